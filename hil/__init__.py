@@ -1,0 +1,40 @@
+"""Measure and calibrate radar and antenna arrays.
+
+The public names are listed in docs/reference.md. Each loads on first use, which keeps start-up quick.
+"""
+
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+from typing import Any as _Any
+
+from hil.version import VERSION as __version__  # noqa: F401
+
+# In a checkout, drivers/, simulators/ and sequences/ lie beside this package instead of inside it.
+_checkout = _Path(__file__).resolve().parent.parent
+if (_checkout / "pyproject.toml").is_file() and (_checkout / "simulators").is_dir():
+    __path__.append(str(_checkout))
+
+_HOMES = {
+    "Calibration": "hil.engine.calibration",
+    "Capture": "hil.engine.capture",
+    "HilError": "hil.errors",
+    "HilWarning": "hil.errors",
+    "InputError": "hil.errors",
+    "InstrumentError": "hil.errors",
+    "calibrate": "hil.api.calibrating",
+    "verify": "hil.api.calibrating",
+    "load_capture": "hil.api.inputs",
+    "load_calibration": "hil.formats.calibration_file",
+    "save_calibration": "hil.formats.calibration_file",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    return getattr(_import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

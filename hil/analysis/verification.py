@@ -1,0 +1,35 @@
+"""The score of a calibration on data that it was not fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.engine.calibration import Figure
+from hil.engine.plots import Plot
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    mismatch_db: float
+    uncalibrated_mismatch_db: float
+    """The same data scored against the geometry alone."""
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    """Signs that the calibration does not describe the array that took this data."""
+    warnings: tuple[str, ...] = ()
+    plots: tuple[Plot, ...] = ()
+
+    @property
+    def trusted(self) -> bool:
+        return not self.problems
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        return {
+            "trusted": self.trusted,
+            "mismatch_db": self.mismatch_db,
+            "uncalibrated_mismatch_db": self.uncalibrated_mismatch_db,
+            **self.figures,
+            "problems": list(self.problems),
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,1 @@
+"""The `hil` command, one module to a command or group of commands."""

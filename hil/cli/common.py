@@ -1,0 +1,64 @@
+"""Options and output that the commands share."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from hil.errors import InputError
+
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter, option or field. Repeatable."),
+]
+ArrayFile = Annotated[
+    Path | None, typer.Option("--array", metavar="FILE", help="YAML of fields that the input lacks.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that prints users' text as it is, never as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def assignments(texts: Iterable[str] | None) -> dict[str, Any]:
+    from hil.formats.yaml_file import parse_yaml
+
+    values = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--set takes NAME=VALUE, not {text!r}.")
+        values[name.strip()] = parse_yaml(value, f"--set {name}").data
+    return values
+
+
+def print_json(document: Any) -> None:
+    from hil.formats.json_text import to_json
+
+    sys.stdout.write(to_json(document) + "\n")
+
+
+def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
+    """Prints a result as JSON or as a table. Its problems and warnings go to standard error either way."""
+    from hil.formats.json_text import readable
+
+    if as_json:
+        print_json(summary)
+    else:
+        table = Table.grid(padding=(0, 2))
+        table.add_column()
+        table.add_column(overflow="fold")
+        for name, value in summary.items():
+            if value is not None and not isinstance(value, dict | list):
+                table.add_row(name, readable(value))
+        console().print(table, soft_wrap=False)
+    for key, label, style in (("warnings", "Warning", "yellow"), ("problems", "NOT TO BE TRUSTED", "red")):
+        for text in summary.get(key, ()):
+            console(stderr=True).print(f"{label}: {text}", style=style)

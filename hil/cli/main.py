@@ -1,0 +1,80 @@
+"""Gathers the commands, and turns every failure into a message and an exit status."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from hil.cli import calibrating
+from hil.cli.common import console, print_json
+from hil.errors import HilError, HilWarning
+from hil.version import VERSION
+
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (
+    calibrating.calibrate,
+    calibrating.verify,
+):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"hil {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of a failure.")] = False,
+) -> None:
+    """Measure and calibrate radar and antenna arrays. Start with: hil run sparse-scene"""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    console(stderr=True).print(f"Warning: {message}", style="yellow")
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Runs one command line and returns its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", HilWarning)
+            warnings.showwarning = _show_warning
+            app([word for word in arguments if word != "--debug"], prog_name="hil")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if "--debug" in arguments:
+            console(stderr=True).print_exception()
+        message, status = _explain(error)
+        console(stderr=True).print(f"Error: {message}", style="red")
+        if "--json" in arguments:
+            print_json({"error": message, "exit_status": status})
+        return status
+    return 0
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, HilError):
+        return str(error), error.exit_status
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}.", 2
+    return f"hil failed unexpectedly: {error!r}. Run it again with --debug, and report what it prints.", 1
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack some character of a user's text.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(execute(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""The calibration engine: arrays in, a Calibration out. No instruments, files or printing."""

@@ -1,0 +1,40 @@
+"""Figures as data. Methods describe them, calibration files keep them, and the report draws them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hil.arrays import RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    label: str
+    x: RealArray
+    y: RealArray
+    style: Literal["line", "dashed", "points"] = "line"
+    error: RealArray | None = None
+    """Half the height of each point's error bar."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    label: str
+    """That of the colour bar."""
+    x: RealArray
+    y: RealArray
+    values: RealArray
+    """[y, x]"""
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    topic: Literal["performance", "channels", "coupling", "scene", "residuals"]
+    """The report's section."""
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...] = ()
+    image: Image | None = None
+    y_limits: tuple[float, float] | None = None
+    caption: str = ""

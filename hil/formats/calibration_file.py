@@ -1,0 +1,36 @@
+"""The calibration file, `calibration.h5`, and the verification stored beside it."""
+
+import warnings
+from pathlib import Path
+
+from hil.analysis.verification import Verification
+from hil.engine.calibration import Calibration
+from hil.engine.coverage import Coverage
+from hil.engine.direction_table import DirectionTable
+from hil.engine.geometry import ArrayGeometry
+from hil.engine.model import ArrayModel, SideModel
+from hil.engine.plots import Image, Plot, Series
+from hil.errors import HilWarning
+from hil.formats.output import PathLike
+from hil.formats.records import RecordFormat
+
+CALIBRATION_NAME = "calibration.h5"
+_PLOTS = (Plot, Series, Image)
+CALIBRATION = RecordFormat(
+    "calibration", 1, (Calibration, ArrayModel, SideModel, DirectionTable, ArrayGeometry, Coverage, *_PLOTS)
+)
+VERIFICATION = RecordFormat("verification", 1, (Verification, *_PLOTS))
+
+
+def save_calibration(calibration: Calibration, path: PathLike, *, overwrite: bool = False) -> None:
+    CALIBRATION.write(calibration, path, overwrite)
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    """Reads a calibration file, or the one in a run folder. Warns if it is not to be trusted."""
+    file = Path(path) / CALIBRATION_NAME if Path(path).is_dir() else Path(path)
+    calibration: Calibration = CALIBRATION.read(file)
+    if not calibration.trusted:
+        reasons = " ".join(calibration.problems)
+        warnings.warn(f"{file} is not to be trusted. {reasons}", HilWarning, stacklevel=2)
+    return calibration

@@ -1,0 +1,46 @@
+"""The one place where the bytes of a user's text file become text."""
+
+import codecs
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.formats.output import PathLike
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, max_bytes: int | None = None) -> str:
+    """The file's text with plain line feeds, whatever its byte-order mark, encoding and line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(-1 if max_bytes is None else max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if max_bytes is not None and len(raw) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes for this kind of file.")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} is not text, or is cut short ({error.reason}). Save it as UTF-8."
+        ) from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    head = raw[:400]
+    if head.count(0) > len(head) // 4:
+        return raw.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")

@@ -1,0 +1,31 @@
+"""Finds drivers, twins, steps and methods by entry point, ours and third parties' alike."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from hil.errors import InputError, suggest
+
+
+@cache
+def _group(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=f"hil.{group}")}
+
+
+def names(group: str, prefix: str = "") -> list[str]:
+    """The names registered under `hil.<group>` that begin with the prefix, less that prefix."""
+    return sorted(name.removeprefix(prefix) for name in _group(group) if name.startswith(prefix))
+
+
+def load(group: str, name: str, prefix: str = "") -> Any:
+    """The object registered as `<prefix><name>` under `hil.<group>`."""
+    what = f"{prefix.replace('.', ' ')}{group.removesuffix('s')}"
+    if not _group(group):
+        raise InputError(f"No {what} is registered, so hil is not installed. Run 'pip install .' first.")
+    entry = _group(group).get(prefix + name)
+    if entry is None:
+        raise InputError(f"There is no {what} '{name}'. {suggest(name, names(group, prefix))}")
+    try:
+        return entry.load()
+    except ImportError as error:
+        raise InputError(f"The {what} '{name}' cannot be loaded: {error}. Install what it needs.") from error

@@ -1,0 +1,1 @@
+"""The shipped campaigns and benches, as YAML to copy and edit."""
