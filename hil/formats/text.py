@@ -1,6 +1,7 @@
 """The one place where the bytes of a user's text file become text."""
 
 import codecs
+from collections.abc import Sequence
 from pathlib import Path
 
 from hil.errors import InputError
@@ -44,3 +45,14 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         return raw.decode("cp1252", errors="replace")
+
+
+def one_line(text: object) -> str:
+    """A user's text without the line breaks and control characters that would end a comment."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())
+
+
+def some_of(items: Sequence[object], limit: int = 8) -> str:
+    """The first few items, for a message."""
+    more = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(map(str, items[:limit])) + more
