@@ -1,7 +1,8 @@
 """What can go wrong, sorted by who can put it right."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HilError(Exception):
@@ -53,6 +54,41 @@ class MotionFault(InstrumentError):
 
 class HilWarning(UserWarning):
     """The result stands, with a reservation that its user should read."""
+
+
+class Problems:
+    """Gathers input errors, so that a user hears of them all at once."""
+
+    MAX_SHOWN = 30
+
+    def __init__(self) -> None:
+        self.messages: dict[str, None] = {}
+
+    def add(self, message: str) -> None:
+        self.messages.update(dict.fromkeys(message.splitlines()))
+
+    @contextmanager
+    def collect(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(str(error))
+
+    @staticmethod
+    @contextmanager
+    def placed(place: str) -> Iterator[None]:
+        """Puts the place before the message of an input error."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from error
+
+    def raise_if_any(self) -> None:
+        shown = list(self.messages)[: self.MAX_SHOWN]
+        if len(self.messages) > len(shown):
+            shown.append(f"... and {len(self.messages) - len(shown)} more.")
+        if shown:
+            raise InputError("\n".join(shown))
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -1,5 +1,6 @@
 """YAML as people type it, read as plain data that remembers its lines and can run no code."""
 
+import json
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import yaml
 
 from hil.errors import InputError
+from hil.formats.json_text import plain
 from hil.formats.output import PathLike
 from hil.formats.text import read_text
 from hil.schema import FieldPath, dotted
@@ -40,6 +42,14 @@ class Document:
 
 def read_yaml(path: PathLike) -> Document:
     return parse_yaml(read_text(path, MAX_BYTES), str(path))
+
+
+def as_document(data: Any, source: str) -> Document:
+    """A document built in Python. Its text is the YAML that says the same, as far as YAML can."""
+    text = yaml.safe_dump(
+        json.loads(json.dumps(plain(data), default=repr)), sort_keys=False, allow_unicode=True
+    )
+    return Document(plain(data), source, text)
 
 
 def parse_yaml(text: str, source: str) -> Document:
@@ -96,7 +106,7 @@ class _Builder:
             return [self.build(item, (*path, index), merges) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path, merges)
-        return node.value if getattr(node, "style", None) else _plain(node.value)
+        return node.value if getattr(node, "style", None) else _scalar(node.value)
 
     def _mapping(self, node: yaml.MappingNode, path: FieldPath, merges: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -118,7 +128,7 @@ class _Builder:
         return merged | own
 
 
-def _plain(text: str) -> Any:
+def _scalar(text: str) -> Any:
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):

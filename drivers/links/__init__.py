@@ -1,0 +1,1 @@
+"""Byte transports with deadlines, shared by the drivers."""

@@ -1,0 +1,1 @@
+"""Bench files, and the rig of instruments that one describes."""

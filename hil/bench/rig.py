@@ -1,0 +1,201 @@
+"""A bench brought to life: real, rehearsed against wire twins, or directly simulated."""
+
+import dataclasses
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from typing import Any, Literal, Self
+
+from hil import plugins
+from hil.bench.bench import Bench
+from hil.bench.locks import lock_instruments
+from hil.bench.world import Setting, SimulatedWorld, WireTwin, world_type
+from hil.errors import InputError, InstrumentError, TransientFault
+from hil.instruments.axis import Axis
+from hil.instruments.base import Context, Instrument, WireLog
+from hil.instruments.clock import Clock, InterruptibleClock, SimulatedClock
+from hil.instruments.operator import NoOperator, Operator, Request
+from hil.instruments.switch import RfSwitch
+from hil.schema import validate, within
+
+Mode = Literal["real", "dry-run", "simulate"]
+_TRIES_TO_SECURE = 3
+
+
+class Rig:
+    """The instruments of some roles. Entering it locks their addresses and starts twins, and opens nothing."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        roles: Iterable[str] | None = None,
+        mode: Mode = "real",
+        *,
+        seed: int = 0,
+        speed: float | None = None,
+        operator: Operator | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        self.bench, self.mode = bench, mode
+        self.roles = [role for role in bench.instruments if roles is None or role in set(roles)]
+        made_up = [mode != "real" or bench.instruments[role].simulated for role in self.roles]
+        self.simulated = any(made_up) or mode != "real"
+        self.has_hardware = not all(made_up)
+        if speed is not None and (self.has_hardware or not speed > 0):
+            raise InputError(
+                "--speed paces simulated time, and must be above 0. On a real bench add --dry-run."
+            )
+        self.clock = InterruptibleClock(clock or (Clock() if self.has_hardware else SimulatedClock(speed)))
+        self.world: SimulatedWorld | None = None
+        if self.simulated:
+            setting = Setting(bench.spec.world, bench.geometry, bench.spec.mount, self.clock.inner, seed)
+            self.world = world_type()(setting)
+        self.instruments: dict[str, Instrument] = {}
+        self.stand_ins: dict[str, Instrument] = {}
+        """The simulated instrument behind each twin or manual driver."""
+        self.twins: dict[str, WireTwin] = {}
+        self.twin_settings: dict[str, dict[str, Any]] = {}
+        self.operator = (
+            (operator or NoOperator()) if self.has_hardware else _SimulatedOperator(self.stand_ins)
+        )
+        self.wire_log: WireLog | None = None
+        self.notes: list[str] = []
+        self.opened: list[str] = []
+        self.homed: set[str] = set()
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as resources:
+            for role in self.roles:
+                self.instruments[role] = self._build(self.bench.instruments[role], resources)
+            if self.has_hardware:
+                lock_instruments(self.instruments.values(), resources)
+            self._resources = resources.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._resources:
+            self.disconnect()
+
+    def connect(self) -> None:
+        """Opens whatever is not open yet."""
+        for role, instrument in self.instruments.items():
+            if role not in self.opened:
+                try:
+                    instrument.open()
+                except BaseException:
+                    with suppress(Exception):
+                        instrument.close()
+                    raise
+                self.opened.append(role)
+
+    def home(self) -> None:
+        """Homes each axis that this rig has not homed, or that has lost its reference since."""
+        for role, axis in self.instruments.items():
+            if isinstance(axis, Axis) and (role not in self.homed or not axis.status().homed):
+                self.homed.discard(role)
+                axis.home()
+                self.homed.add(role)
+
+    def secure(self) -> list[str]:
+        """Stops motion, then turns RF off. Returns a sentence for each instrument left in doubt.
+
+        Every instrument has its first try before any has a second, so a dead one delays no other.
+        """
+        waiting = sorted(self.opened, key=lambda role: not isinstance(self.instruments[role], Axis))
+        failures: dict[str, Exception] = {}
+        for attempt in range(_TRIES_TO_SECURE):
+            for role in waiting:
+                try:
+                    if attempt:
+                        self.instruments[role].reconnect()
+                    self.instruments[role].make_safe()
+                    failures.pop(role, None)
+                except Exception as error:
+                    failures[role] = error
+            waiting = list(failures)
+        return [f"{role} may not be safe: check it by hand ({error})" for role, error in failures.items()]
+
+    def disconnect(self) -> None:
+        while self.opened:
+            role = self.opened.pop()
+            try:
+                self.instruments[role].close()
+            except Exception as error:
+                print(f"Warning: {role} did not close cleanly: {error}", file=sys.stderr)
+
+    def recover(self, fault: TransientFault) -> None:
+        """Reconnects the instrument that failed. A move that it may have left under way is stopped."""
+        named = [role for role in self.opened if role == fault.instrument]
+        for role in named or self.opened:
+            instrument = self.instruments[role]
+            instrument.reconnect()
+            if isinstance(instrument, Axis):
+                instrument.make_safe()
+
+    def _build(self, described: Instrument, resources: ExitStack) -> Instrument:
+        role, driver = described.role, type(described)
+        context = Context(role, self.clock, self.operator, self.bench.folder, self.bench.geometry, self._log)
+        if (
+            self.world is None
+            or self.mode == "real"
+            or self.bench.spec.instruments[role].driver == "simulated"
+        ):
+            own = dataclasses.replace(context, world=self.world if described.simulated else None)
+            return self._attached(driver(described.settings, own))
+        name = self.bench.spec.instruments[role].driver
+        how = driver.rehearsal if self.mode == "dry-run" else "stand-in"
+        if how == "twin" and name not in plugins.names("twins"):
+            how = "stand-in"
+        if how == "stand-in":
+            if self.mode == "dry-run":
+                self.notes.append(f"The driver '{name}' has no wire twin, so {role} was simulated directly.")
+            return self._stand_in(described, context)
+        if how == "itself" and not isinstance(described, Axis | RfSwitch):
+            return driver(described.settings, context)
+        # Twins answer from their own threads, which an interrupt must not reach.
+        self.stand_ins[role] = self._stand_in(described, dataclasses.replace(context, clock=self.clock.inner))
+        leads = self._start_twin(described, name, resources) if how == "twin" else {}
+        if unled := [field for field in driver.address_fields if field not in leads]:
+            raise InstrumentError(role, f"a dry run would open its real {unled[0]}", cure="Use --simulate.")
+        return driver(described.settings.model_copy(update=leads), context)
+
+    def _stand_in(self, described: Instrument, context: Context) -> Instrument:
+        simulated = plugins.load("drivers", "simulated", f"{described.kind}.")
+        return self._attached(
+            simulated.standing_in_for(described, dataclasses.replace(context, world=self.world))
+        )
+
+    def _attached(self, instrument: Instrument) -> Instrument:
+        if self.world:
+            self.world.attach(instrument)
+        return instrument
+
+    def _start_twin(self, described: Instrument, name: str, resources: ExitStack) -> dict[str, Any]:
+        role = described.role
+        twin_type: type[WireTwin] = plugins.load("twins", name)
+        locate = within(self.bench.document.locate, "instruments", role, "twin")
+        options = validate(twin_type.Options, self.bench.spec.instruments[role].twin, locate)
+        twin = self.twins[role] = twin_type(self.stand_ins[role], described.settings.model_dump(), options)
+        resources.callback(twin.stop)
+        self.twin_settings[role] = twin.start()
+        return self.twin_settings[role]
+
+    def _log(self, role: str, direction: str, data: bytes) -> None:
+        if self.wire_log:
+            self.wire_log(role, direction, data)
+
+
+class _SimulatedOperator(Operator):
+    def __init__(self, stand_ins: Mapping[str, Instrument]) -> None:
+        self._stand_ins = stand_ins
+
+    def ask(self, request: Request) -> str:
+        instrument = self._stand_ins.get(request.role or "")
+        if isinstance(instrument, Axis) and request.setting is not None:
+            if not instrument.status().homed:
+                instrument.home()
+            instrument.move_to(request.setting)
+        elif isinstance(instrument, RfSwitch) and request.setting is not None:
+            instrument.connect(request.setting)
+        return ""

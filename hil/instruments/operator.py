@@ -1,0 +1,27 @@
+"""The person at the bench."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from hil.errors import InputError
+
+
+@dataclass(frozen=True)
+class Request:
+    message: str
+    role: str | None = None
+    """The instrument that is to be set by hand, if any."""
+    setting: Any = None
+    """Its position or route, so that a simulated operator can do the job."""
+
+
+class Operator(ABC):
+    @abstractmethod
+    def ask(self, request: Request) -> str:
+        """Returns, with whatever was typed, once the job is done."""
+
+
+class NoOperator(Operator):
+    def ask(self, request: Request) -> str:
+        raise InputError(f"An operator is needed ({request.message}), and there is none.")

@@ -1,0 +1,1 @@
+"""Sequences, their plans, and the state machine that carries them out."""

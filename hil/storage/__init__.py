@@ -1,0 +1,1 @@
+"""The run folder: its journal, written point by point, and reading it back."""

@@ -1,0 +1,1 @@
+"""Contract tests that every driver must pass, for pytest. Third parties subclass them for theirs."""

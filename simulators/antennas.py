@@ -1,0 +1,94 @@
+"""One side of an imperfect array, in the `rf` convention: patterns, then coupling, then channel gains."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy.constants import speed_of_light
+
+from hil.arrays import ComplexArray, RealArray
+from hil.schema import Schema
+from hil.units import Decibels, Degrees
+
+_Fraction = Annotated[float, Field(ge=0, lt=1)]
+_RIPPLE_WAVES = 4
+_RIPPLE_REACH_WAVELENGTHS = 1.0
+_BACK_LOBE = 0.03
+
+
+class SideSpec(Schema):
+    gain_spread_db: Decibels = Field(default=1.0, ge=0)
+    """The standard deviation of the channels' gains."""
+    phase_spread_deg: Degrees = Field(default=180.0, ge=0)
+    """The channels' phases are uniform within plus and minus this."""
+    coupling: _Fraction | list[_Fraction] = 0.1
+    """|S| between nearest neighbours, falling as 1/distance; or one |S| for each distance, nearest first."""
+    coupling_scatter: _Fraction = 0.0
+    """How much equally spaced pairs differ, as a fraction. Above 0, a row's matrix is not Toeplitz."""
+    reflection: _Fraction = 0.1
+    """|S| of each element's own port."""
+    pattern_exponent: float = Field(default=1.0, ge=0)
+    """Each element's field falls as cos(angle from boresight) to this power."""
+    pattern_ripple: _Fraction = 0.0
+    """The rms departure of each element's pattern from the common one, as a fraction."""
+
+
+class AntennaSide:
+    def __init__(self, spec: SideSpec, positions_m: RealArray, rng: np.random.Generator) -> None:
+        count = len(positions_m)
+        self.spec, self.positions_m = spec, positions_m
+        phases = np.radians(spec.phase_spread_deg) * rng.uniform(-1, 1, count)
+        self.gains: ComplexArray = 10 ** (spec.gain_spread_db * rng.normal(size=count) / 20) * np.exp(
+            1j * phases
+        )
+        self.distances_m: RealArray = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+        self.coupling: ComplexArray = self._draw_coupling(rng)
+        """The scattering matrix less the phase of the path between each pair."""
+        # Ripple is the echo of each element's surroundings: a few weak sources within a wavelength of it.
+        shape = (count, _RIPPLE_WAVES)
+        self._ripple_weights = spec.pattern_ripple * _complex_normal(rng, shape) / np.sqrt(_RIPPLE_WAVES)
+        self._ripple_offsets = _RIPPLE_REACH_WAVELENGTHS * rng.uniform(-1, 1, (*shape, 3))
+
+    def _draw_coupling(self, rng: np.random.Generator) -> ComplexArray:
+        nearest_m = self.distances_m[self.distances_m > 0].min(initial=np.inf)
+        multiples, rank = np.unique(np.round(self.distances_m / nearest_m, 2), return_inverse=True)
+        if isinstance(self.spec.coupling, list):
+            magnitudes = np.append(self.spec.coupling, np.zeros(len(multiples)))[: len(multiples) - 1]
+        else:
+            magnitudes = self.spec.coupling / multiples[1:]
+        by_rank = np.append(self.spec.reflection, magnitudes) * np.exp(
+            2j * np.pi * rng.random(len(multiples))
+        )
+        scatter = np.triu(_complex_normal(rng, self.distances_m.shape), 1)
+        matrix = by_rank[rank.reshape(self.distances_m.shape)]
+        return np.asarray(matrix * (1 + self.spec.coupling_scatter * (scatter + scatter.T)))
+
+    def scattering(self, frequency_hz: float) -> ComplexArray:
+        """The S-matrix at the antennas' ports."""
+        return np.asarray(
+            self.coupling * np.exp(-2j * np.pi * frequency_hz * self.distances_m / speed_of_light)
+        )
+
+    def patterns(self, towards: RealArray) -> ComplexArray:
+        """[..., element]: each element's field when alone, for unit vectors [..., element or 1, 3]."""
+        common = np.maximum(np.maximum(towards[..., 1], 0.0) ** self.spec.pattern_exponent, _BACK_LOBE)
+        phases = 2 * np.pi * np.sum(towards[..., None, :] * self._ripple_offsets, axis=-1)
+        return np.asarray(common * (1 + np.sum(self._ripple_weights * np.exp(1j * phases), axis=-1)))
+
+    def port_waves(
+        self, points_m: RealArray, frequencies_hz: RealArray, coupling_at_hz: float
+    ) -> ComplexArray:
+        """[point, element, frequency]: the wave at each port from a unit source at each of [point, 3].
+
+        Paths are exact. The coupling is that of minimum scatterers, I - S: Grove 2022, (3).
+        """
+        offsets_m = points_m[:, None] - self.positions_m
+        paths_m = np.linalg.norm(offsets_m, axis=-1)
+        amplitudes = self.patterns(offsets_m / paths_m[..., None]) / paths_m
+        delays = np.exp(-2j * np.pi / speed_of_light * paths_m[..., None] * frequencies_hz)
+        embedding = np.eye(len(self.gains)) - self.scattering(coupling_at_hz)
+        return np.asarray(embedding @ (amplitudes[..., None] * delays))
+
+
+def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
+    return np.asarray((rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2))

@@ -1,0 +1,1 @@
+"""Servers that speak instruments' protocols over simulated instruments, on loopback or a pty."""
