@@ -191,7 +191,7 @@ class Mechanism:
     def reboot(self) -> None:
         """Halts at once and forgets the reference. A fault stays, since its cause does."""
         with self._lock:
-            self._motion = self._at_rest(self.position)
+            self._halt_at(self.position)
             self._homed = self._homing = False
             self._impending = None
 
@@ -216,6 +216,10 @@ class Mechanism:
             max(self._slack - (position - self._motion.start), -self._backlash / 2), self._backlash / 2
         )
 
+    def _halt_at(self, position: float) -> None:
+        self._slack = self._carriage_lag(position)
+        self._motion = self._at_rest(position)
+
     def _at_rest(self, position: float) -> _Motion:
         return _Motion(position, position, self.clock.now(), self.speed, self.acceleration)
 
@@ -223,7 +227,7 @@ class Mechanism:
         motion, now_s = self._motion, self.clock.now()
         if self._impending and motion.position_at(now_s) == motion.halt:
             self._fault, self._impending, self._homing = self._impending, None, False
-            self._motion = self._at_rest(motion.position_at(now_s))
+            self._halt_at(motion.position_at(now_s))
         elif self._homing and now_s >= motion.ends_s - 1e-12:
             self._homed, self._homing = True, False
         return self._motion

@@ -18,6 +18,7 @@ _SLOWEST_POLL_S = 0.25
 _DEADLINE_FACTOR = 2.0
 _DEADLINE_MARGIN_S = 5.0
 _HOMING_SLOWDOWN = 5.0
+_SHORTEST_HOMING_S = 60.0  # home may lie far outside the travel that a bench uses
 
 _Length = Annotated[float, quantity("m", bare=False), NUMBER_OR_TEXT]
 _Angle = Annotated[float, quantity("deg", bare=False), NUMBER_OR_TEXT]
@@ -111,19 +112,41 @@ class Axis(Instrument):
                 f"{highest:g} {self.unit}. Shorten the move, or correct the bench's travel or origin."
             )
 
+    def to_controller(self, position: float) -> float:
+        """The controller's position for one in a sequence's coordinates."""
+        return self.settings.origin + self.settings.sense * position
+
+    def from_controller(self, position: float) -> float:
+        return self.settings.sense * (position - self.settings.origin) + 0.0
+
+    def move_seconds(self, start: float | None, end: float) -> float:
+        """Motion and settling between a sequence's positions. With no start, from 0 or the limit nearest it."""
+        home = min(max(0.0, self.settings.travel[0]), self.settings.travel[1])
+        distance = self.to_controller(end) - home if start is None else end - start
+        return self.travel_seconds(distance) + self.settings.settling_s
+
+    def profile(self) -> tuple[float, float]:
+        """The speed and acceleration of a move: the bench's, unless the device is known to impose its own."""
+        return self.settings.speed, self.settings.acceleration
+
+    def homing_seconds(self) -> float:
+        """The longest that a search for home should take."""
+        lowest, highest = self.settings.travel
+        return max(_HOMING_SLOWDOWN * self.travel_seconds(highest - lowest), _SHORTEST_HOMING_S)
+
     def travel_seconds(self, distance: float) -> float:
         """The time in motion, on a trapezoidal profile."""
-        speed, acceleration = self.settings.speed, self.settings.acceleration
+        speed, acceleration = self.profile()
         if abs(distance) * acceleration < speed**2:
             return 2 * math.sqrt(abs(distance) / acceleration)
         return abs(distance) / speed + speed / acceleration
 
     def home(self) -> None:
-        lowest, highest = self.settings.travel
         self.last_position = None
-        self._refuse_fault(self.status())
+        if self._refuse_fault(self.status()).moving:  # left so by a process that was killed
+            self.make_safe()
         self.start_homing()
-        status = self._wait_for_rest(0.0, _HOMING_SLOWDOWN * self.travel_seconds(highest - lowest))
+        status = self._wait_for_rest(0.0, self.homing_seconds())
         if not status.homed:
             raise MotionFault(self.role, "did not find its home", cure="Check the home switch and its cable.")
 
@@ -157,8 +180,8 @@ class Axis(Instrument):
 
     def make_safe(self) -> None:
         self.stop()
-        braking_s = self.settings.speed / self.settings.acceleration
-        deadline_s = self.clock.now() + _DEADLINE_FACTOR * braking_s + _DEADLINE_MARGIN_S
+        speed, acceleration = self.profile()
+        deadline_s = self.clock.now() + _DEADLINE_FACTOR * speed / acceleration + _DEADLINE_MARGIN_S
         while self.status().moving:
             if self.clock.now() > deadline_s:
                 raise MotionFault(self.role, "is still moving after a stop", cure="Cut its power now.")

@@ -15,6 +15,7 @@ from ..seeds import generator
 
 LOOPBACK = "127.0.0.1"
 _SEND_TIMEOUT_S = 5.0
+_IDLE_S = 0.01
 
 
 class PortOptions(Schema):
@@ -27,6 +28,7 @@ class PortOptions(Schema):
 class Port:
     """Serves one client at a time from its own thread, in which `on_bytes` and `on_connect` are called.
 
+    `on_idle` is called there too, whenever the line has been quiet for 10 ms.
     A late reply is held until the next one is sent. On a serial line it outlives a reconnection.
     """
 
@@ -38,9 +40,10 @@ class Port:
         on_bytes: Callable[[bytes], None],
         on_connect: Callable[[], None] = lambda: None,
         is_serial: bool = True,
+        on_idle: Callable[[], None] | None = None,
     ) -> None:
         self._role, self._faults, self._options, self._is_serial = role, faults, options, is_serial
-        self._on_bytes, self._on_connect = on_bytes, on_connect
+        self._on_bytes, self._on_connect, self._on_idle = on_bytes, on_connect, on_idle
         self._rng = generator(role, "wire")
         self._listener: socket.socket | None = None
         self._client: socket.socket | None = None
@@ -83,9 +86,9 @@ class Port:
             os.close(descriptor)
         self._pty = None
 
-    def reply(self, data: bytes) -> None:
-        """Sends the answer to a command, unless a scripted fault spoils it."""
-        strikes, role = self._faults.strikes, self._role
+    def reply(self, data: bytes, role: str | None = None) -> None:
+        """Sends the answer to a command, unless a fault scripted for the role, by default its own, spoils it."""
+        strikes, role = self._faults.strikes, role or self._role
         if strikes(role, "silence") or strikes(role, "timeout"):
             return
         if strikes(role, "dropped-link"):
@@ -106,6 +109,11 @@ class Port:
                 self._write(data[start:end])
                 if cuts:
                     select.select([self._wake], [], [], 1e-4)
+
+    def discard_input(self) -> None:
+        """Loses what the client has sent so far, as a device does while it boots. For the port's own thread."""
+        while (client := self._client) and select.select([client], [], [], 0)[0] and self._read(client):
+            pass
 
     def hang_up(self) -> None:
         with self._sending:
@@ -133,12 +141,14 @@ class Port:
             client = self._client
             sources = [self._pty[0]] if self._pty else [each for each in (client, self._listener) if each]
             try:
-                ready = select.select([self._wake, *sources], [], [])[0]
+                ready = select.select([self._wake, *sources], [], [], _IDLE_S if self._on_idle else None)[0]
             except (OSError, ValueError):  # another thread hung up meanwhile
                 continue
             if self._wake in ready:
                 return
-            if self._pty:
+            if self._on_idle and not ready:
+                self._on_idle()
+            elif self._pty:
                 self._take(os.read(self._pty[0], 65536))
             elif client and client in ready:
                 self._take(self._read(client))
