@@ -125,7 +125,7 @@ class Calibration:
             "frequency_hz": self.frequency_hz,
             "phase_convention": self.phase_convention,
             **self.figures,
-            "coverage": {name: list(ends) for name, ends in vars(self.coverage).items()},
+            "coverage": self.coverage.bounds(),
             "problems": list(self.problems),
             "warnings": list(self.warnings),
         }

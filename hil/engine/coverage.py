@@ -1,16 +1,17 @@
 """The directions and the band in which a calibration holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.arrays import ArrayLike, RealArray
-from hil.engine.geometry import direction_arrays
+from hil.engine.direction_layout import Cut, arc_deg, nearest
+from hil.engine.geometry import angles_deg, direction_arrays, unit_vectors
 
 _ANGLE_SLACK_DEG = 0.5
 _FRACTIONAL_FREQUENCY_SLACK = 0.002
-_GAP_OF_A_CLOSED_SWEEP = 1.5  # times the next widest gap
+_LEAST_REACH_DEG = 15.0
 
 
 @dataclass(frozen=True)
@@ -19,29 +20,52 @@ class Coverage:
     """From the first, rising, to the second; the second may pass 180."""
     elevation_deg: tuple[float, float]
     frequency_hz: tuple[float, float]
+    near: RealArray | None = field(default=None, compare=False, repr=False)
+    """Unit vectors. Set where the sweep leaves holes in its bounds, as two crossed cuts do."""
+    reach_deg: float = 0.0
+    """How far from those it still holds."""
 
     @classmethod
     def of(cls, azimuth_deg: ArrayLike, elevation_deg: ArrayLike, band_hz: tuple[float, float]) -> "Coverage":
         """The shortest arc that holds these directions; the whole circle if the sweep closes."""
         azimuths, elevations = direction_arrays(azimuth_deg, elevation_deg)
-        ring = np.unique(np.round((azimuths + 180) % 360 - 180, 6))
-        gaps = np.diff(ring, append=ring[0] + 360)
-        widest = int(gaps.argmax())
-        start = float(ring[(widest + 1) % len(ring)])
-        arc = (start, round(start + 360 - float(gaps[widest]), 6))
-        if len(ring) > 3 and gaps[widest] <= min(90.0, _GAP_OF_A_CLOSED_SWEEP * np.sort(gaps)[-2]):
-            arc = (-180.0, 180.0)
-        return cls(arc, (float(elevations.min()), float(elevations.max())), band_hz)
+        if np.abs(elevations).max() > 90:
+            azimuths, elevations = angles_deg(unit_vectors(azimuths, elevations))
+        off_pole = np.abs(elevations) < 90
+        arc = arc_deg(azimuths[off_pole] if off_pole.any() else azimuths)
+        bounds = cls(arc, (float(elevations.min()), float(elevations.max())), band_hz)
+        directions = np.unique(unit_vectors(azimuths, elevations).round(9), axis=0)
+        rows, columns = (len(np.unique(angles.round())) for angles in (elevations, azimuths[off_pole] % 360))
+        is_filled = rows * columns <= 1.5 * len(azimuths) and not (columns == 2 and Cut.through(directions))
+        if is_filled or len(directions) < 6:
+            return bounds
+        step_deg = float(np.quantile(nearest(directions, directions, 3)[0][:, 2], 0.9))
+        reach_deg = max(_LEAST_REACH_DEG, 1.5 * step_deg)
+        probes = np.meshgrid(np.linspace(*arc, 40), np.linspace(*bounds.elevation_deg, 20))
+        if nearest(unit_vectors(*probes), directions)[0].max() <= reach_deg:
+            return bounds
+        return cls(arc, bounds.elevation_deg, band_hz, directions, reach_deg)
 
     def holds(self, azimuth_deg: RealArray, elevation_deg: RealArray) -> NDArray[np.bool_]:
         first, last = self.azimuth_deg
         lowest, highest = self.elevation_deg
-        along_deg = (azimuth_deg - first + _ANGLE_SLACK_DEG) % 360
-        return np.asarray(
-            (along_deg <= last - first + 2 * _ANGLE_SLACK_DEG)
-            & (elevation_deg >= lowest - _ANGLE_SLACK_DEG)
-            & (elevation_deg <= highest + _ANGLE_SLACK_DEG)
+        directions = unit_vectors(azimuth_deg, elevation_deg)
+        azimuths, elevations = angles_deg(directions)
+        along_deg = (azimuths - first + _ANGLE_SLACK_DEG) % 360
+        held = (
+            (
+                (along_deg <= last - first + 2 * _ANGLE_SLACK_DEG)
+                | (np.abs(elevations) >= 90 - _ANGLE_SLACK_DEG)
+            )
+            & (elevations >= lowest - _ANGLE_SLACK_DEG)
+            & (elevations <= highest + _ANGLE_SLACK_DEG)
         )
+        if self.near is not None:
+            held &= nearest(directions, self.near)[0][:, 0] <= self.reach_deg
+        return np.asarray(held)
+
+    def bounds(self) -> dict[str, list[float]]:
+        return {name: list(getattr(self, name)) for name in ("azimuth_deg", "elevation_deg", "frequency_hz")}
 
     def holds_frequency(self, frequency_hz: float) -> bool:
         lowest, highest = self.frequency_hz
@@ -54,7 +78,8 @@ class Coverage:
                 dict.fromkeys(f"{round(end / scale, 3 if scale > 1 else 1):g}" for end in ends)
             )
 
+        holes = "" if self.near is None else f" within {self.reach_deg:.0f} deg of a measured direction"
         return (
-            f"azimuth {span(self.azimuth_deg)} deg, elevation {span(self.elevation_deg)} deg, "
+            f"azimuth {span(self.azimuth_deg)} deg, elevation {span(self.elevation_deg)} deg{holes}, "
             f"{span(self.frequency_hz, 1e9)} GHz"
         )

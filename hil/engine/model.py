@@ -12,7 +12,9 @@ import numpy as np
 
 from hil.arrays import ArrayLike, ComplexArray, RealArray
 from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import ArrayGeometry, PhaseConvention, steering, unit_vectors
+from hil.engine.geometry import ArrayGeometry, PhaseConvention, angles_deg, steering, unit_vectors
+
+_NEGLIGIBLE_PARALLAX = 2e-3  # radians
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,28 @@ class SideModel:
     """Each element's own factor, [direction, element]."""
     pattern_holds_position: bool = False
     """The pattern already has the far-field phase of each element's position in it."""
+    pattern_range_m: float | None = None
+    """The target's distance when the pattern was measured, if that was near enough for parallax."""
+
+    def factors(
+        self,
+        positions_m: RealArray,
+        azimuth_deg: RealArray,
+        elevation_deg: RealArray,
+        range_m: ArrayLike | None,
+    ) -> ComplexArray:
+        """[direction, element]: the pattern where each element saw the measured target as it sees this one."""
+        assert self.pattern is not None
+        if self.pattern_range_m is None:
+            return self.pattern(azimuth_deg, elevation_deg)
+        nearness = np.reshape(0.0 if range_m is None else 1 / np.asarray(range_m, float), (-1, 1, 1))
+        shifts = positions_m * (1 / self.pattern_range_m - nearness)
+        if np.abs(shifts).max() < _NEGLIGIBLE_PARALLAX:
+            return self.pattern(azimuth_deg, elevation_deg)
+        seen = np.moveaxis(unit_vectors(azimuth_deg, elevation_deg)[:, None] + shifts, 1, 0)
+        return np.stack(
+            [self.pattern(*angles_deg(rays))[:, element] for element, rays in enumerate(seen)], axis=1
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +62,8 @@ class ArrayModel:
     """[tx, rx]: errors of virtual channels that do not split into a transmit and a receive part."""
     channel_table: DirectionTable | None = None
     """The same over direction, [direction, tx, rx]."""
+    spreading_exponent: float = 1.0
+    """In the near field an element's amplitude goes as 1/distance to this power: 1 + p for a cos^p pattern."""
 
     @property
     def depends_on_direction(self) -> bool:
@@ -57,8 +83,10 @@ class ArrayModel:
 
         def side(model: SideModel, positions_m: RealArray) -> ComplexArray:
             vectors = steering(positions_m, directions, at_hz, self.phase_convention, range_m)
+            if range_m is not None:
+                vectors = vectors * np.abs(vectors) ** (self.spreading_exponent - 1)
             if model.pattern is not None:
-                vectors = vectors * model.pattern(azimuth_deg, elevation_deg)
+                vectors = vectors * model.factors(positions_m, azimuth_deg, elevation_deg, range_m)
             if model.pattern_holds_position:
                 vectors = vectors / steering(
                     positions_m, directions, self.frequency_hz, self.phase_convention

@@ -1,0 +1,186 @@
+"""Transmit and receive coefficients for every direction: Grove, Dall and Leth-Espensen 2022, IV."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.calibration import Calibration, Figure
+from hil.engine.direction_layout import unwrapped_deg
+from hil.engine.direction_table import DirectionTable, Interpolation
+from hil.engine.measurements import Measurements
+from hil.engine.method import Method
+from hil.engine.mismatch import mismatch_per_direction
+from hil.engine.model import ArrayModel, SideModel
+from hil.engine.model_plots import table_plots
+from hil.engine.sweeps.advice import advise_table
+from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
+from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
+from hil.engine.sweeps.result import calibration_of
+from hil.engine.sweeps.separation import noise_share, separate
+from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.tables import smoothed_table
+from hil.engine.sweeps.validation import folds, held_out_mismatch
+from hil.errors import InputError
+from hil.units import Degrees
+
+_CURE = "Measure more directions, or with less noise."
+_HAIR_DEG = 1e-6
+
+
+class AngleTableOptions(SweepOptions):
+    smoothing: bool = True
+    """Smooth over direction, by as much as cross-validation favours. False gives the published form."""
+    interpolation: Interpolation = "linear"
+    """Between the measured directions, when not smoothing."""
+    sectors_deg: tuple[Degrees, ...] | None = Field(None, min_length=1)
+    """Azimuths that divide the sweep into sectors with one set of coefficients each, such as [-30, 30]."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Fit:
+    model: ArrayModel
+    held_out: RealArray | None = None
+    predicted: float | None = None
+    figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
+
+
+def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibration:
+    given = sweep_to_fit(measurements, options)
+    sweep, labels = merge_repeats(given)
+    if len(sweep) == 1:
+        parts = separate(sweep, strictly=not options.smoothing)
+        gains = outer(parts.tx[0], parts.rx[0]) * (1 if parts.channel_gains is None else parts.channel_gains)
+        fit = _Fit(sweep.model(channel_gains=gains * np.sqrt(gains.size)))
+        sweep = sweep.noting(
+            warnings=["One direction cannot show how the errors vary, so this holds there alone."]
+        )
+    elif options.sectors_deg:
+        fit = _sectors(sweep, options.sectors_deg)
+    elif options.smoothing:
+        fit = _smoothed(sweep)
+    else:
+        fit = _published(sweep, given, labels, options.interpolation)
+    sides = {"tx": fit.model.tx.pattern, "rx": fit.model.rx.pattern}
+    tables = {name: table for name, table in sides.items() if table is not None}
+    arrays = {
+        f"{name}_table": table(sweep.azimuth_deg, sweep.elevation_deg) for name, table in tables.items()
+    }
+    return calibration_of(
+        sweep,
+        fit.model,
+        fit.held_out,
+        fit.predicted,
+        _CURE,
+        figures=fit.figures,
+        arrays={"azimuth_deg": sweep.azimuth_deg, "elevation_deg": sweep.elevation_deg, **arrays},
+        plots=tuple(
+            plot for name, table in tables.items() for plot in table_plots(f"{name.upper()} table", table)
+        ),
+    )
+
+
+def _side(table: DirectionTable, range_m: float | None = None) -> SideModel:
+    """Scales a table of unit vectors so that a perfect element reads 1."""
+    elements = table.values.shape[1]
+    if elements == 1:
+        return SideModel()
+    return SideModel(
+        pattern=dataclasses.replace(table, values=table.values * np.sqrt(elements)), pattern_range_m=range_m
+    )
+
+
+def _smoothed(sweep: Sweep) -> _Fit:
+    parts = separate(sweep)
+    model: dict[str, Any] = {"channel_gains": parts.channel_gains}
+    figures: dict[str, Figure] = {"separable": parts.channel_gains is None and parts.remainder is None}
+    error, held_out = parts.unmodelled, []
+    for name, vectors in (("tx", parts.tx), ("rx", parts.rx)):
+        if vectors.shape[1] == 1:
+            held_out.append(vectors)
+            continue
+        smoothed = smoothed_table(sweep, vectors, parts.noise_of(vectors.shape[1]))
+        model[name] = _side(smoothed.table, sweep.typical_range_m)
+        figures[f"{name}_smoothing_deg"] = smoothed.length_deg
+        error += smoothed.error
+        held_out.append(smoothed.held_out)
+    predicted = outer(*held_out) * (1 if parts.channel_gains is None else parts.channel_gains)
+    if parts.remainder is not None:
+        smoothed = smoothed_table(sweep, parts.remainder, None)
+        model["channel_table"] = smoothed.table
+        error += smoothed.error / predicted[0].size
+        predicted = predicted * smoothed.held_out
+    return _Fit(sweep.model(**model), mismatch_per_direction(predicted, sweep.residual()), error, figures)
+
+
+def _published(sweep: Sweep, given: Sweep, labels: Array, interpolation: Interpolation) -> _Fit:
+    periodic = np.ptp(sweep.coverage.azimuth_deg) == 360
+
+    def fit(points: Sweep, nodes: Sweep | None = None) -> ArrayModel:
+        parts = separate(points, strictly=True)
+        # The directions as given keep a grid whole where its pole was merged into one point.
+        at, index = (points, np.arange(len(points))) if nodes is None else (nodes, labels)
+        tx, rx = (
+            _side(
+                DirectionTable(at.azimuth_deg, at.elevation_deg, side[index], interpolation, bool(periodic))
+            )
+            for side in (parts.tx, parts.rx)
+        )
+        return points.model(tx=tx, rx=rx)
+
+    held_out = held_out_mismatch(sweep, fit, folds(sweep, 4 if len(sweep) > 300 else 10))
+    return _Fit(fit(sweep, given), held_out, _less_noise(sweep, held_out, sum(sweep.geometry.shape) - 2))
+
+
+def _sectors(sweep: Sweep, boundaries_deg: tuple[float, ...]) -> _Fit:
+    """Grove 2022, IV-C."""
+    arc = sweep.coverage.azimuth_deg
+    edges_deg = np.unique(unwrapped_deg(np.array(boundaries_deg), arc))
+    counts = np.bincount(
+        np.digitize(unwrapped_deg(sweep.azimuth_deg, arc), edges_deg), minlength=len(edges_deg) + 1
+    )
+    if not counts.all():
+        raise InputError(
+            f"sectors_deg {edges_deg.tolist()} leaves a sector without a measured direction. "
+            f"The sweep runs from {arc[0]:g} to {arc[1]:g} deg."
+        )
+    fit = partial(_fit_sectors, arc=arc, edges_deg=edges_deg)
+    held_out = held_out_mismatch(sweep, fit, folds(sweep, 10))
+    noise_dimensions = (sum(sweep.geometry.shape) - 2) * len(counts) / len(sweep)
+    return _Fit(
+        fit(sweep), held_out, _less_noise(sweep, held_out, noise_dimensions), {"sectors": len(counts)}
+    )
+
+
+def _fit_sectors(sweep: Sweep, arc: tuple[float, float], edges_deg: RealArray) -> ArrayModel:
+    parts = separate(sweep, strictly=True)
+    sector = np.digitize(unwrapped_deg(sweep.azimuth_deg, arc), edges_deg)
+    # A node just inside each end of every sector makes the nearest node always one of the right sector.
+    ends_deg = np.concatenate([[arc[0]], edges_deg, [arc[1] + 3 * _HAIR_DEG]])
+    nodes_deg = np.stack([ends_deg[:-1] + _HAIR_DEG, ends_deg[1:] - 4 * _HAIR_DEG], axis=1).ravel()
+
+    def table(vectors: ComplexArray) -> SideModel:
+        members = [vectors[sector == index] for index in range(len(edges_deg) + 1)]
+        means = np.array([common_vector(group if len(group) else vectors) for group in members])
+        values = np.repeat(in_phase(means, common_vector(vectors)), 2, axis=0)
+        return _side(DirectionTable(nodes_deg, np.zeros(len(nodes_deg)), values, "nearest"))
+
+    return sweep.model(tx=table(parts.tx), rx=table(parts.rx))
+
+
+def _less_noise(sweep: Sweep, held_out: RealArray, noise_dimensions: float) -> float:
+    """A held-out point's own noise is no error of the table, but the noise that the table keeps is."""
+    noise = noise_share(sweep)
+    return max(float(np.nanmean(held_out)) - noise, noise * noise_dimensions / sweep.response[0].size / 2)
+
+
+METHOD = Method(
+    "Transmit and receive coefficients for every direction, from a turntable sweep (Grove 2022)",
+    AngleTableOptions,
+    _solve,
+    lacks_directions,
+    advise_table,
+)

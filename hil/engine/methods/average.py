@@ -1,0 +1,43 @@
+"""One complex gain per virtual channel, averaged over directions: the average-method of Grove 2022, IV-A."""
+
+import numpy as np
+
+from hil.engine.calibration import Calibration
+from hil.engine.measurements import Measurements
+from hil.engine.method import Method
+from hil.engine.model import ArrayModel
+from hil.engine.sweeps.advice import advise_sweep
+from hil.engine.sweeps.alignment import common_vector, merge_repeats
+from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
+from hil.engine.sweeps.result import calibration_of
+from hil.engine.sweeps.separation import noise_share
+from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.validation import folds, held_out_mismatch
+
+CURE = "One gain per channel does not describe this array. Use angle-table or manifold."
+
+
+def fit_gains(sweep: Sweep) -> ArrayModel:
+    gains = common_vector(sweep.residual())
+    return sweep.model(channel_gains=gains * np.sqrt(gains.size))
+
+
+def _solve(measurements: Measurements, options: SweepOptions) -> Calibration:
+    sweep, _ = merge_repeats(sweep_to_fit(measurements, options))
+    model = fit_gains(sweep)
+    if len(sweep) == 1:
+        return calibration_of(sweep, model, None, None, CURE)
+    held_out = held_out_mismatch(sweep, fit_gains, folds(sweep, 10))
+    # Unlike a table, these gains miss most at the ends of a sweep, which are never held out.
+    everywhere = float(np.mean(np.where(np.isnan(held_out), sweep.mismatch(model), held_out)))
+    noise = noise_share(sweep)
+    return calibration_of(sweep, model, held_out, max(everywhere - noise, noise / len(sweep)), CURE)
+
+
+METHOD = Method(
+    "One gain and phase per channel, averaged over a sweep of directions",
+    SweepOptions,
+    _solve,
+    lacks_directions,
+    advise_sweep,
+)

@@ -1,0 +1,112 @@
+"""Takes the free common factor out of each point, and splits MIMO responses into their two sides."""
+
+import dataclasses
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.direction_layout import SAME_ANGLE_DEG, group_means, group_repeats, nearest
+from hil.engine.geometry import angles_deg
+from hil.engine.sweeps.sweep import Sweep, unit_norm
+
+_MOST_DIRECTIONS = 3000
+_LEAST_OVERLAP = 0.25
+
+
+def common_vector(vectors: ComplexArray) -> ComplexArray:
+    """The unit vector nearest to all of [point, ...], whatever their common factors.
+
+    It stands in for the mean of Grove 2022, (22), which vanishes when phases spread round the circle.
+    """
+    rows = vectors.reshape(len(vectors), -1)
+    if len(rows) < rows.shape[1]:
+        leading = np.linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj() @ rows
+    else:
+        leading = np.linalg.eigh(rows.T @ rows.conj())[1][:, -1]
+    first_strong = leading[np.argmax(np.abs(leading) > 0.1 * np.abs(leading).max())]
+    return np.asarray(unit_norm(leading[None]) * np.exp(-1j * np.angle(first_strong))).reshape(
+        vectors.shape[1:]
+    )
+
+
+def overlaps(vectors: ComplexArray, references: ComplexArray) -> ComplexArray:
+    """[point]: the inner product of each of [point, ...] with one reference, or with its own."""
+    return np.asarray(np.sum(vectors * references.conj(), axis=tuple(range(1, vectors.ndim))))
+
+
+def in_phase(vectors: ComplexArray, references: ComplexArray) -> ComplexArray:
+    turns = np.exp(-1j * np.angle(overlaps(vectors, references)))
+    return np.asarray(vectors * turns.reshape(-1, *[1] * (vectors.ndim - 1)))
+
+
+def aligned(vectors: ComplexArray, directions: RealArray) -> ComplexArray:
+    """Unit vectors [point, element], each turned so that they vary smoothly over direction."""
+    vectors = unit_norm(vectors)
+    reference = common_vector(vectors)
+    if np.abs(overlaps(vectors, reference)).min() >= _LEAST_OVERLAP or len(vectors) < 3:
+        return in_phase(vectors, reference)
+    # No one vector resembles them all, as with narrow beams, so neighbours are brought into step instead.
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+    from scipy.spatial.distance import cdist
+
+    order, parents = breadth_first_order(
+        minimum_spanning_tree(csr_array(cdist(directions, directions) + 1e-9)), 0, directed=False
+    )
+    for point in order[1:]:
+        vectors[point] = in_phase(vectors[point][None], vectors[parents[point]])[0]
+    neighbours = nearest(directions, directions, min(5, len(vectors)))[1]
+    for _ in range(50):
+        vectors = in_phase(vectors, vectors[neighbours].sum(axis=1))
+    return vectors
+
+
+def split_sides(responses: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Unit vectors [point, tx] and [point, rx] whose outer product best fits each response."""
+    left, _, right = np.linalg.svd(responses, full_matrices=False)
+    return left[:, :, 0], right[:, 0]
+
+
+def outer(tx: ComplexArray, rx: ComplexArray) -> ComplexArray:
+    return tx[..., :, None] * rx[..., None, :]
+
+
+def phase_misfit(response: ComplexArray, ideal: ComplexArray) -> float:
+    """The mismatch left by geometry and one phase per channel. Elements' beams do not count against it."""
+    weighted = (np.abs(response) * response * np.exp(-1j * np.angle(ideal))).reshape(len(response), -1)
+    weighted = weighted / np.maximum(np.abs(weighted).sum(axis=1, keepdims=True), 1e-300)
+    phases = np.exp(1j * np.angle(common_vector(weighted)))
+    return max(0.0, 1 - float(np.mean(np.abs(overlaps(weighted, phases)) ** 2)))
+
+
+def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
+    """One point for each distinct direction, and the point into which each of the given ones went.
+
+    A held-out point with a twin left in would flatter any cross-validation.
+    """
+    within_deg = SAME_ANGLE_DEG / 2
+    while (labels := group_repeats(sweep.directions, within_deg)).max() >= _MOST_DIRECTIONS:
+        within_deg *= 1.5
+    visits = np.bincount(labels)
+    if visits.max() == 1:
+        return sweep, labels
+    firsts = np.unique(labels, return_index=True)[1]
+    residual = sweep.residual()
+    residual = in_phase(residual, residual[firsts][labels])
+    means = group_means(residual, labels)
+    noise = sweep.noise
+    if noise is None and np.mean(visits > 1) >= 0.25:
+        scatter = np.sum(np.abs(residual - means[labels]) ** 2) / np.sum(visits - 1)
+        noise = np.full(len(sweep), scatter)
+    merged = sweep.select(firsts)
+    azimuth_deg, elevation_deg = angles_deg(group_means(sweep.directions, labels))
+    moved = visits > 1
+    merged = dataclasses.replace(
+        merged,
+        azimuth_deg=np.where(
+            moved & (np.abs(elevation_deg) < 89.9), azimuth_deg.round(9), merged.azimuth_deg
+        ),
+        elevation_deg=np.where(moved, elevation_deg.round(9), merged.elevation_deg),
+        noise=None if noise is None else group_means(noise, labels) / visits,
+    )
+    return dataclasses.replace(merged, response=means * merged.predicted(merged.model())), labels

@@ -1,0 +1,48 @@
+"""How amplitude falls across the array when the target is near.
+
+A nearer element also sees the target nearer to its own boresight, so a cos^p pattern turns 1/d into
+1/d^(1+p); data whose spreading was already removed has none. Left in, either would pass for an element's
+own pattern and spoil the far-field response.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from hil.arrays import RealArray
+from hil.engine.geometry import steering
+from hil.engine.sweeps.alignment import split_sides
+from hil.engine.sweeps.sweep import Sweep
+
+_PRIOR_SPREAD = 0.5
+_MOST = 4.0
+
+
+def with_spreading(sweep: Sweep) -> Sweep:
+    """The sweep with the exponent that its amplitudes show. It stays near 1 unless they show it clearly."""
+    if sweep.range_m is None or len(sweep) < 5:
+        return sweep
+    precision, weighted_excess = _PRIOR_SPREAD**-2, 0.0
+    positions = sweep.geometry.tx_positions_m, sweep.geometry.rx_positions_m
+    for vectors, positions_m in zip(split_sides(sweep.residual()), positions, strict=True):
+        elements = len(positions_m)
+        nearness = _centred_log(np.abs(steering(positions_m, sweep.directions, 1.0, "rf", sweep.range_m)))
+        energy = float(np.sum(nearness**2))
+        if elements < 4 or energy < 1e-6 * nearness.size:
+            continue
+        levels = _centred_log(np.abs(vectors))
+        excess = float(np.sum(nearness * levels)) / energy
+        # Coupling tilts single elements, alike at mirrored places. Their scatter tells how far to believe the fit.
+        scatter = np.sum(np.sum(nearness * (levels - excess * nearness), axis=0) ** 2) / energy**2
+        variance = 8 * elements / (elements - 3) * scatter + 0.002**2 * nearness.size / energy
+        precision += 1 / variance
+        weighted_excess += excess / variance
+    return dataclasses.replace(
+        sweep, spreading_exponent=float(np.clip(1 + weighted_excess / precision, 0, _MOST))
+    )
+
+
+def _centred_log(magnitudes: RealArray) -> RealArray:
+    levels = np.log(np.maximum(magnitudes, 1e-6))
+    levels -= levels.mean(axis=0)
+    return np.asarray(levels - levels.mean(axis=1, keepdims=True))

@@ -1,0 +1,60 @@
+"""Makes a calibration of a model fitted to a sweep."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hil.arrays import Array, RealArray
+from hil.engine.calibration import Calibration, Figure
+from hil.engine.direction_layout import separation_deg
+from hil.engine.geometry import unit_vectors
+from hil.engine.mismatch import power_db
+from hil.engine.model import ArrayModel
+from hil.engine.model_plots import gain_plots, mismatch_plot
+from hil.engine.plots import Plot
+from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.validation import accuracy_findings
+
+
+def calibration_of(
+    sweep: Sweep,
+    model: ArrayModel,
+    held_out: RealArray | None,
+    predicted: float | None,
+    cure: str,
+    *,
+    figures: Mapping[str, Figure] | None = None,
+    arrays: Mapping[str, Array] | None = None,
+    plots: tuple[Plot, ...] = (),
+) -> Calibration:
+    """`held_out` is each point's mismatch when left out, and `predicted` that to expect against the truth."""
+    curves = {"geometry alone": sweep.mismatch(sweep.model()), "fitted": sweep.mismatch(model)}
+    own: dict[str, Figure] = {
+        "directions": len(sweep),
+        "uncalibrated_mismatch_db": power_db(float(curves["geometry alone"].mean())),
+    }
+    if held_out is not None:
+        curves["held out"] = held_out
+        own["held_out_mismatch_db"] = power_db(float(np.nanmean(held_out)))
+    if sweep.range_m is not None:
+        own["spreading_exponent"] = sweep.spreading_exponent
+    ahead = sweep.select(np.array([separation_deg(sweep.directions, unit_vectors(0.0)).argmin()]))
+    gains = (ahead.predicted(model) / ahead.predicted(sweep.model()))[0]
+    where = f" at {sweep.name_points(separation_deg(sweep.directions, ahead.directions) == 0)}"
+    caption = "A held-out point is predicted from the others, and its own noise counts against it."
+    problems, warnings = ((), ()) if sweep.problems else accuracy_findings(predicted, cure)
+    calibration = Calibration(
+        model,
+        sweep.coverage,
+        None if predicted is None else power_db(min(predicted, 1.0)),
+        problems,
+        warnings,
+        {**own, **(figures or {})},
+        dict(arrays or {}),
+        (
+            *gain_plots(gains, where if model.depends_on_direction else ""),
+            *plots,
+            mismatch_plot("Mismatch over the sweep", sweep.azimuth_deg, sweep.elevation_deg, curves, caption),
+        ),
+    )
+    return sweep.stamp(calibration)

@@ -1,0 +1,121 @@
+"""One complex value per channel at each of a set of known directions."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.calibration import Calibration, Figure
+from hil.engine.capture import Capture
+from hil.engine.coverage import Coverage
+from hil.engine.geometry import ArrayGeometry, PhaseConvention, unit_vectors
+from hil.engine.mismatch import mismatch_per_direction
+from hil.engine.model import ArrayModel
+
+_PER_POINT = ("azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    geometry: ArrayGeometry
+    frequency_hz: float
+    phase_convention: PhaseConvention
+    band_hz: tuple[float, float]
+    azimuth_deg: RealArray
+    elevation_deg: RealArray
+    response: ComplexArray
+    """[point, tx, rx], each point with a common factor of its own."""
+    range_m: RealArray | None = None
+    noise: RealArray | None = None
+    """The share of each point's power that is noise, where known."""
+    isolated: ComplexArray | None = None
+    spreading_exponent: float = 1.0
+    figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    @property
+    def directions(self) -> RealArray:
+        return unit_vectors(self.azimuth_deg, self.elevation_deg)
+
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage.of(self.azimuth_deg, self.elevation_deg, self.band_hz)
+
+    @property
+    def typical_range_m(self) -> float | None:
+        return None if self.range_m is None else float(np.median(self.range_m))
+
+    def model(self, **parts: Any) -> ArrayModel:
+        """A model of this array; with no parts, a perfect one."""
+        return ArrayModel(
+            self.geometry,
+            self.frequency_hz,
+            self.phase_convention,
+            spreading_exponent=self.spreading_exponent,
+            **parts,
+        )
+
+    def predicted(self, model: ArrayModel) -> ComplexArray:
+        """What a model in this sweep's phase convention expects it to have measured."""
+        return model.response(self.azimuth_deg, self.elevation_deg, self.range_m, self.frequency_hz)
+
+    def mismatch(self, model: ArrayModel) -> RealArray:
+        return mismatch_per_direction(self.predicted(model), self.response)
+
+    def residual(self) -> ComplexArray:
+        """[point, tx, rx] of unit norm, with the geometry divided out: Grove 2022, (21)."""
+        return unit_norm(self.response / self.predicted(self.model()))
+
+    def select(self, points: Array) -> "Sweep":
+        kept = {name: value[points] for name in _PER_POINT if (value := getattr(self, name)) is not None}
+        return dataclasses.replace(self, **kept)
+
+    def noting(self, problems: list[str] | None = None, warnings: list[str] | None = None) -> "Sweep":
+        return dataclasses.replace(
+            self, problems=(*self.problems, *(problems or ())), warnings=(*self.warnings, *(warnings or ()))
+        )
+
+    def name_points(self, points: Array) -> str:
+        """A phrase such as `azimuth 10, 20 deg`, for a mask or indices."""
+        azimuths, elevations = self.azimuth_deg[points], self.elevation_deg[points]
+        if np.ptp(self.elevation_deg) == 0:
+            subject, names = "azimuth", [f"{azimuth:.4g}" for azimuth in azimuths]
+        else:
+            subject = "(azimuth, elevation)"
+            names = [f"({az:.4g}, {el:.4g})" for az, el in zip(azimuths, elevations, strict=True)]
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        return f"{subject} {', '.join(names[:5])} deg{more}"
+
+    def as_capture(self) -> Capture:
+        return Capture(
+            self.geometry.tx_positions_m,
+            self.geometry.rx_positions_m,
+            self.phase_convention,
+            self.frequency_hz,
+            response=self.response,
+            azimuth_deg=self.azimuth_deg,
+            elevation_deg=self.elevation_deg,
+            range_m=self.range_m,
+            isolated=self.isolated,
+        )
+
+    def stamp(self, calibration: Calibration) -> Calibration:
+        """The calibration with what was found while reading this sweep put before its own findings."""
+        return dataclasses.replace(
+            calibration,
+            figures={**calibration.figures, **self.figures},
+            problems=(*self.problems, *calibration.problems),
+            warnings=(*self.warnings, *calibration.warnings),
+        )
+
+
+def unit_norm(vectors: ComplexArray) -> ComplexArray:
+    """Each of [point, ...] scaled to unit norm; zeros stay zeros."""
+    norms = np.sqrt(np.sum(np.abs(vectors) ** 2, axis=tuple(range(1, vectors.ndim)), keepdims=True))
+    return np.asarray(vectors / np.where(norms > 0, norms, 1))

@@ -1,0 +1,87 @@
+"""Tables smoothed over direction, with the error to expect of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.arrays import ComplexArray, RealArray
+from hil.engine.direction_layout import Cut, arc_deg, nearest
+from hil.engine.direction_table import DirectionTable
+from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
+from hil.engine.sweeps.smoothing import Smoother
+from hil.engine.sweeps.sweep import Sweep
+
+_MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
+_MOST_PROBES = 500
+_NOISE_TOLERANCE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothedTable:
+    table: DirectionTable
+    held_out: ComplexArray
+    """The value at each point as the other points predict it."""
+    error: float
+    """The expected power of the table's error over the coverage."""
+    length_deg: float
+
+
+def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) -> SmoothedTable:
+    """From values [point, ...] and the power of their noise, for a sweep of two or more points, none repeated."""
+    columns = values.reshape(len(values), -1)
+    smoother = Smoother(sweep.directions, columns, noise)
+    azimuth_deg, elevation_deg = _nodes(sweep)
+    nodes = unit_vectors(azimuth_deg, elevation_deg)
+    tabulated = np.concatenate([smoother(part) for part in np.array_split(nodes, len(nodes) // 1000 + 1)])
+    table = DirectionTable(azimuth_deg, elevation_deg, tabulated.reshape(-1, *values.shape[1:]), "spline")
+    probes = np.random.default_rng(0).permutation(nodes[sweep.coverage.holds(azimuth_deg, elevation_deg)])
+    error = float(smoother.variance(probes[:_MOST_PROBES] if len(probes) else sweep.directions).mean())
+
+    # What neighbours do not share is noise where the steps are fine enough, but may else be missed detail.
+    is_resolved = resolves_detail(sweep)
+    if not is_resolved:
+        error += max(smoother.roughness - (0 if noise is None else _NOISE_TOLERANCE * noise.mean()), 0) / 2
+    # A few points can flatter a kernel. Halving the step is not believed to gain more than this.
+    misses = np.sort(np.sum(np.abs(smoother.held_out - columns) ** 2, axis=1))
+    between_ends = misses[:-2] if len(misses) >= 8 else misses
+    most_gain = 12 if is_resolved or noise is not None else 6
+    error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
+    length_deg = float(np.degrees(smoother.kernel.length))
+    return SmoothedTable(table, smoother.held_out.reshape(values.shape), error, length_deg)
+
+
+def finest_detail_deg(positions_m: RealArray, frequency_hz: float) -> float:
+    """The step that samples coupling between the farthest elements, with a wavelength's margin each side."""
+    width = np.linalg.norm(np.ptp(positions_m, axis=0)) * frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    return float(np.degrees(1 / (2 * (width + 2))))
+
+
+def resolves_detail(sweep: Sweep) -> bool:
+    sides = sweep.geometry.tx_positions_m, sweep.geometry.rx_positions_m
+    return step_deg(sweep) <= min(finest_detail_deg(side, sweep.frequency_hz) for side in sides)
+
+
+def step_deg(sweep: Sweep) -> float:
+    return float(np.median(nearest(sweep.directions, sweep.directions, 2)[0][:, 1]))
+
+
+def _nodes(sweep: Sweep) -> tuple[RealArray, RealArray]:
+    """Evenly spaced directions over the sweep, fine enough for a spline to follow the smoother."""
+
+    def along(ends: tuple[float, float], spacing_deg: float) -> RealArray:
+        steps = max(3, round((ends[1] - ends[0]) / spacing_deg))
+        return np.linspace(*ends, steps + 1)[: steps if ends[1] - ends[0] == 360 else None]
+
+    if cut := Cut.through(sweep.directions):
+        arc = arc_deg(cut.along_deg(sweep.directions))
+        along_deg = along(arc, max(min(step_deg(sweep) / 4, 1.0), (arc[1] - arc[0]) / _MOST_CUT_NODES))
+        if cut.is_azimuth:
+            return along_deg, np.full(len(along_deg), cut.elevation_deg)
+        return angles_deg(cut.directions(along_deg))
+    coverage = sweep.coverage
+    area = np.ptp(coverage.azimuth_deg) * np.ptp(coverage.elevation_deg)
+    spacing_deg = max(step_deg(sweep) / 4, float(np.sqrt(area / _MOST_GRID_NODES)))
+    azimuths, elevations = np.meshgrid(
+        along(coverage.azimuth_deg, spacing_deg), along(coverage.elevation_deg, spacing_deg)
+    )
+    return azimuths.ravel(), elevations.ravel()
