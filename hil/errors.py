@@ -48,8 +48,18 @@ class TransientFault(InstrumentError):
     """A time-out, garbled reply, dropped link, lost packet or reboot: reconnect and try again."""
 
 
+class BadPoint(TransientFault):
+    """A measurement that arrived whole but fails its checks: take it again."""
+
+
 class MotionFault(InstrumentError):
     """A stall, limit switch, emergency stop or missed position: a person must look before anything moves."""
+
+
+class StorageError(HilError):
+    """A run's data cannot be written, as when the disk is full."""
+
+    exit_status = 3
 
 
 class HilWarning(UserWarning):
@@ -76,12 +86,16 @@ class Problems:
 
     @staticmethod
     @contextmanager
-    def placed(place: str) -> Iterator[None]:
-        """Puts the place before the message of an input error."""
+    def placed(place: str, unless: str | None = None) -> Iterator[None]:
+        """Puts the place before the message of an input error, unless that begins so."""
         try:
             yield
         except InputError as error:
-            raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from error
+            lines = str(error).splitlines()
+            placed = [
+                line if unless and line.startswith(f"{unless}:") else f"{place}: {line}" for line in lines
+            ]
+            raise InputError("\n".join(placed)) from error
 
     def raise_if_any(self) -> None:
         shown = list(self.messages)[: self.MAX_SHOWN]

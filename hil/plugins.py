@@ -17,6 +17,12 @@ def names(group: str, prefix: str = "") -> list[str]:
     return sorted(name.removeprefix(prefix) for name in _group(group) if name.startswith(prefix))
 
 
+@cache
+def name_of(group: str, registered: type) -> str | None:
+    path = f"{registered.__module__}:{registered.__qualname__}"
+    return next((name for name, entry in _group(group).items() if entry.value == path), None)
+
+
 def load(group: str, name: str, prefix: str = "") -> Any:
     """The object registered as `<prefix><name>` under `hil.<group>`."""
     what = f"{prefix.replace('.', ' ')}{group.removesuffix('s')}"

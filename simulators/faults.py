@@ -56,12 +56,13 @@ class Faults:
         self.specs = list(specs)
         self.point = -1
         self.struck: Counter[int] = Counter()
+        self._past: set[int] = set()
         self._rngs = [generator(seed, "fault", number) for number in range(len(specs))]
 
     def strikes(self, role: str, fault: FaultName) -> bool:
         """Whether that fault happens now. Each call is one chance."""
         for number, spec in enumerate(self.specs):
-            if spec.instrument != role or spec.fault != fault:
+            if spec.instrument != role or spec.fault != fault or number in self._past:
                 continue
             if fault == "silence" and self.struck[number]:
                 return True
@@ -71,6 +72,11 @@ class Faults:
                 self.struck[number] += 1
                 return True
         return False
+
+    def forget_up_to(self, point: int) -> None:
+        self._past = {
+            n for n, spec in enumerate(self.specs) if spec.at_point is not None and spec.at_point <= point
+        }
 
     def exchange(self, role: str) -> None:
         """For an instrument simulated without a wire: raises what its link's fault would have led to."""

@@ -55,6 +55,7 @@ class World(SimulatedWorld):
         self._point: tuple[int, int] | None = None
         self._point_time_s = 0.0
         self._draws = 0
+        self._scene: Scene | None = ()
         self.set_scene(None)
         self.set_unit(None)
 
@@ -97,11 +98,15 @@ class World(SimulatedWorld):
         return mechanism
 
     def set_scene(self, scene: Scene | None) -> None:
+        if scene is self._scene:
+            return
+        self._scene = scene
         specs = self.spec.targets if scene is None else [TargetSpec.model_validate(each) for each in scene]
         self.targets = place(specs, generator(self.seed, "scene", [each.model_dump() for each in specs]))
 
     def set_unit(self, serial: str | None) -> None:
         self.serial = serial
+        self.faults.point = -1
         self.tx = AntennaSide(self.spec.tx, self.geometry.tx_positions_m, generator(self.seed, serial, "tx"))
         self.rx = AntennaSide(self.spec.rx, self.geometry.rx_positions_m, generator(self.seed, serial, "rx"))
         rng = generator(self.seed, serial, "drift")
@@ -114,6 +119,9 @@ class World(SimulatedWorld):
     def begin_point(self, index: int, time_s: float, repeat: int = 0) -> None:
         self._point, self._point_time_s, self._draws = (index, repeat), time_s, 0
         self.faults.point = index
+
+    def resume_at(self, index: int) -> None:
+        self.faults.forget_up_to(index)
 
     def noise(self) -> np.random.Generator:
         """A fresh generator for one measurement."""

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,7 +20,7 @@ from hil.formats.records import refuse_newer
 from hil.formats.yaml_file import Document, as_document, read_yaml
 from hil.instruments.axis import Axis
 from hil.instruments.base import Context, Instrument
-from hil.instruments.radar import Radar
+from hil.instruments.radar import Radar, RadarDescription
 from hil.schema import Schema, validate, within
 
 FORMAT_VERSION = 1
@@ -58,6 +59,8 @@ class BenchFile(Schema):
     """How often a point is tried again after a passing fault."""
     durability: Literal["power-cut", "crash"] | None = None
     """What a point reported done survives. The default is power-cut, and crash when all is simulated."""
+    served_by_twins: bool = False
+    """Set by `hil sim`: the addresses lead to wire twins, so its runs are marked as simulated."""
     world: dict[str, Any] = Field(default_factory=dict)
     """What a simulated or dry run pretends is there."""
 
@@ -75,7 +78,12 @@ class Bench:
     def name(self) -> str:
         return self.spec.name or Path(self.document.source).stem
 
-    @property
+    @cached_property
+    def radar(self) -> RadarDescription | None:
+        radar = self.instruments.get("radar")
+        return radar.describe() if isinstance(radar, Radar) else None
+
+    @cached_property
     def axes(self) -> dict[str, Axis]:
         return {role: axis for role, axis in self.instruments.items() if isinstance(axis, Axis)}
 

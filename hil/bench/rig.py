@@ -39,7 +39,7 @@ class Rig:
         self.bench, self.mode = bench, mode
         self.roles = [role for role in bench.instruments if roles is None or role in set(roles)]
         made_up = [mode != "real" or bench.instruments[role].simulated for role in self.roles]
-        self.simulated = any(made_up) or mode != "real"
+        self.simulated = any(made_up) or mode != "real" or bench.spec.served_by_twins
         self.has_hardware = not all(made_up)
         if speed is not None and (self.has_hardware or not speed > 0):
             raise InputError(

@@ -60,6 +60,10 @@ class SimulatedWorld(ABC):
         """Ties noise and drift to the plan, so that a resumed run measures what an unbroken one would."""
 
     @abstractmethod
+    def resume_at(self, index: int) -> None:
+        """Takes the faults scripted up to this point as having struck already."""
+
+    @abstractmethod
     def true_response(
         self, azimuth_deg: RealArray, elevation_deg: RealArray, frequency_hz: float
     ) -> ComplexArray:

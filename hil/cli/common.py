@@ -19,6 +19,13 @@ ArrayFile = Annotated[
     Path | None, typer.Option("--array", metavar="FILE", help="YAML of fields that the input lacks.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+BenchName = Annotated[
+    str | None, typer.Option("--bench", metavar="B", help="A file, or a name from 'hil list'.")
+]
+DryRun = Annotated[
+    bool,
+    typer.Option("--dry-run", help="Run the real drivers against wire twins. No real address is opened."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
 
@@ -43,9 +50,12 @@ def print_json(document: Any) -> None:
     from hil.formats.json_text import to_json
 
     sys.stdout.write(to_json(document) + "\n")
+    sys.stdout.flush()
 
 
-def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
+def print_summary(
+    summary: Mapping[str, Any], as_json: bool, problem_label: str = "NOT TO BE TRUSTED"
+) -> None:
     """Prints a result as JSON or as a table. Its problems and warnings go to standard error either way."""
     from hil.formats.json_text import readable
 
@@ -59,6 +69,6 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
             if value is not None and not isinstance(value, dict | list):
                 table.add_row(name, readable(value))
         console().print(table, soft_wrap=False)
-    for key, label, style in (("warnings", "Warning", "yellow"), ("problems", "NOT TO BE TRUSTED", "red")):
+    for key, label, style in (("warnings", "Warning", "yellow"), ("problems", problem_label, "red")):
         for text in summary.get(key, ()):
             console(stderr=True).print(f"{label}: {text}", style=style)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli import calibrating
+from hil.cli import benches, calibrating, files, running, starting
 from hil.cli.common import console, print_json
 from hil.errors import HilError, HilWarning
 from hil.version import VERSION
@@ -16,8 +16,22 @@ INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
+    running.run,
+    running.check,
+    running.show,
+    running.resume,
+    running.pause,
+    running.continue_,
+    starting.init,
+    starting.list_,
+    benches.doctor,
+    benches.sim,
+    starting.report,
     calibrating.calibrate,
     calibrating.verify,
+    files.import_,
+    files.export,
+    files.apply,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

@@ -47,9 +47,15 @@ def read_yaml(path: PathLike) -> Document:
 def as_document(data: Any, source: str) -> Document:
     """A document built in Python. Its text is the YAML that says the same, as far as YAML can."""
     text = yaml.safe_dump(
-        json.loads(json.dumps(plain(data), default=repr)), sort_keys=False, allow_unicode=True
+        json.loads(json.dumps(plain(data), default=_named)), sort_keys=False, allow_unicode=True
     )
     return Document(plain(data), source, text)
+
+
+def _named(value: Any) -> str:
+    return (
+        f"{value.__module__}:{value.__qualname__}" if hasattr(value, "__qualname__") else type(value).__name__
+    )
 
 
 def parse_yaml(text: str, source: str) -> Document:

@@ -1,5 +1,6 @@
 """The person at the bench."""
 
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,17 @@ class Operator(ABC):
     @abstractmethod
     def ask(self, request: Request) -> str:
         """Returns, with whatever was typed, once the job is done."""
+
+
+class ConsoleOperator(Operator):
+    def ask(self, request: Request) -> str:
+        print(f"\n{request.message}\nThen press Enter: ", end="", file=sys.stderr, flush=True)
+        answer = sys.stdin.readline() if sys.stdin else ""
+        if not answer:
+            raise InputError(
+                f"Nobody can answer '{request.message}': there is no input. Resume from a terminal."
+            )
+        return answer.strip()
 
 
 class NoOperator(Operator):

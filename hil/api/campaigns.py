@@ -1,0 +1,81 @@
+"""`hil.check`, `hil.run` and `hil.resume`."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from hil.api.running import Conduct, choose_mode, make_plan, start, take_up
+from hil.bench.bench import BenchSource
+from hil.errors import HilWarning
+from hil.formats.output import PathLike
+from hil.instruments.operator import ConsoleOperator, Operator
+from hil.sequencer.control import Control, Progress
+from hil.sequencer.sequence import SequenceSource
+from hil.sequencer.sequencer import DEFAULT_TOLERANCE_DEG
+from hil.storage.result import RunResult
+
+
+def check(sequence: SequenceSource, bench: BenchSource | None = None, **parameters: Any) -> dict[str, Any]:
+    """What `hil check --json` prints. Raises InputError with every problem. Nothing is opened."""
+    return make_plan(sequence, bench, parameters).summary()
+
+
+def run(
+    sequence: SequenceSource,
+    bench: BenchSource | None = None,
+    *,
+    out: PathLike | None = None,
+    dry_run: bool = False,
+    simulate: bool = False,
+    speed: float | None = None,
+    serial: str | None = None,
+    db: str | None = None,
+    wire_log: bool = False,
+    report: bool = True,
+    operator: Operator | None = None,
+    control: Control | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    **parameters: Any,
+) -> RunResult:
+    """What `hil run` does. Further keywords set the sequence's parameters.
+
+    Bad input raises InputError before anything opens. Once the run has begun its result is returned
+    however it ends, with a warning unless it passed; Ctrl-C is raised again once the bench is safe.
+    """
+    conduct = Conduct(
+        control or Control(), on_progress, None, operator or ConsoleOperator(), speed, wire_log, report
+    )
+    plan = make_plan(sequence, bench, parameters)
+    return _announced(start(plan, choose_mode(dry_run, simulate), out, serial, conduct), conduct)
+
+
+def resume(
+    folder: PathLike,
+    *,
+    sequence: SequenceSource | None = None,
+    bench: BenchSource | None = None,
+    tolerance_deg: float = DEFAULT_TOLERANCE_DEG,
+    speed: float | None = None,
+    wire_log: bool = False,
+    report: bool = True,
+    operator: Operator | None = None,
+    control: Control | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> RunResult:
+    """What `hil resume` does. A scripted run with functions or steps of its own needs its `sequence` again."""
+    operator = operator or ConsoleOperator()
+    conduct = Conduct(
+        control or Control(), on_progress, None, operator, speed, wire_log, report, tolerance_deg
+    )
+    return _announced(take_up(folder, conduct, sequence, bench), conduct)
+
+
+def _announced(result: RunResult, conduct: Conduct) -> RunResult:
+    if result.verdict != "pass":
+        reasons = " ".join(filter(None, [result.error, *result.problems]))
+        warnings.warn(
+            f"The run in {result.folder} ended in '{result.verdict}'. {reasons}", HilWarning, stacklevel=3
+        )
+    if conduct.control.signalled:
+        raise KeyboardInterrupt
+    return result

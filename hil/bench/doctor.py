@@ -1,0 +1,30 @@
+"""Connects to each instrument of a bench, identifies it and checks it. Nothing moves."""
+
+import dataclasses
+from contextlib import suppress
+from typing import Any
+
+from hil.bench.rig import Rig
+from hil.errors import HilError
+from hil.instruments.base import Instrument
+
+
+def examine(rig: Rig) -> list[dict[str, Any]]:
+    """One instrument's failure does not hide another's."""
+    return [
+        {"role": role, "driver": rig.bench.spec.instruments[role].driver, **_examine(instrument)}
+        for role, instrument in rig.instruments.items()
+    ]
+
+
+def _examine(instrument: Instrument) -> dict[str, Any]:
+    identity = None
+    try:
+        instrument.open()
+        identity = dataclasses.asdict(instrument.identify())
+        return {"identity": identity, "problems": instrument.diagnose()}
+    except HilError as error:
+        return {"identity": identity, "problems": [str(error)]}
+    finally:
+        with suppress(HilError):
+            instrument.close()

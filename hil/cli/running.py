@@ -1,0 +1,164 @@
+"""`hil run`, `check`, `resume`, `show`, `pause` and `continue`."""
+
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli.common import AsJson, Assignments, BenchName, DryRun, assignments, console, print_summary
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.api.running import Conduct
+    from hil.storage.result import RunResult
+
+SequenceName = Annotated[str, typer.Argument(metavar="SEQUENCE", help="A file, or a name from 'hil list'.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+Speed = Annotated[
+    float | None, typer.Option("--speed", metavar="N", help="Pace simulated time at N times real time.")
+]
+WireLog = Annotated[bool, typer.Option("--wire-log", help="Keep every byte exchanged, in wire.log.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html at the end.")]
+_HEADLINES = ("mismatch_db", "uncalibrated_mismatch_db", "predicted_mismatch_db", "peak_sidelobe_db")
+
+
+def run(
+    sequence: SequenceName,
+    bench: BenchName = None,
+    dry_run: DryRun = False,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Simulate the bench's instruments directly, with no drivers.")
+    ] = False,
+    speed: Speed = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one in runs/."),
+    ] = None,
+    serial: Annotated[
+        str | None, typer.Option("--serial", metavar="SN", help="The unit's serial number.")
+    ] = None,
+    settings: Assignments = None,
+    wire_log: WireLog = False,
+    report: Report = True,
+    as_json: AsJson = False,
+) -> None:
+    """Run a campaign. With no --bench it runs on the sequence's simulated one."""
+    from hil.api.running import choose_mode, make_plan, start
+
+    plan, mode = make_plan(sequence, bench, assignments(settings)), choose_mode(dry_run, simulate)
+    for warning in plan.warnings:
+        console(stderr=True).print(f"Warning: {warning}", style="yellow")
+    _watch(
+        lambda conduct: start(plan, mode, out, serial, conduct),
+        as_json,
+        speed=speed,
+        wire_log=wire_log,
+        report=report,
+    )
+
+
+def resume(
+    folder: Folder,
+    bench: Annotated[
+        str | None, typer.Option("--bench", metavar="B", help="The same bench, if an address has changed.")
+    ] = None,
+    tolerance_deg: Annotated[
+        float, typer.Option("--tolerance-deg", min=0, help="How far an earlier point may have changed.")
+    ] = 3.0,
+    speed: Speed = None,
+    wire_log: WireLog = False,
+    report: Report = True,
+    as_json: AsJson = False,
+) -> None:
+    """Finish an interrupted run, after proving that nothing has changed."""
+    from hil.api.running import take_up
+
+    conduct = {"speed": speed, "wire_log": wire_log, "report": report, "tolerance_deg": tolerance_deg}
+    _watch(lambda conduct: take_up(folder, conduct, bench=bench), as_json, **conduct)
+
+
+def check(
+    sequence: SequenceName, bench: BenchName = None, settings: Assignments = None, as_json: AsJson = False
+) -> None:
+    """Find every problem, and predict points, time and disk. Nothing is opened."""
+    from hil.api.running import make_plan
+    from hil.formats.json_text import duration
+
+    summary = make_plan(sequence, bench, assignments(settings)).summary()
+    if not as_json:
+        summary["instruments"] = ", ".join(summary["instruments"])
+        summary["time"] = f"{duration(summary.pop('predicted_seconds'))}, besides homing and the operator"
+        summary["disk"] = f"{summary.pop('disk_bytes') / 1e6:,.1f} MB"
+    print_summary(summary, as_json)
+
+
+def show(folder: Folder, as_json: AsJson = False) -> None:
+    """Tell a run's state, whether it is live, interrupted or ended."""
+    from hil.storage.run import StoredRun
+
+    _print_result(StoredRun(folder).result(), as_json)
+
+
+def pause(folder: Folder) -> None:
+    """Ask a live run to finish its point, make the bench safe and wait."""
+    _pause_request(folder).touch()
+    console().print(f"It will pause after this point. Go on with: hil continue {folder}")
+
+
+def continue_(folder: Folder) -> None:
+    """Let a paused run go on."""
+    _pause_request(folder).unlink(missing_ok=True)
+
+
+def _pause_request(folder: Path) -> Path:
+    from hil.storage.run import StoredRun
+
+    run_folder = StoredRun(folder).folder
+    if not run_folder.is_live():
+        raise InputError(f"No process is running {folder}. An interrupted run is finished with 'hil resume'.")
+    return run_folder.pause_request
+
+
+def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, **conduct: Any) -> None:
+    from hil.api.running import Conduct
+    from hil.cli.progress import Display
+
+    on_cause = traceback.print_exception if "--debug" in sys.argv else None
+    # Whatever a user's own step prints must not spoil the JSON.
+    with Display() as display, redirect_stdout(sys.stderr if as_json else sys.stdout):
+        result = work(Conduct(on_progress=display.show, on_cause=on_cause, operator=display, **conduct))
+    _print_result(result, as_json)
+    raise typer.Exit(result.exit_status or 0)
+
+
+def _print_result(result: "RunResult", as_json: bool) -> None:
+    from hil.formats.json_text import duration
+    from hil.storage.folder import RunFolder
+
+    folder = RunFolder(result.folder)
+    shown = [*_HEADLINES, *(limit["name"] for limit in result.limits)]
+    summary = {
+        "verdict": result.verdict and result.verdict.upper() + (" (marginal)" if result.marginal else ""),
+        "state": result.state,
+        "simulated": result.simulated,
+        "serial": result.serial,
+        "points": f"{result.points_done} of {result.points_total}",
+        "time on the bench": duration(result.bench_seconds) if result.bench_seconds else None,
+        "retries": result.retries or None,
+        **{name: result.figures.get(name) for name in shown},
+        "calibration": str(folder.calibration()) if folder.calibration().exists() else None,
+        "report": str(folder.report) if folder.report.exists() else None,
+        "warnings": result.warnings,
+        "problems": result.problems,
+    }
+    print_summary(result.summary() if as_json else summary, as_json, problem_label="Failed")
+    if result.error:
+        console(stderr=True).print(f"Error: {result.error}", style="red")
+    if result.verdict == "error" and 0 < result.points_done < result.points_total:
+        console(stderr=True).print(
+            f"The points taken are kept. Finish the run with: hil resume {result.folder}"
+        )

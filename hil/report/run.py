@@ -1,0 +1,99 @@
+"""The report of a run, and that of a calibration on its own."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from hil.analysis.verification import Verification
+from hil.engine.calibration import Calibration
+from hil.formats.calibration_file import CALIBRATION, VERIFICATION
+from hil.formats.json_text import duration
+from hil.formats.output import PathLike
+from hil.report.page import Page
+from hil.storage.result import RunResult
+from hil.storage.run import StoredRun
+
+_MAX_EVENTS = 60
+
+
+def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrite: bool) -> None:
+    calibration_file, verification_file = run.folder.calibration(), run.folder.verification()
+    calibration = CALIBRATION.read(calibration_file) if calibration_file.exists() else None
+    facts = {
+        "Serial number": result.serial,
+        "Bench": result.bench,
+        "Started": result.started.replace("T", " ").replace("+00:00", " UTC"),
+        "State": result.state,
+        "Points": f"{result.points_done} of {result.points_total}",
+        "Time on the bench": result.bench_seconds and duration(result.bench_seconds),
+        **_calibration_facts(calibration),
+    }
+    Page(
+        title=result.sequence,
+        verdict="Marginal pass" if result.marginal else (result.verdict or "Running").capitalize(),
+        tone={"pass": "unsure" if result.marginal else "good", "fail": "bad"}.get(
+            result.verdict or "", "unsure"
+        ),
+        simulated=result.simulated,
+        facts=facts,
+        figures=result.figures,
+        provenance={**run.provenance(), "options": calibration.options if calibration else {}},
+        calibration=calibration,
+        verification=VERIFICATION.read(verification_file) if verification_file.exists() else None,
+        problems=[*filter(None, [result.error]), *result.problems],
+        warnings=result.warnings,
+        limits=result.limits,
+        steps=result.steps,
+        events=[_event(*event) for event in run.events("fault", "recheck", "prompt")[-_MAX_EVENTS:]],
+        sources={f"The {kind} as run": run.header[kind]["text"] for kind in ("sequence", "bench")},
+    ).write(path, overwrite)
+
+
+def write_calibration_report(
+    calibration: Calibration, verification: Verification | None, path: PathLike, overwrite: bool
+) -> None:
+    summaries = [result.summary() for result in (calibration, verification) if result]
+    problems, warnings = (
+        [text for each in summaries for text in each[key]] for key in ("problems", "warnings")
+    )
+    figures = {
+        name: value
+        for each in summaries
+        for name, value in each.items()
+        if not isinstance(value, list | dict)
+    }
+    Page(
+        title=f"Calibration by {calibration.method}",
+        verdict="Not to be trusted" if problems else "Verified" if verification else "Not verified",
+        tone="bad" if problems else "good" if verification else "unsure",
+        simulated=bool(calibration.provenance.get("simulated")),
+        facts=_calibration_facts(calibration),
+        figures={name: value for name, value in figures.items() if name != "trusted"},
+        provenance={**calibration.provenance, "options": calibration.options},
+        calibration=calibration,
+        verification=verification,
+        problems=problems,
+        warnings=warnings,
+    ).write(path, overwrite)
+
+
+def _calibration_facts(calibration: Calibration | None) -> dict[str, Any]:
+    if calibration is None:
+        return {}
+    return {
+        "Method": calibration.method,
+        "Array": "{} TX, {} RX".format(*calibration.model.geometry.shape),
+        "Holds for": str(calibration.coverage),
+        "Phase convention": calibration.phase_convention,
+    }
+
+
+def _event(unix_time_s: float, kind: str, detail: dict[str, Any]) -> tuple[str, str]:
+    time = datetime.fromtimestamp(unix_time_s, UTC).strftime("%H:%M:%S")
+    if kind == "fault":
+        return time, f"Point {detail['point']} was tried again after: {detail['error']}"
+    if kind == "recheck":
+        return (
+            time,
+            f"On resuming, point {detail['point']} had changed by {detail['change_deg']:.1f} deg beyond noise.",
+        )
+    return time, f"Asked of the operator: {detail['message']} {detail['answer']}"

@@ -1,0 +1,112 @@
+"""What a step is given while it runs."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hil.bench.pose import Target, view
+from hil.bench.rig import Rig
+from hil.engine.calibration import Calibration
+from hil.engine.measurements import Measurements
+from hil.errors import InputError, suggest
+from hil.formats.calibration_file import CALIBRATION
+from hil.formats.json_text import plain
+from hil.instruments.base import Instrument
+from hil.instruments.operator import Request
+from hil.storage.datasets import measurements_from
+from hil.storage.folder import RunFolder
+from hil.storage.journal import Journal
+from hil.storage.run import provenance_of
+
+InstrumentT = TypeVar("InstrumentT", bound=Instrument)
+
+
+class Findings:
+    """What steps have found. Each step's share is journalled when the step ends."""
+
+    def __init__(self) -> None:
+        self.figures: dict[str, Any] = {}
+        self.problems: list[str] = []
+        self.warnings: list[str] = []
+        self.stopped: list[int] = []
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def absorb(self, share: Mapping[str, Any]) -> None:
+        self.figures.update(share["figures"])
+        for name in ("problems", "warnings", "stopped"):
+            known = getattr(self, name)
+            known.extend(item for item in share[name] if item not in known)
+
+
+class RunContext:
+    def __init__(
+        self, rig: Rig, journal: Journal, folder: RunFolder, header: dict[str, Any], sequence_folder: Path
+    ) -> None:
+        self.rig, self.journal, self.run_folder, self.header = rig, journal, folder, header
+        self.sequence_folder = sequence_folder
+        self.bench, self.clock = rig.bench, rig.clock
+        self.positions: Mapping[str, float] = {}
+        """Each axis as read back, in the sequence's coordinates."""
+        self.found = Findings()
+        self.share = Findings()
+        self.memory: dict[str, Any] = {}
+        """For a step to remember something from one point to the next. It does not outlive the process."""
+
+    @property
+    def folder(self) -> Path:
+        return self.run_folder.path
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        parameters: Mapping[str, Any] = self.header["parameters"]
+        return parameters
+
+    @property
+    def serial(self) -> str | None:
+        serial: str | None = self.header["serial"]
+        return serial
+
+    @property
+    def figures(self) -> Mapping[str, Any]:
+        """All that has been recorded so far."""
+        return self.found.figures | self.share.figures
+
+    def instrument(self, role: str, kind: Callable[..., InstrumentT] = Instrument) -> InstrumentT:  # type: ignore[assignment]
+        """The open instrument of that role. `kind` only tells a type checker what it is."""
+        if role not in self.rig.instruments:
+            raise InputError(f"This run has no {role}. {suggest(role, self.rig.instruments)}")
+        return self.rig.instruments[role]  # type: ignore[return-value]
+
+    def record(self, name: str, value: Any) -> None:
+        """Keeps a figure, and lets the limit of that name judge it. End the name with its unit."""
+        self.share.figures[name] = plain(value)
+
+    def fail(self, reason: str) -> None:
+        """Gives the run the verdict `fail`."""
+        self.share.problems.append(reason)
+
+    def warn(self, reservation: str) -> None:
+        self.share.warnings.append(reservation)
+
+    def ask(self, message: str) -> str:
+        answer = self.rig.operator.ask(Request(message))
+        self.journal.add_event("prompt", {"message": message, "answer": answer})
+        return answer
+
+    def view(self, target: Target | None) -> dict[str, Any]:
+        """Where the array stands and sees its target, as a reading's details."""
+        return view(self.positions, self.bench.spec.mount, target)
+
+    def measurements(self, dataset: str = "main") -> Measurements:
+        if dataset not in (known := self.journal.datasets()):
+            raise InputError(f"Nothing has been captured into '{dataset}'. {suggest(dataset, known)}")
+        return measurements_from(self.journal.points(dataset), self.header)
+
+    def calibration(self, name: str = "") -> Calibration:
+        calibration: Calibration = CALIBRATION.read(self.run_folder.calibration(name))
+        return calibration
+
+    def provenance(self) -> dict[str, Any]:
+        return provenance_of(self.header, self.journal.latest("identities") or {})

@@ -1,0 +1,78 @@
+"""What steps may ask of, and tell to, the plan while it is being drawn up."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from hil.bench.bench import KIND_OF_ROLE, Bench
+from hil.bench.world import Scene
+from hil.errors import InputError, suggest
+from hil.instruments.axis import Axis
+from hil.instruments.base import Instrument
+from hil.schema import FieldPath
+from hil.storage.points import Purpose
+from hil.units import to_unit
+
+InstrumentT = TypeVar("InstrumentT", bound=Instrument)
+Poses = Callable[[str], list[Mapping[str, float]]]
+"""Gives the planned poses of a data set."""
+
+
+class Draft(ABC):
+    def __init__(self, bench: Bench, folder: Path, parameters: Mapping[str, Any]) -> None:
+        self.bench, self.folder, self.parameters = bench, folder, dict(parameters)
+        self.pose: Mapping[str, float] = {}
+        """Where each axis is to be, in the sequence's coordinates. It is replaced, never changed."""
+        self.came_from: Mapping[str, float] = {}
+        self.scene: Scene | None = None
+        self.prompts = 0
+        self.purpose: Purpose = "data"
+        self.scopes: tuple[int, ...] = ()
+        """The sweeps under way that may stop early."""
+        self.roles: set[str] = set()
+        self.datasets: set[str] = set()
+        self.calibrations: set[str] = set()
+        self.advisers: list[Callable[[Poses], list[str]]] = []
+        """Each is asked for warnings once the whole plan is known."""
+
+    def use(self, role: str, kind: Callable[..., InstrumentT]) -> InstrumentT:
+        """Claims that role's instrument, of that class. What is returned is not open: ask only for its limits."""
+        suitable = {
+            name: each for name, each in self.bench.instruments.items() if isinstance(each, cast(type, kind))
+        }
+        if role not in suitable:
+            cure = "Add one to it, or choose another with --bench."
+            if role not in KIND_OF_ROLE and suitable:
+                cure = suggest(role, suitable)
+            raise InputError(f"the bench '{self.bench.name}' has no {role}. {cure}")
+        self.roles.add(role)
+        return cast(InstrumentT, suitable[role])
+
+    def position(self, role: str, value: object) -> float:
+        """A position as the user wrote it, in the axis's unit, checked against its travel."""
+        axis = self.use(role, Axis)
+        position = to_unit(value, axis.unit, bare=False)
+        axis.check_position(axis.to_controller(position))
+        return position
+
+    def move(self, role: str, position: float) -> None:
+        if self.pose.get(role) != position:
+            if role in self.pose:
+                self.came_from = {**self.came_from, role: self.pose[role]}
+            self.pose = {**self.pose, role: position}
+
+    def need_dataset(self, name: str) -> None:
+        if name not in self.datasets:
+            raise InputError(f"no earlier step captures into '{name}'. {suggest(name, self.datasets)}")
+
+    @abstractmethod
+    def locate(self, path: FieldPath) -> str:
+        """Where a field of the present step stands."""
+
+    @abstractmethod
+    def nested(self, items: list[Any], repeats: int = 1) -> Iterator[Any]:
+        """Expands the present step's `steps` once. `repeats` is how often it will ask in all."""
+
+    @abstractmethod
+    def new_scope(self) -> int: ...

@@ -1,0 +1,33 @@
+"""Brings the axes to an action's pose."""
+
+from hil.bench.rig import Rig
+from hil.instruments.axis import Axis
+from hil.sequencer.plan import Action
+
+
+class Mover:
+    def __init__(self, rig: Rig) -> None:
+        self._axes = {role: axis for role, axis in rig.instruments.items() if isinstance(axis, Axis)}
+        self._arrived: dict[str, tuple[float, float]] = {}
+        """By role: the position commanded, and the one read back."""
+
+    def go(self, action: Action) -> dict[str, float]:
+        """Returns the positions read back, in the sequence's coordinates."""
+        for role, position in action.pose.items():
+            axis = self._axes[role]
+            commanded, read_back = self._arrived.get(role, (None, None))
+            undisturbed = read_back is not None and read_back == axis.last_position
+            if undisturbed and commanded == position:
+                continue
+            self._arrived.pop(role, None)
+            if not undisturbed and role in action.came_from:
+                # Arriving from the planned side takes up the backlash as an unbroken run would.
+                axis.move_to(axis.to_controller(action.came_from[role]))
+            self._arrived[role] = position, axis.move_to(axis.to_controller(position))
+        return {role: self._axes[role].from_controller(self._arrived[role][1]) for role in action.pose}
+
+    def confirm(self, action: Action) -> None:
+        """Raises if an axis has left its place since it arrived."""
+        for role, position in action.pose.items():
+            axis = self._axes[role]
+            self._arrived[role] = position, axis.confirm_position(axis.to_controller(position))

@@ -1,0 +1,53 @@
+"""Where an interrupted run takes up again, worked out from its journal."""
+
+from dataclasses import dataclass
+
+from hil.sequencer.context import Findings
+from hil.sequencer.plan import Action, Plan
+from hil.sequencer.step import Measure
+from hil.storage.journal import Journal
+from hil.storage.points import Point
+
+
+@dataclass(frozen=True)
+class Resumption:
+    steps_done: frozenset[int] = frozenset()
+    """The numbers of the actions that were finished after the last point."""
+    last_point: Point | None = None
+    last_action: Action | None = None
+    """The one that took that point."""
+    scene_may_differ: bool = False
+    """Whether a prompt stands between that point and the next."""
+    points_remain: bool = True
+    needs_bench: bool = True
+
+    @classmethod
+    def of(cls, plan: Plan, journal: Journal, found: Findings) -> "Resumption":
+        """Also gives `found` back what the earlier steps had found."""
+        last_point = journal.last_point()
+        last_index = last_point.index if last_point else -1
+        steps_done = set()
+        for _, _, detail in journal.events("step"):
+            found.absorb(detail)
+            if detail["point"] > last_index:
+                steps_done.add(detail["action"])
+        if last_point is None:
+            return cls(frozenset(steps_done))
+        last_action, needs_bench = None, False
+        for action in plan.actions():
+            is_point = isinstance(action.step, Measure)
+            if action.point <= last_index or any(scope in found.stopped for scope in action.scopes):
+                last_action = action if is_point and action.point == last_index else last_action
+            elif is_point:
+                assert last_action is not None
+                return cls(
+                    frozenset(steps_done), last_point, last_action, action.prompts != last_action.prompts
+                )
+            elif action.step.uses_bench and action.number not in steps_done:
+                needs_bench = True
+        return cls(frozenset(steps_done), last_point, last_action, False, False, needs_bench)
+
+    def is_done(self, action: Action) -> bool:
+        if self.last_action and action.number <= self.last_action.number:
+            return True
+        return action.number in self.steps_done and not (action.step.repeats_on_resume and self.points_remain)

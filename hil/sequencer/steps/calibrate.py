@@ -1,0 +1,112 @@
+"""`calibrate`: runs a method on a data set of this run."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.bench.bench import Bench
+from hil.bench.pose import view
+from hil.engine.calibration import Calibration
+from hil.engine.method import PlannedCapture, find_method, solve
+from hil.engine.mismatch import mismatch_db
+from hil.errors import InputError
+from hil.formats.calibration_file import save_calibration
+from hil.schema import Schema, validate, within
+from hil.sequencer.context import RunContext
+from hil.sequencer.draft import Draft, Poses
+from hil.sequencer.step import Name, Step
+from hil.storage.drift import Drift
+
+_SCORED_DIRECTIONS = 81
+
+
+class Calibrate(Step):
+    """Writes `calibration.h5`, and records the calibration's figures. One not to be trusted fails the run."""
+
+    shorthand = "method"
+    uses_bench = False
+
+    method: str
+    data: Name = "main"
+    options: dict[str, Any] = Field(default_factory=dict)
+    name: Name | None = None
+    """For a second calibration, to compare with: `calibration-NAME.h5`, with figures `NAME.<figure>`."""
+
+    def check(self, draft: Draft) -> None:
+        if (self.name or "") in draft.calibrations:
+            raise InputError("this would replace an earlier calibration. Give it a 'name' of its own.")
+        draft.calibrations.add(self.name or "")
+        options = validate(find_method(self.method).options, self._given(), within(draft.locate, "options"))
+        draft.need_dataset(self.data)
+        radar = draft.bench.radar if "radar" in draft.roles else None
+        window_m = getattr(options, "range_window_m", None)
+        if radar and window_m and min(window_m) >= (reach_m := radar.chirp.max_range_m(radar.is_complex)):
+            raise InputError(f"range_window_m lies beyond the {reach_m:.3g} m that this chirp reaches.")
+        draft.advisers.append(partial(self._advice, draft.bench, radar is not None, options))
+
+    def run(self, context: RunContext) -> None:
+        calibration = solve(self.method, context.measurements(self.data), self._given())
+        calibration = dataclasses.replace(calibration, provenance=context.provenance())
+        save_calibration(calibration, context.run_folder.calibration(self.name or ""), overwrite=True)
+        figures = {
+            **calibration.figures,
+            "method": calibration.method,
+            "predicted_mismatch_db": calibration.predicted_mismatch_db,
+            "solve_seconds": calibration.solve_seconds,
+            **self._drift(context),
+            **_score_against_truth(calibration, context),
+        }
+        keep(context, self.name, figures, calibration.problems, calibration.warnings)
+
+    def activity(self) -> str:
+        return f"calibrating by {self.method}"
+
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if value is not None}
+
+    def _advice(self, bench: Bench, has_radar: bool, options: Schema, poses: Poses) -> list[str]:
+        advise = find_method(self.method).advise
+        views = [view(pose, bench.spec.mount, None) for pose in poses(self.data)] if advise else []
+        if advise is None or not views:
+            return []
+        places = {name: np.array([each.get(name, 0.0) for each in views]) for name in views[-1]}
+        radar = bench.radar if has_radar else None
+        planned = PlannedCapture(
+            bench.geometry, radar.chirp if radar else None, not radar or radar.is_complex, **places
+        )
+        return advise(planned, options)
+
+    def _drift(self, context: RunContext) -> dict[str, float]:
+        points = context.journal.points(self.data)
+        visits = [point for point in points if point.purpose == "reference" and point.reading.kind == "frame"]
+        return {"drift_removed_deg": Drift(visits).largest_phase_deg} if len(visits) > 1 else {}
+
+
+def keep(
+    context: RunContext,
+    name: str | None,
+    figures: dict[str, Any],
+    problems: tuple[str, ...],
+    warnings: tuple[str, ...],
+) -> None:
+    """Records a result. Only the run's own calibration can fail it: a named one is there to compare with."""
+    for figure, value in figures.items():
+        context.record(f"{name}.{figure}" if name else figure, value)
+    if name is None:
+        context.share.problems += problems
+        context.share.warnings += warnings
+
+
+def _score_against_truth(calibration: Calibration, context: RunContext) -> dict[str, float]:
+    """Only where the radar is simulated directly: a wire twin adds its board's own quirks to the truth."""
+    radar, world = context.rig.instruments.get("radar"), context.rig.world
+    if world is None or radar is None or radar.context.world is None:
+        return {}
+    azimuths_deg = np.linspace(*calibration.coverage.azimuth_deg, _SCORED_DIRECTIONS)
+    elevations_deg = np.full_like(azimuths_deg, np.mean(calibration.coverage.elevation_deg))
+    truth = world.true_response(azimuths_deg, elevations_deg, calibration.frequency_hz)
+    predicted = calibration.response(azimuths_deg, elevations_deg, phase_convention="rf")
+    return {"simulated_truth_mismatch_db": mismatch_db(predicted, truth)}

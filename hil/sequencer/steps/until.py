@@ -1,0 +1,48 @@
+"""The rule by which a sweep stops early."""
+
+from typing import Any
+
+from pydantic import Field, PrivateAttr
+
+from hil.engine.method import find_method, solve
+from hil.errors import InputError
+from hil.schema import validate, within
+from hil.sequencer.context import RunContext
+from hil.sequencer.draft import Draft
+from hil.sequencer.step import Name, Step
+from hil.units import Decibels
+
+
+class Until(Step):
+    """After each level of the sweep, a trial calibration must be trusted and predict at most this mismatch."""
+
+    uses_bench = False
+
+    predicted_mismatch_db: Decibels
+    method: str = "angle-table"
+    data: Name = "main"
+    options: dict[str, Any] = Field(default_factory=dict)
+    _scope: int | None = PrivateAttr(default=None)
+
+    def check(self, draft: Draft) -> None:
+        validate(find_method(self.method).options, self.options, within(draft.locate, "until", "options"))
+
+    def deciding(self, scope: int | None) -> "Until":
+        """A copy that stops the sweep of that scope."""
+        copy = self.model_copy()
+        copy._scope = scope
+        return copy
+
+    def run(self, context: RunContext) -> None:
+        measurements = context.measurements(self.data)
+        try:
+            trial = solve(self.method, measurements, self.options)
+        except InputError:  # too few points so far; a lasting cause meets the calibrate step again
+            return
+        predicted_db = trial.predicted_mismatch_db
+        if trial.trusted and predicted_db is not None and predicted_db <= self.predicted_mismatch_db:
+            assert self._scope is not None
+            context.share.stopped.append(self._scope)
+
+    def activity(self) -> str:
+        return "judging the accuracy so far"

@@ -1,0 +1,51 @@
+"""`verify`: scores this run's calibration on a data set that it was not fitted to."""
+
+from typing import Any
+
+from pydantic import Field
+
+from hil.analysis.verify import VerifyOptions, verify_capture
+from hil.errors import InputError, suggest
+from hil.formats.calibration_file import VERIFICATION
+from hil.schema import validate, within
+from hil.sequencer.context import RunContext
+from hil.sequencer.draft import Draft
+from hil.sequencer.step import Name, Step
+from hil.sequencer.steps.calibrate import keep
+
+
+class Verify(Step):
+    """Records `mismatch_db` and the other figures of `hil verify`."""
+
+    shorthand = "data"
+    uses_bench = False
+
+    data: Name = "check"
+    calibration: Name | None = None
+    """A named calibration instead of the run's own. Its figures are then `NAME.<figure>`."""
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    def check(self, draft: Draft) -> None:
+        validate(VerifyOptions, self.options, within(draft.locate, "options"))
+        if (self.calibration or "") not in draft.calibrations:
+            named = draft.calibrations - {""}
+            cure = suggest(self.calibration, named) if named else "Put a calibrate step before it."
+            raise InputError(f"no earlier step makes that calibration. {cure}")
+        draft.need_dataset(self.data)
+
+    def run(self, context: RunContext) -> None:
+        name = self.calibration or ""
+        capture = context.measurements(self.data).capture
+        if capture is None:
+            raise InputError(f"'{self.data}' holds only S-parameters, which cannot score a calibration.")
+        verification = verify_capture(context.calibration(name), capture, self.options)
+        VERIFICATION.write(verification, context.run_folder.verification(name), overwrite=True)
+        figures = {
+            **verification.figures,
+            "mismatch_db": verification.mismatch_db,
+            "uncalibrated_mismatch_db": verification.uncalibrated_mismatch_db,
+        }
+        keep(context, self.calibration, figures, verification.problems, verification.warnings)
+
+    def activity(self) -> str:
+        return "verifying"

@@ -1,0 +1,59 @@
+"""Measures drift from the visits to a reference point, and removes it from a copy of the data."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray
+from hil.storage.points import Point, pose_key
+
+
+class Drift:
+    """Each channel's gain over time, relative to the first visit. Readings are [repeat, tx, rx, sample]."""
+
+    def __init__(self, visits: Sequence[Point]) -> None:
+        first = visits[0]
+        same = [
+            v for v in visits if v.scene == first.scene and pose_key(v.commanded) == pose_key(first.commanded)
+        ]
+        self.times_s = np.array([visit.time_s for visit in same])
+        signals = np.array([_analytic(visit.reading.values.mean(axis=0)) for visit in same])
+        self._log_gains = _log_gains(signals)
+
+    @property
+    def largest_phase_deg(self) -> float:
+        return float(np.degrees(np.abs(self._log_gains.imag).max()))
+
+    def remove(self, point: Point) -> Point:
+        weights = [np.interp(point.time_s, self.times_s, row) for row in np.eye(len(self.times_s))]
+        gains = np.exp(np.tensordot(weights, self._log_gains, 1))[..., None]
+        values = point.reading.values
+        steady = _analytic(values) / gains
+        steady = steady.astype(np.complex64) if np.iscomplexobj(values) else steady.real.astype(np.float32)
+        return dataclasses.replace(point, reading=dataclasses.replace(point.reading, values=steady))
+
+
+def _analytic(values: Array) -> ComplexArray:
+    if np.iscomplexobj(values):
+        return values
+    from scipy.signal import hilbert
+
+    return np.asarray(hilbert(values))
+
+
+def _log_gains(signals: ComplexArray) -> ComplexArray:
+    """[visit, tx, rx] from [visit, tx, rx, sample]."""
+    # The leading singular vectors fit `gain x one signal` without the bias of a noisy reference.
+    left, strengths, _ = np.linalg.svd(np.moveaxis(signals, 0, -2), full_matrices=False)
+    gains = np.moveaxis(left[..., 0], -1, 0)
+    gains = np.where(np.abs(gains) > 0, gains, 1)
+    logs = np.log(np.abs(gains / gains[0])) + 1j * np.unwrap(np.angle(gains / gains[0]), axis=0)
+    common = logs.mean(axis=(1, 2), keepdims=True)
+    # Channels' own drift is kept only as far as it stands above the noise of its estimate.
+    visits, samples = len(signals), signals.shape[-1]
+    noise = np.sum(strengths[..., 1:] ** 2) / max((visits - 1) * (samples - 1), 1)
+    variance = 2 * visits * noise / max(float(np.sum(strengths[..., 0] ** 2)), 1e-300)
+    spread = float(np.mean(np.abs(logs - common)[1:] ** 2)) if visits > 1 else 0.0
+    trust = max(0.0, 1 - 2 * variance / spread) if spread else 0.0
+    return np.asarray(common + trust * (logs - common))
