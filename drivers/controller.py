@@ -139,14 +139,15 @@ class Controller:
                 return match
             raise self.link.garbled(reply)
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, timeout_s: float | None = None) -> Iterator[str]:
         """What arrives, less blank and unsolicited lines. It ends only by raising, when time is up."""
-        deadline_s = time.monotonic() + self.link.timeout_s
+        allowed_s = self.link.timeout_s if timeout_s is None else timeout_s
+        deadline_s = time.monotonic() + 2 * allowed_s
         while True:
-            line = self.read_line()
+            line = self.read_line(allowed_s)
             if line and not self.overhear(line):
                 yield line
-            if time.monotonic() > deadline_s + self.link.timeout_s:
+            if time.monotonic() > deadline_s:
                 raise self.link.garbled(line)
 
     def read_line(self, timeout_s: float | None = None) -> str:

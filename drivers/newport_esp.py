@@ -18,7 +18,8 @@ _RADIAN = 180 / math.pi
 _UNITS = {  # by the code of SN?: the name, and the size in metres or degrees
     "m": {2: ("mm", 1e-3), 3: ("um", 1e-6), 4: ("inch", 0.0254), 5: ("mil", 25.4e-6), 6: ("uinch", 25.4e-9)},
     "deg": {
-        7: ("deg", 1.0), 8: ("grad", 0.9), 9: ("rad", _RADIAN), 10: ("mrad", _RADIAN / 1e3), 11: ("urad", _RADIAN / 1e6),
+        7: ("deg", 1.0), 8: ("grad", 0.9),
+        9: ("rad", _RADIAN), 10: ("mrad", _RADIAN / 1e3), 11: ("urad", _RADIAN / 1e6),
     },
 }  # fmt: skip
 
@@ -46,6 +47,8 @@ class _EspAxis(WiredAxis[EspController]):
 
     controller_type = EspController
     settings: EspStageSettings | EspTurntableSettings
+    _target: float | None
+    """Of a move whose errors have not been read yet."""
 
     @property
     def place(self) -> str:
@@ -77,7 +80,7 @@ class _EspAxis(WiredAxis[EspController]):
 
     def _examine(self) -> Identity:
         self._homed = self._homing = self._stopped = False
-        self._target: float | None = None
+        self._target = None
         self._take_errors()
         self._restarts = self.controller.restarts
         stage = self._query("ID?", "[ -~]+")

@@ -98,6 +98,14 @@ class SerialLink:
         self._wait(lambda: len(self._unread) >= count, timeout_s)
         return self._take(count)
 
+    def has_input(self, timeout_s: float = 0.0) -> bool:
+        """Whether anything is unread, or arrives within that time."""
+        deadline_s = time.monotonic() + timeout_s
+        self._receive(block=False)
+        while not self._unread and time.monotonic() < deadline_s:
+            self._receive(block=True)
+        return bool(self._unread)
+
     def drain(self, quiet_s: float = 0.0) -> bytes:
         """Whatever has arrived, and goes on arriving until the line has been quiet for that long."""
         heard_s = started_s = time.monotonic()

@@ -1,5 +1,6 @@
 """What the twins of motion controllers share. Roles that name one port are served by one controller."""
 
+import math
 import re
 import threading
 from abc import ABC, abstractmethod
@@ -131,6 +132,10 @@ class Controller(ABC, Generic[DriveT]):
         """Runs no further line until the time is up."""
         self._waiting = seconds_left, then
 
+    @property
+    def is_holding_commands(self) -> bool:
+        return self._waiting is not None
+
     def run_next(self, lines: list[str]) -> None:
         self._backlog.extendleft(reversed(lines))
 
@@ -141,7 +146,8 @@ class Controller(ABC, Generic[DriveT]):
             elif (left_s := self._waiting[0]()) <= _AT_REST_S:
                 then, self._waiting = self._waiting[1], None
                 then()
-            elif self.instant:  # the client is waiting for the reply, so nobody else lets time pass
+            elif self.instant and math.isfinite(left_s):
+                # The client is waiting for the reply, so nobody else lets time pass.
                 before_s = self.clock.now()
                 self.clock.sleep(left_s)
                 self._catch_up()

@@ -132,7 +132,8 @@ class _Chain(Controller[_Axis]):
         intact = not colon or given.upper() == _checksum(text)
         if not intact and self.options.bad_checksum == "ignored":
             return
-        words, numbers = text.split(), []
+        words = text.split()
+        numbers: list[int] = []
         while words and len(numbers) < 3 and re.fullmatch("[0-9]{1,3}", words[0]):
             numbers.append(int(words.pop(0)))
         addressed, number = [*numbers, 0, 0][:2]

@@ -1,0 +1,259 @@
+"""A rail or turntable on a GRBL 1.1 board. For a turntable, the board's millimetres are degrees.
+
+Moves are jogs: one byte cancels a jog without losing the position, and it leaves no mode changed.
+"""
+
+import math
+import re
+from contextlib import suppress
+from typing import Any, Literal
+
+from pydantic import field_validator
+
+from hil.errors import InputError, MotionFault, TransientFault
+from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntable, TurntableSettings
+from hil.instruments.base import Context, Identity
+from hil.instruments.operator import Request
+
+from .controller import NUMBER, decimal
+from .grbl_board import CANCEL_JOG, HOLD, GrblBoard, Report
+from .wired_axis import PortSettings, WiredAxis
+
+_LATEST_START_S = 1.0
+_PRINTED_MM = 0.003  # how coarsely a report in inches rounds
+_MOVING = ("Run", "Jog", "Home", "Hold:1", "Door:2", "Door:3")
+_BLOCKED = {
+    "Hold": "is held by its feed-hold button",
+    "Door": "has its safety door open",
+    "Check": "is in check mode, in which nothing moves",
+    "Sleep": "is asleep",
+}
+
+
+class _GrblSettings(PortSettings):
+    axis: Literal["X", "Y", "Z"] = "X"
+    homing: Literal["switches", "manual"] = "switches"
+    """`manual` is for an axis without switches: the operator confirms that it stands at its mark."""
+
+    @field_validator("axis", mode="before")
+    @classmethod
+    def _in_capitals(cls, axis: Any) -> Any:
+        return axis.upper() if isinstance(axis, str) else axis
+
+
+class GrblStageSettings(_GrblSettings, StageSettings):
+    pass
+
+
+class GrblTurntableSettings(_GrblSettings, TurntableSettings):
+    pass
+
+
+class _GrblAxis(WiredAxis[GrblBoard]):
+    controller_type = GrblBoard
+    settings: GrblStageSettings | GrblTurntableSettings
+    _referenced_at: int | None
+    """The board's count of restarts when the axis was homed."""
+    _awaited: tuple[float, float] | None
+    """The target of a move not yet seen to begin, and the time by which it must."""
+
+    def __init__(self, settings: object, context: Context) -> None:
+        super().__init__(settings, context)
+        self._index = "XYZ".index(self.settings.axis)
+        self._per_unit = 1e3 if self.unit == "m" else 1.0
+        self._acceleration = self.settings.acceleration
+
+    @property
+    def place(self) -> str:
+        return f"axis {self.settings.axis}"
+
+    def profile(self) -> tuple[float, float]:
+        """The acceleration is the board's, since setting it would write the EEPROM."""
+        return self.settings.speed, self._acceleration
+
+    def homing_seconds(self) -> float:
+        """`$H` seeks each axis in turn, for up to one and a half times its travel."""
+        travel_mm = sum(self._stored.get(130 + index, 0.0) for index in range(3))
+        return max(super().homing_seconds(), 1.5 * travel_mm * 60 / (self._stored.get(25) or math.inf))
+
+    def start_move(self, position: float) -> None:
+        self._stopping, self._has_moved = False, True
+        self._awaited = position, self.clock.now() + _LATEST_START_S
+        target_mm, feed = position * self._per_unit + self._zero_mm, self.settings.speed * self._per_unit * 60
+        self._command(f"$J=G21 G90 G53 {self.settings.axis}{decimal(target_mm, 4)} F{decimal(feed, 3)}")
+
+    def start_homing(self) -> None:
+        self._referenced_at, self._awaited, self._stopping = None, None, False
+        if self.settings.homing == "manual":
+            self._take_mark()
+            return
+        for neighbour in self.controller.axes.values():  # `$H` moves them all
+            neighbour.last_position = None
+        self._homing = True
+        self.controller.start_homing()
+
+    def stop(self) -> None:
+        self._homing, self._awaited, self._stopping = False, None, True
+        board = self.controller
+        if board.alarm:  # an alarm has halted the motors
+            return
+        board.link.write(CANCEL_JOG)
+        if board.homing:
+            with suppress(MotionFault):
+                board.reset()
+
+    def diagnose(self) -> list[str]:
+        findings, number = super().diagnose(), 120 + self._index
+        if not math.isclose(self._acceleration, self.settings.acceleration, rel_tol=0.05):
+            findings.append(
+                f"It accelerates as ${number} says, so the predicted time will be off. "
+                f"Set 'acceleration: {self._shown(self._acceleration, '/s^2')}' in the bench."
+            )
+        if (
+            not self.controller.alarm
+            and self._stored[21]
+            and self.settings.axis in self.controller.report().pins
+        ):
+            findings.append("Its limit switch is pressed, or wired the wrong way round ($5).")
+        return findings
+
+    def _examine(self) -> Identity:
+        self._referenced_at = self._awaited = None
+        self._homing = self._stopping = self._has_moved = False
+        self._position = self._zero_mm = 0.0
+        about = "".join(self.controller.command("$I"))
+        version, options = re.search(r"\[VER:([^:\]]*)", about), re.search(r"\[OPT:([^,\]]*)", about)
+        if not version:
+            raise InputError(
+                f"{self.role}: the firmware is not GRBL 1.1 ($I gives {about!r:.80}). Update it."
+            )
+        self._stored = self._read_settings()
+        self.controller.reports_inches = bool(self._stored[13])
+        steps_per_mm, top_feed, acceleration = (
+            self._stored[first + self._index] for first in (100, 110, 120)
+        )
+        self._step = 1 / steps_per_mm / self._per_unit
+        self._acceleration = acceleration / self._per_unit
+        self._check_resolution(self._step)
+        self._check_ceiling("speed", top_feed / 60 / self._per_unit)
+        self._check_homing(homes_to_zero=bool(options and "Z" in options[1]))
+        state = {f"${number}": self._stored.get(number) for number in (3, 23, 27, 100 + self._index)}
+        return Identity("GRBL", f"axis {self.settings.axis}", firmware=version[1], state=state)
+
+    def _read_settings(self) -> dict[int, float]:
+        lines = self.controller.command("$$")
+        pairs = (re.fullmatch(rf"\$([0-9]{{1,4}})=({NUMBER})", line) for line in lines)
+        stored = {int(pair[1]): float(pair[2]) for pair in pairs if pair}
+        own = [first + self._index for first in (100, 110, 120)]
+        if (
+            not stored.keys() >= {13, 20, 21, 22, 23, 130 + self._index, *own}
+            or min(map(stored.__getitem__, own)) <= 0
+        ):
+            raise self.controller.link.garbled(" ".join(lines))
+        return stored
+
+    def _check_homing(self, homes_to_zero: bool) -> None:
+        if self.settings.homing == "manual":
+            if self._stored[20]:
+                raise InputError(
+                    f"{self.role}: soft limits ($20=1) mean nothing on an axis homed by hand. Turn them off."
+                )
+        elif not self._stored[22]:
+            raise InputError(
+                f"{self.role}: homing is off ($22=0). If the axis has a switch, turn it on; "
+                "if not, set 'homing: manual'."
+            )
+        elif self.unit == "m" or self._stored[20]:  # a table may turn past its switch
+            length = self._stored[130 + self._index] / self._per_unit
+            positive = homes_to_zero and int(self._stored[23]) >> self._index & 1
+            cure = f"State travel in machine coordinates and shift it with origin, or correct ${130 + self._index}."
+            self._check_travel(0.0 if positive else -length, length if positive else 0.0, cure)
+
+    def _take_mark(self) -> None:
+        """Asks every time: to call the present position the mark, after a reboot, would overrun the rail."""
+        mark = min(max(0.0, self.settings.travel[0]), self.settings.travel[1])
+        message = f"The {self.role} has no home switch. Bring it to its mark at {self._shown(mark)}, then press Enter."
+        self.context.operator.ask(Request(message, self.role, mark))
+        board = self.controller
+        board.recover()  # a banner may have come meanwhile
+        if board.report().state == "Alarm":
+            board.command("$X")
+        board.place_witness()
+        restarts, report = board.restarts, board.report()
+        self._zero_mm = self._machine_mm(report) - mark * self._per_unit
+        self._referenced_at = restarts
+
+    def _read_status(self) -> AxisStatus:
+        board = self.controller
+        with suppress(MotionFault):
+            if board.homing and not board.alarm:
+                board.poll_homing()
+                if board.homing:
+                    return AxisStatus(self._position, True, False)
+            if not board.alarm:
+                return self._interpret(board.report())
+        return AxisStatus(self._position, False, False, board.alarm)
+
+    def _interpret(self, report: Report) -> AxisStatus:
+        board = self.controller
+        self._position = (self._machine_mm(report) - self._zero_mm) / self._per_unit
+        if self._homing and report.state == "Idle":
+            self._referenced_at = board.restarts
+        if report.state == "Alarm":
+            self._referenced_at = None
+        self._homing, homed = False, self._referenced_at == board.restarts
+        moving = report.state in _MOVING
+        fault = _BLOCKED.get(report.state.partition(":")[0])
+        if not homed and self._has_moved and self._stored[21] and self.settings.axis in report.pins:
+            fault = "stands on a limit switch"  # the alarm was lost with the link
+        if self._stopping:
+            fault = None if report.state.startswith("Hold") else fault
+            self._press_stop(report.state)
+            self._stopping = moving
+        return AxisStatus(self._position, moving or (homed and self._is_about_to_start(moving)), homed, fault)
+
+    def _is_about_to_start(self, moving: bool) -> bool:
+        """A report may say Idle after a move was accepted and before it begins."""
+        if self._awaited and not moving:
+            target, latest_s = self._awaited
+            close = max(self._step, _PRINTED_MM / self._per_unit)
+            if abs(target - self._position) > close and self.clock.now() < latest_s:
+                return True
+        self._awaited = None
+        return False
+
+    def _press_stop(self, state: str) -> None:
+        if state == "Jog":  # the first cancel may have overtaken the jog
+            self.controller.link.write(CANCEL_JOG)
+        elif state == "Run":  # a program that was left running
+            self.controller.link.write(HOLD)
+        elif state == "Hold:0":
+            self.controller.reset()
+
+    def _machine_mm(self, report: Report) -> float:
+        if self._index >= len(report.machine_mm):
+            raise self.controller.link.garbled(str(report.machine_mm))
+        return report.machine_mm[self._index]
+
+    def _command(self, command: str) -> None:
+        restarts = self.controller.restarts
+        with self.controller.exchange():  # any probe that is due comes first, and may show a reboot
+            pass
+        if self._referenced_at != restarts or self.controller.restarts != restarts:
+            raise TransientFault(self.role, "is not homed, perhaps after a reboot", cure="Home it.")
+        self.controller.command(command)
+
+    def _restore(self) -> None:
+        self.controller.remove_witness()
+
+
+class GrblStage(_GrblAxis, LinearStage):
+    """A rail on a GRBL 1.1 board."""
+
+    Settings = GrblStageSettings
+
+
+class GrblTurntable(_GrblAxis, Turntable):
+    """A turntable on a GRBL 1.1 board whose steps per millimetre are steps per degree."""
+
+    Settings = GrblTurntableSettings

@@ -1,0 +1,291 @@
+"""A GRBL 1.1h board."""
+
+import math
+import re
+from collections import deque
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from hil.errors import InputError
+from hil.units import Seconds
+
+from .grbl_gcode import Block, GcodeError, Modes, parse
+from .grbl_machine import AXES, Machine, Motor, Move
+from .motion import AxisTwin, Controller
+from .port import PortOptions
+
+_BANNER = "\r\nGrbl 1.1h ['$' for help]"
+_REAL_TIME = re.compile(rb"([?!~\x18\x80-\xff])")
+_IGNORED = re.compile(r"\([^)]*\)?|;.*|[\x00- /]", re.DOTALL)
+_LONGEST_LINE = 79
+_PLANNER_BLOCKS = 15
+
+
+class GrblOptions(PortOptions):
+    settings: dict[int, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """`$` settings by number. The others are stock, or fitted to the bench."""
+    homes_to_zero: bool | None = None
+    """A build with `Z` in its options. By default, only if the bench's travel is positive."""
+    resets_on_open: bool = True
+    boot_s: Seconds = Field(default=0.5, ge=0)
+    """How long it then loses what it is sent."""
+    late_start_s: Seconds = Field(default=0.0, ge=0)
+    """How long it still reports Idle after accepting a move."""
+    reports_while_homing: bool = False
+    """As some forks do."""
+    work_offset: float = 0.0
+    """Of every axis, in the board's millimetres."""
+    stall_alarm: bool = False
+    """A closed-loop motor signals a stall on the limit input. A plain stepper's stall is invisible."""
+
+
+class _Board(Controller[Motor]):
+    drive_type = Motor
+    options: GrblOptions
+    modes: Modes
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.machine = Machine(self.clock, self.move)
+        self.eeprom_writes = 0
+        self._roles = deque[str]()
+        self._restart("Idle")
+
+    def add(self, drive: Motor) -> None:
+        super().add(drive)
+        self.machine.fit(drive)
+        self._roles.append(drive.role)
+        for number, value in self.options.settings.items():
+            if not self._store(number, value):
+                raise InputError(
+                    f"{drive.role}: GRBL takes no ${number}={value:g}. Correct the twin's settings."
+                )
+        if self.options.homes_to_zero is not None:
+            self.machine.homes_to_zero = self.options.homes_to_zero
+        self.state = "Alarm" if self.machine.stored[22] else "Idle"
+
+    def connected(self) -> None:
+        if self.options.resets_on_open and self.options.transport == "tcp":  # a pty has no DTR
+            self.machine.halt()
+            self.clock.sleep(self.options.boot_s)
+            self.port.discard_input()
+            self.reboot()
+
+    def power_up(self) -> None:
+        self.machine.halt()
+        self.machine.forget_position()
+        self._restart("Alarm" if self.machine.stored[22] else "Idle")
+        self._greet()
+
+    def receive(self, data: bytes) -> None:
+        for index, piece in enumerate(_REAL_TIME.split(data)):
+            if index % 2:
+                self._obey(piece)
+            elif not self._frozen:
+                super().receive(piece)
+
+    def update(self) -> None:
+        super().update()
+        for motor in self.machine.motors.values():
+            if motor.mechanism.fault and self.state in ("Run", "Jog", "Hold"):
+                self._suffer(motor)
+        if self.state in ("Run", "Jog"):
+            self.machine.advance()
+            if not self.machine.running and not self.machine.queue:
+                self.state = "Idle"
+
+    def execute(self, line: str) -> None:
+        line = _IGNORED.sub("", line).upper()
+        try:
+            if len(line) > _LONGEST_LINE:
+                raise GcodeError(11)
+            if line.startswith("$"):
+                self._system(line[1:])
+            elif not line:
+                self._say("ok")
+            elif self.state in ("Alarm", "Jog"):
+                raise GcodeError(9)
+            else:
+                block = parse(line, self.modes)
+                self.modes = block.modes
+                self._dwell(block) if block.dwell_s is not None else self._plan(block, "Run")
+        except GcodeError as error:
+            self._say(f"error:{error}")
+
+    def _system(self, line: str) -> None:
+        idle, setting = (
+            self.state in ("Idle", "Alarm"),
+            re.fullmatch(r"([0-9]{1,3})=([0-9]{1,7}\.?[0-9]*)", line),
+        )
+        if line == "G":
+            self._say(str(self.modes), "ok")
+        elif line == "$" and self.state not in ("Run", "Hold"):
+            self._say(*self.machine.listing(), "ok")
+        elif line == "X":
+            unlocked, self.state = self.state == "Alarm", "Idle" if idle else self.state
+            self._say(*["[MSG:Caution: Unlocked]"] * unlocked, "ok")
+        elif line.startswith("J=") and self.state in ("Idle", "Jog"):
+            self._plan(parse(line[2:], self.modes, jog=True), "Jog")
+        elif not idle or line.startswith("J="):
+            raise GcodeError(8)
+        elif line == "I":
+            self._say("[VER:1.1h.20190830:]", f"[OPT:V{'Z' * self.machine.homes_to_zero},15,128]", "ok")
+        elif line == "#":
+            self._say(f"[G54:{self._coordinates([self.options.work_offset] * 3)}]", "ok")
+        elif line == "H":
+            if not self.machine.stored[22]:
+                raise GcodeError(5)
+            self.state = "Home"
+            self.machine.home()
+            self.hold_commands(self.machine.seconds_to_next_event, self._finish_homing)
+        elif setting and self._store(int(setting[1]), float(setting[2])):
+            self.eeprom_writes += 1
+            self._say("ok")
+        else:
+            raise GcodeError(3)
+
+    def _store(self, number: int, value: float) -> bool:
+        if possible := number in self.machine.stored and (value > 0 or not 100 <= number < 130):
+            self.machine.stored[number] = value
+        return possible
+
+    def _dwell(self, block: Block) -> None:
+        def pause() -> None:
+            until_s = self.clock.now() + (block.dwell_s or 0.0)
+            self.hold_commands(lambda: until_s - self.clock.now(), lambda: self._plan(block, "Run"))
+
+        self.hold_commands(self._seconds_to_go, pause)
+
+    def _plan(self, block: Block, state: str) -> None:
+        machine = self.machine
+        if len(machine.queue) >= _PLANNER_BLOCKS - 1:
+            self.hold_commands(
+                lambda: self._seconds_to_go() if len(machine.queue) >= _PLANNER_BLOCKS - 1 else 0.0,
+                lambda: self._plan(block, state),
+            )
+            return
+        targets_mm = dict(block.axes_mm)
+        for letter in () if block.in_machine_coordinates else targets_mm:
+            relative = block.modes.distance == 91
+            targets_mm[letter] += machine.planned_mm(letter) if relative else self.options.work_offset
+        if not machine.within_soft_limits(targets_mm):
+            self._say("error:15") if state == "Jog" else self._freeze(2)
+            return
+        self._say("ok")
+        if targets_mm:
+            feed = block.modes.feed if block.modes.motion else math.inf
+            machine.queue.append(Move(targets_mm, feed, self.clock.now() + self.options.late_start_s))
+            self.state = "Hold" if self.state == "Hold" else state
+            self.update()
+
+    def _seconds_to_go(self) -> float:
+        return math.inf if self.state == "Hold" else self.machine.seconds_to_next_event()
+
+    def _finish_homing(self) -> None:
+        motors = [motor for motor in self.machine.motors.values() if motor.has_switch]
+        self.state = "Idle"
+        if motors and all(motor.mechanism.homed for motor in motors):
+            self._say("ok")
+            if self._report_owed:
+                self._say(self._report())
+            return
+        self._announce("ALARM:9")
+        self._say("ok")
+        self._restart("Alarm")
+        self._greet()
+
+    def _obey(self, byte: bytes) -> None:
+        machine = self.machine
+        if byte == b"\x18":
+            self._reset()
+        elif self._frozen:
+            return
+        elif byte == b"?" and self.state == "Home" and not self.options.reports_while_homing:
+            self._report_owed = True
+        elif byte == b"?":
+            self._say(self._report())
+        elif byte in (b"\x85", b"!") and self.state == "Jog":
+            machine.queue.clear()
+            machine.brake()
+            self.update()
+        elif byte == b"!" and self.state in ("Idle", "Run"):
+            machine.queue.extendleft([machine.running] if machine.running else [])
+            machine.brake()
+            self.state = "Hold"
+        elif byte == b"~" and self.state == "Hold" and not machine.moving:
+            self.state = "Run"
+            self.update()
+
+    def _reset(self, in_motion: bool = False) -> None:
+        in_motion |= self.machine.moving or self.state == "Home"
+        if in_motion:
+            self._announce(f"ALARM:{6 if self.state == 'Home' else 3}")
+        if self.is_holding_commands:
+            self._announce("ok")  # of the line that is cut short
+        self.machine.halt()
+        self._restart("Alarm" if in_motion or self.state == "Alarm" else "Idle")
+        self._greet()
+
+    def _suffer(self, motor: Motor) -> None:
+        if motor.mechanism.fault == "emergency-stop":  # wired to the reset input
+            self._reset(in_motion=True)
+        elif motor.mechanism.fault == "limit-switch" or self.options.stall_alarm:
+            self._freeze(1)
+        else:  # the steps are counted all the same
+            motor.mechanism.clear_fault()
+            motor.relabel(motor.target_mm * motor.mm)
+
+    def _freeze(self, alarm: int) -> None:
+        self.machine.halt()
+        self.drop_input()
+        self.state, self._frozen = "Alarm", True
+        self._announce(f"ALARM:{alarm}", "[MSG:Reset to continue]")
+
+    def _restart(self, state: str) -> None:
+        self.drop_input()
+        self.state, self.modes = state, Modes()
+        self._frozen = self._report_owed = False
+        self._reports_to_offset = 0
+
+    def _greet(self) -> None:
+        self._announce(_BANNER, *["[MSG:'$H'|'$X' to unlock]"] * (self.state == "Alarm"))
+
+    def _report(self) -> str:
+        machine, mask, state = self.machine, int(self.machine.stored[10]), self.state
+        if state == "Hold":
+            state += f":{int(machine.moving)}"
+        elif state in ("Run", "Jog") and not machine.running:
+            state = "Idle"
+        offset = 0.0 if mask & 1 else self.options.work_offset
+        position = self._coordinates([machine.position_mm(letter) - offset for letter in AXES])
+        fields = [state, f"{'M' if mask & 1 else 'W'}Pos:{position}"]
+        if mask & 2:
+            fields.append(f"Bf:{_PLANNER_BLOCKS - len(machine.queue) - bool(machine.running)},128")
+        fields.append(f"FS:{min(machine.running.feed, machine.stored[110]) if machine.running else 0:.0f},0")
+        if pressed := [
+            name for name, motor in machine.motors.items() if motor.mechanism.fault == "limit-switch"
+        ]:
+            fields.append(f"Pn:{''.join(pressed)}")
+        if self._reports_to_offset == 0:
+            fields.append(f"WCO:{self._coordinates([self.options.work_offset] * 3)}")
+            self._reports_to_offset = 30 if machine.moving else 10
+        self._reports_to_offset -= 1
+        self._report_owed = False
+        return f"<{'|'.join(fields)}>"
+
+    def _coordinates(self, values_mm: list[float]) -> str:
+        return ",".join(f"{mm / 25.4:.4f}" if self.machine.stored[13] else f"{mm:.3f}" for mm in values_mm)
+
+    def _say(self, *lines: str) -> None:
+        """A reply belongs to the whole board, so each role's scripted faults take their turn."""
+        self._roles.rotate()
+        self.port.reply("".join(f"{line}\r\n" for line in lines).encode(), self._roles[0])
+
+    def _announce(self, *lines: str) -> None:
+        self.port.send("".join(f"{line}\r\n" for line in lines).encode())
+
+
+class GrblTwin(AxisTwin):
+    Options = GrblOptions
+    controller_type = _Board
