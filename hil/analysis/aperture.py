@@ -1,0 +1,186 @@
+"""Scores any calibration on a synthetic aperture before a sparse scene, with no truth to compare with.
+
+The stage alone gives each target's direction. Its channel vector is measured freely, and compared with
+the calibration's response towards it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hil.analysis.aperture_images import image_evidence
+from hil.analysis.aperture_looks import Looks, measure_looks
+from hil.analysis.sidelobes import sidelobes
+from hil.analysis.verification import Verification
+from hil.engine.calibration import Calibration, Figure
+from hil.engine.capture import Capture
+from hil.engine.geometry import angles_deg
+from hil.engine.methods.sparse_scene import signal_faults
+from hil.engine.methods.sparse_scene.beams import AZIMUTH_DEG, beam_plot, beams_db
+from hil.engine.methods.sparse_scene.options import SceneOptions
+from hil.engine.methods.sparse_scene.recording import Recording
+from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.methods.sparse_scene.windows import describe, echo_windows
+from hil.engine.mismatch import power_db
+from hil.engine.model import ArrayModel
+from hil.engine.plots import Plot, Series
+from hil.errors import InputError
+from hil.schema import labelled, validate
+
+_LEAST_EXPLAINED = 0.8
+_POOR_DB, _FAIR_DB, _FINE_DB = -10.0, -20.0, -35.0
+_FAR_SHORT_DB = 10.0
+
+
+def verify_aperture(
+    calibration: Calibration,
+    capture: Capture,
+    *,
+    range_window_m: tuple[float, float] | None = None,
+    targets: int | None = None,
+    sphere_radius_m: float | None = None,
+    range_offset_m: float | None = None,
+) -> Verification:
+    """The radius and the offset default to the calibration's. The scene may be another, so the rest is found."""
+    stated = {
+        "range_window_m": range_window_m,
+        "targets": targets,
+        "sphere_radius_m": calibration.options.get("sphere_radius_m")
+        if sphere_radius_m is None
+        else sphere_radius_m,
+        "range_offset_m": calibration.figures.get("range_offset_m")
+        if range_offset_m is None
+        else range_offset_m,
+    }
+    options = validate(SceneOptions, stated, labelled("option of verify"))
+    with threadpool_limits(1):
+        recording = Recording(capture)
+        survey, looks = _find_scene(recording, calibration, options)
+        image_figures, image_plots = image_evidence(recording, survey, looks, calibration)
+    azimuth_deg, elevation_deg = angles_deg(looks.sights_m)
+    covered = calibration.coverage.holds(
+        azimuth_deg, np.clip(elevation_deg, *calibration.coverage.elevation_deg)
+    )
+    judged = covered if covered.any() else ~covered
+    curves = {
+        "uncalibrated": looks.mismatch(ArrayModel(capture.geometry, capture.frequency_hz, "beat")),
+        "calibrated": looks.mismatch(calibration.model),
+        "noise": looks.noise,
+    }
+    none_db, ours_db, noise_db = (power_db(looks.mean(powers, judged)) for powers in curves.values())
+    beam_figures, beam = _beam(calibration.model, looks, judged)
+    figures: dict[str, Figure] = {
+        "noise_floor_db": noise_db,
+        "targets_found": len(set(looks.target)),
+        "directions": int(judged.sum()),
+        **beam_figures,
+        **image_figures,
+    }
+    doubts = [
+        *_capture_doubts(capture, survey),
+        *_score_doubts(calibration, ours_db, none_db, noise_db, covered.any()),
+    ]
+    if not covered.all():
+        fate = "are left out of the figures" if covered.any() else "are all there is to score"
+        doubts.append((f"{np.sum(~covered)} of {len(covered)} directions lie outside where this calibration holds "
+                       f"({calibration.coverage}), and {fate}.", False))  # fmt: skip
+    if targets and len(set(looks.target)) < targets:
+        doubts.append((f"Found {len(set(looks.target))} of the {targets} targets.", False))
+    series = tuple(
+        Series(label, azimuth_deg, 10 * np.log10(np.maximum(powers, 1e-12)), "points")
+        for label, powers in curves.items()
+    )
+    return Verification(
+        ours_db,
+        none_db,
+        figures,
+        tuple(message for message, is_problem in doubts if is_problem),
+        tuple(message for message, is_problem in doubts if not is_problem),
+        (
+            beam,
+            *image_plots,
+            Plot("residuals", "Mismatch on the verification data", "Azimuth (deg)", "Mismatch (dB)", series),
+        ),
+    )
+
+
+def _find_scene(
+    recording: Recording, calibration: Calibration, options: SceneOptions
+) -> tuple[Survey, Looks]:
+    heard = echo_windows(recording, options)
+    windows = [options.range_window_m] if options.range_window_m else heard
+    if not options.range_window_m and (own_m := calibration.options.get("range_window_m")):
+        # Where the echoes reach into the calibration's own window, it is likely the same bench.
+        overlaps = any(near_m < own_m[1] and far_m > own_m[0] for near_m, far_m in heard)
+        windows = [(own_m[0], own_m[1]), *heard] if overlaps else heard
+    scenes = []
+    for window_m in windows:
+        if cause := signal_faults.swapped_iq(recording, window_m, options):
+            raise InputError(cause)
+        survey = Survey(recording.gated(window_m, options), options)
+        if survey.fit and (looks := measure_looks(recording, survey, calibration.model, options)):
+            scenes.append((survey, looks))
+            if survey.explained >= _LEAST_EXPLAINED:
+                return scenes[-1]
+    if scenes:
+        return scenes[0]
+    where = f" The echoes come from {describe(heard)}." if heard else " No echo changes as the stage moves."
+    raise InputError(
+        f"There is no target to verify on.{where} Check range_window_m, the stage, and that I and Q are not swapped."
+    )
+
+
+def _beam(
+    model: ArrayModel, looks: Looks, judged: np.typing.NDArray[np.bool_]
+) -> tuple[dict[str, Figure], Plot]:
+    """On the quiet look farthest from boresight, where one gain per channel no longer suffices."""
+    azimuth_deg = angles_deg(looks.sights_m)[0]
+    quiet = judged & (looks.noise <= np.median(looks.noise[judged]))
+    look = int(np.where(quiet, np.abs(azimuth_deg), -1).argmax())
+    beams = beams_db(model, looks.vectors[look], looks.sights_m[look])
+    # Beyond one period of a half-wave array lies the main lobe's own skirt.
+    near = np.abs(np.sin(np.radians(AZIMUTH_DEG)) - np.sin(np.radians(azimuth_deg[look]))) < 1
+    figures: dict[str, Figure] = {
+        f"{prefix}peak_sidelobe_db": lobes.peak_db
+        for prefix, level_db in zip(("uncalibrated_", "", "ideal_"), beams.values(), strict=True)
+        if (lobes := sidelobes(10 ** (level_db[near] / 20)))
+    }
+    return figures, beam_plot(beams, f"A target at {azimuth_deg[look]:.0f} degrees, with a Hamming taper.")
+
+
+def _capture_doubts(capture: Capture, survey: Survey) -> Iterator[tuple[str, bool]]:
+    """Each is a message, and whether it is a problem."""
+    if dead := signal_faults.dead_channels(survey.aperture):
+        yield dead, True
+    if (clipped := signal_faults.clipped_shares(capture) > signal_faults.HEAVY_CLIPPING).any():
+        yield f"The samples are clipped on {signal_faults.name_channels(clipped)}. Lower the gain.", True
+    if survey.explained < _LEAST_EXPLAINED:
+        message = (
+            f"Still targets explain only {max(survey.explained, 0):.0%} of these echoes, so the figures are doubtful. "
+            "Check the stage, and that nothing moved."
+        )
+        yield message, survey.explained < 0.5
+
+
+def _score_doubts(
+    calibration: Calibration, ours_db: float, none_db: float, noise_db: float, is_covered: bool
+) -> Iterator[tuple[str, bool]]:
+    cause = "It may be of another unit, or the array, its cables or the stage's direction have changed since."
+    predicted_db = calibration.predicted_mismatch_db
+    if ours_db < noise_db + 3:
+        if ours_db > _FAIR_DB:
+            yield (
+                f"Noise at {noise_db:.0f} dB hides how good the calibration is. Average more chirps.",
+                ours_db > _POOR_DB,
+            )
+    elif ours_db > _POOR_DB or ours_db > max(none_db + 2, _FAIR_DB):
+        yield (
+            f"The calibration fits this data to {ours_db:.1f} dB, and none to {none_db:.1f} dB. {cause}",
+            True,
+        )
+    elif predicted_db is not None and is_covered:
+        expected_db = power_db(10 ** (predicted_db / 10) + 10 ** (noise_db / 10))
+        if ours_db > max(expected_db + _FAR_SHORT_DB, _FINE_DB):
+            message = f"The calibration fits this data to {ours_db:.1f} dB, where {expected_db:.1f} dB was expected."
+            yield f"{message} {cause}", ours_db > _FAIR_DB

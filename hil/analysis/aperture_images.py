@@ -1,0 +1,111 @@
+"""Images of a verification scene before and after calibration, and their figures."""
+
+import numpy as np
+
+from hil.analysis.aperture_looks import Looks, alone
+from hil.analysis.imaging import (
+    back_project,
+    main_lobe_magnitude_db,
+    rayleigh_resolution_deg,
+    spurious_free_range_db,
+)
+from hil.arrays import RealArray
+from hil.engine.calibration import Calibration, Figure
+from hil.engine.capture import Capture
+from hil.engine.geometry import angles_deg
+from hil.engine.methods.sparse_scene.recording import Recording
+from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.plots import Image, Plot, Series
+
+_WIDEST_SINE = np.sin(np.radians(60))
+_PICTURE_WAVELENGTHS = 45  # of aperture: a longer one makes spots too fine to print
+_CUT_WAVELENGTHS = 400
+_FEWEST_POSITIONS = 3
+_RINGS = 40
+_PICTURE_FLOOR_DB, _CUT_FLOOR_DB = -40.0, -60.0
+
+
+def image_evidence(
+    recording: Recording, survey: Survey, looks: Looks, calibration: Calibration
+) -> tuple[dict[str, Figure], list[Plot]]:
+    states = {"uncalibrated": None, "calibrated": calibration}
+    wavelength_m = survey.aperture.wavelength_m
+    strongest = max(set(looks.target), key=lambda target: looks.fit.energy[target])
+    x_m, distance_m, offset_m = looks.places[strongest]
+
+    single, middle_m = _middle(
+        alone(recording, survey, looks, np.array([strongest])), _CUT_WAVELENGTHS * wavelength_m
+    )
+    tilt = looks.tilts[strongest]
+    sight_m = np.array([x_m - middle_m, distance_m * np.cos(tilt), distance_m * np.sin(tilt)])
+    own_deg, elevation_deg = (float(angle) for angle in angles_deg(sight_m))
+    azimuth_deg = np.unique(np.append(_azimuths_deg(single, wavelength_m / 8), own_deg))
+    cuts = {
+        label: back_project(
+            single, state, azimuth_deg, np.linalg.norm(sight_m), elevation_deg, path_offset_m=offset_m
+        )[0]
+        for label, state in states.items()
+    }
+    resolution_deg = min(rayleigh_resolution_deg(single.frequency_hz, _length_m(single)), 20.0)
+    figures: dict[str, Figure] = {
+        f"{prefix}spurious_free_range_db": spurious_free_range_db(cut, azimuth_deg, resolution_deg)
+        for prefix, cut in zip(("uncalibrated_", ""), cuts.values(), strict=True)
+    }
+    series = tuple(
+        Series(label, azimuth_deg, _relative_db(cut, _CUT_FLOOR_DB)) for label, cut in cuts.items()
+    )
+    caption = "The other targets are subtracted. Hamming taper."
+    if (
+        np.median(np.diff(recording.stage_m))
+        > np.ptp(single.geometry.virtual_positions_m[..., 0]) / 2 + wavelength_m / 2
+    ):
+        caption += " The stage's steps leave gaps in the synthetic array; no calibration removes their grating lobes."
+    plots = [
+        Plot("performance", "Cut through the image of the strongest target", "Azimuth (deg)", "Level (dB)", series,
+             y_limits=(_CUT_FLOOR_DB, 3), caption=caption)
+    ]  # fmt: skip
+
+    scene, _ = _middle(
+        alone(recording, survey, looks, np.arange(len(looks.places))), _PICTURE_WAVELENGTHS * wavelength_m
+    )
+    azimuth_deg = _azimuths_deg(scene, wavelength_m / 4)
+    ranges_m, bin_m = np.hypot(*looks.places[looks.target, :2].T), recording.bin_path_m / 2
+    near_m, far_m = max(ranges_m.min() - 4 * bin_m, ranges_m.min() / 2), ranges_m.max() + 4 * bin_m
+    ranges_m = np.linspace(near_m, far_m, int(np.clip(1.5 * (far_m - near_m) / bin_m, _RINGS, 3 * _RINGS)))
+    for label, state in states.items():
+        picture = back_project(scene, state, azimuth_deg, ranges_m, path_offset_m=offset_m)
+        image = Image(
+            "Level (dB)",
+            azimuth_deg,
+            ranges_m,
+            _relative_db(picture, _PICTURE_FLOOR_DB),
+            (_PICTURE_FLOOR_DB, 0.0),
+        )
+        caption = f"Back-projection from the middle {scene.points} positions, relative to its own peak."
+        plots.append(
+            Plot("performance", f"Image, {label}", "Azimuth (deg)", "Range (m)", image=image, caption=caption)
+        )
+    return figures, plots
+
+
+def _middle(capture: Capture, length_m: float) -> tuple[Capture, float]:
+    """The central part of the aperture, and where its own middle is."""
+    assert capture.stage_position_m is not None
+    apart_m = np.abs(capture.stage_position_m)
+    used = apart_m <= max(length_m / 2, np.sort(apart_m)[_FEWEST_POSITIONS - 1])
+    return capture.select(used), float(capture.stage_position_m[used][[0, -1]].mean())
+
+
+def _length_m(capture: Capture) -> float:
+    assert capture.stage_position_m is not None
+    return float(np.ptp(capture.stage_position_m) + np.ptp(capture.geometry.virtual_positions_m[..., 0]) / 2)
+
+
+def _azimuths_deg(capture: Capture, fineness_m: float) -> RealArray:
+    count = int(np.clip(2 * _WIDEST_SINE * _length_m(capture) / fineness_m, 121, 6001))
+    return np.linspace(-60, 60, count)
+
+
+def _relative_db(image: np.typing.NDArray[np.complexfloating], floor_db: float) -> RealArray:
+    level_db = 20 * np.log10(np.abs(image) + 1e-300) - main_lobe_magnitude_db(image)
+    return np.asarray(np.maximum(level_db, floor_db - 20), np.float32)

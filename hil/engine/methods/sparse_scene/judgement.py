@@ -1,0 +1,210 @@
+"""Whether a fit can be trusted, and if not, the likely cause.
+
+What decides is how well the model explains the data and how well the data fixes the model.
+The tests for particular faults mostly choose the words.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.engine.geometry import angles_deg
+from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
+from hil.engine.methods.sparse_scene.findings import Findings
+from hil.engine.methods.sparse_scene.signal_faults import name_channels
+from hil.engine.methods.sparse_scene.structure import SIDES
+from hil.engine.methods.sparse_scene.wiring import answers_as_another, miswiring, scale_message
+from hil.engine.mismatch import power_db
+
+GOOD_DB = -30.0
+USELESS_DB = -20.0
+ONE_DIRECTION_DEG = 12.0
+WIDE_DEG = 60.0
+_SAFELY_GOOD_DB = -36.0
+_MOSTLY_UNEXPLAINED = 0.1
+_PARTLY_UNEXPLAINED = 0.01
+_WAVERING = 0.08  # mean square relative change of a target's echo along the aperture
+_LARGEST_UNEVENNESS = 0.3  # rms of what is neither gain nor coupling
+_LEAST_LOBE_MARGIN = 5.0
+_USUAL_FIELD_DEG = np.linspace(-40, 40, 41)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    message: str
+    is_problem: bool
+
+
+def judge(findings: Findings) -> list[Doubt]:
+    if misfit := _misfit(findings):
+        return [Doubt(misfit, True)]
+    checks = (_scale, _restless_targets, _leftovers, _directions, _precision, _offset, _elevation)
+    return [doubt for check in checks for doubt in check(findings)]
+
+
+def _misfit(findings: Findings) -> str | None:
+    """Where the model does not describe the data, nothing else that the fit says means anything."""
+    symptom = _bad_positions(findings) or _bad_channels(findings)
+    uneven = _unevenness(findings) > _LARGEST_UNEVENNESS or answers_as_another(
+        findings.fit, findings.coverage.azimuth_deg
+    )
+    if not (symptom or uneven or findings.unexplained > _MOSTLY_UNEXPLAINED):
+        return None
+    if cause := _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom:
+        return cause
+    if findings.unexplained > _MOSTLY_UNEXPLAINED:
+        return (
+            f"Still targets explain only {1 - findings.unexplained:.0%} of the echoes in the window. Likely causes: "
+            "a target that moved; a stage that is mis-scaled or slips; wrong chirp settings or element positions; "
+            "or a wall or other clutter inside range_window_m."
+        )
+    return (
+        "The channels do not answer as elements at the stated positions would. Check for swapped cables, "
+        "a reversed stage, and the order and unit of the element positions."
+    )
+
+
+def _unevenness(findings: Findings) -> float:
+    structure, values = findings.fit.echoes.structure, findings.fit.echoes.values
+    sines = np.sin(np.radians(findings.directions_deg[0]))
+    ripples = [np.log(structure.ripple(values, side, sines)) for side in SIDES]
+    spreads = [
+        float(np.sqrt(np.mean(np.abs(part - part.mean(axis=1, keepdims=True)) ** 2))) for part in ripples
+    ]
+    return max(*spreads, float(np.std(values["virtual"])) if values["virtual"].size else 0.0)
+
+
+def _repeated_positions(findings: Findings) -> str | None:
+    """Neighbouring positions that recorded the same, where the model expects them to differ."""
+    aperture = findings.aperture
+    measured, expected = (
+        np.mean(np.abs(np.diff(values, axis=2)) ** 2, axis=(0, 1, 3))
+        for values in (aperture.data, findings.fit.echoes.total)
+    )
+    same = np.flatnonzero((measured < 3 * findings.noise) & (expected > 0.5 * findings.noise + 3 * measured))
+    if not len(same):
+        return None
+    stage_m = aperture.stage_m[same[0]] + findings.recording.middle_m
+    return (
+        f"The echoes do not change over {len(same)} of the stage's steps, first after {stage_m:.4g} m: "
+        "the stage was stuck there, or the radar repeated a frame."
+    )
+
+
+def _bad_positions(findings: Findings) -> str | None:
+    data, residual = findings.powers((0, 1, 3))
+    typical = float(np.quantile(residual, 0.3))
+    bad = np.flatnonzero(residual > 4 * typical + 0.25 * (data.mean() - findings.noise))
+    if not len(bad):
+        return None
+    stage_m = findings.aperture.stage_m[bad[0]] + findings.recording.middle_m
+    return (
+        f"{len(bad)} of {len(data)} stage positions do not fit the scene that the others see, first at "
+        f"{stage_m:.4g} m: the stage stuck or slipped, or a target or a person moved. Repeat the capture."
+    )
+
+
+def _bad_channels(findings: Findings) -> str | None:
+    data, residual = findings.powers((2, 3))
+    typical = max(float(np.median(residual / data)), 0.0)
+    bad = (residual / data > 3 * typical + 0.01) & (residual > 3 * float(np.median(residual)))
+    if not bad.any():
+        return None
+    return (
+        f"The echoes on {name_channels(bad)} do not fit the scene that the other channels see: "
+        "a channel that saturates, is noisy or has a loose cable."
+    )
+
+
+def _scale(findings: Findings) -> Iterator[Doubt]:
+    """The fit corrects the stage's scale. If the fault lay in the element spacing instead, that would be wrong."""
+    error = float(findings.fit.unknowns.real["scale"][0])
+    if abs(error) > max(5e-4, 4 * float(findings.fit.deviations("scale")[0])):
+        aperture = findings.aperture
+        spread = np.std(aperture.geometry.virtual_positions_m[..., 0]) * np.std(findings.fit.echoes.sines)
+        harm_db = power_db(float(aperture.wavenumber * error * spread) ** 2)
+        yield Doubt(scale_message(1 + error), harm_db > _SAFELY_GOOD_DB)
+
+
+def _restless_targets(findings: Findings) -> Iterator[Doubt]:
+    echoes = findings.fit.echoes
+    overlap = np.einsum("trpkn,trpn->pk", echoes.of_targets.conj(), echoes.residual)
+    excess = np.sum(np.abs(overlap) ** 2 / (echoes.energies + 1e-12) - findings.noise, axis=0)
+    wavering = excess / findings.energies + np.sum(np.abs(echoes.values["aspect"]) ** 2, axis=1) / 5
+    aside = np.abs(echoes.values["bearing"]) / echoes.ranges_m
+    chance = 4 * findings.noise * np.sqrt(len(overlap)) / findings.energies
+    restless = findings.is_loud & ((wavering > _WAVERING + chance) | (aside > 0.005))
+    if restless.any():
+        target = int(np.where(restless, findings.energies, 0).argmax())
+        yield Doubt(
+            f"The reflector at {findings.where(target)} does not echo as one still point: a target that moved, "
+            "or one that is large or has a second path. Fix it in place, or leave it out of the window.",
+            power_db(findings.predicted) > _SAFELY_GOOD_DB,
+        )
+
+
+def _leftovers(findings: Findings) -> Iterator[Doubt]:
+    if findings.unexplained > _PARTLY_UNEXPLAINED and findings.fit.variance > 1.3 * findings.noise:
+        yield Doubt(
+            f"{findings.unexplained:.0%} of the echoes in the window come from no still target, and limit the "
+            f"accuracy to about {power_db(findings.predicted):.0f} dB: clutter, multipath, or something that moved.",
+            power_db(findings.predicted) > GOOD_DB + 3,
+        )
+
+
+def _directions(findings: Findings) -> Iterator[Doubt]:
+    first, last = findings.coverage.azimuth_deg
+    if last - first < WIDE_DEG:
+        spread_deg = float(np.ptp(angles_deg(findings.fit.echoes.targets_m[findings.is_loud])[0]))
+        wide = predicted_mismatch(findings.fit, _USUAL_FIELD_DEG, 0 * _USUAL_FIELD_DEG)
+        hopeless = power_db(wide) > GOOD_DB and wide > 10 * findings.predicted
+        if spread_deg < ONE_DIRECTION_DEG or hopeless:
+            lead = "The targets all lie in one direction, which cannot tell coupling from gain"
+        else:
+            lead = "The calibration holds only in the directions that the targets covered"
+        yield Doubt(
+            f"{lead} (azimuth {first:.0f} to {last:.0f} degrees). Spread them over the field of view.",
+            spread_deg < ONE_DIRECTION_DEG or hopeless,
+        )
+    if findings.guess.lobe_margin < _LEAST_LOBE_MARGIN:
+        yield Doubt(
+            "The targets cannot be told from their grating lobes, so every direction may be shifted. "
+            "Use smaller or uneven stage steps, or more bandwidth.",
+            True,
+        )
+
+
+def _precision(findings: Findings) -> Iterator[Doubt]:
+    predicted_db = power_db(findings.predicted)
+    if predicted_db > GOOD_DB + 3:
+        yield Doubt(
+            f"The echoes are too weak or too few for better than {predicted_db:.0f} dB of mismatch. "
+            "Average more chirps, or use more positions, or nearer or larger targets.",
+            predicted_db > USELESS_DB,
+        )
+
+
+def _offset(findings: Findings) -> Iterator[Doubt]:
+    (offset_m, deviation_m), stated_m = findings.range_offset_m, findings.options.range_offset_m
+    if stated_m is not None and abs(offset_m - stated_m) > max(0.02, 4 * deviation_m):
+        yield Doubt(
+            f"The echoes suggest a range_offset_m of {offset_m:.3f} m, not {stated_m:g} m. It counts the two-way "
+            "path; check it and sphere_radius_m. Gains and coupling are not affected.",
+            False,
+        )
+    if stated_m is None and deviation_m > 0.01:
+        yield Doubt(f"This scene fixes the range offset only to {deviation_m * 1e3:.0f} mm.", False)
+
+
+def _elevation(findings: Findings) -> Iterator[Doubt]:
+    """A stage along x says little about height, so the level rests partly on where the targets stand."""
+    if findings.aperture.sees_elevation:
+        tilts = findings.fit.unknowns.real["tilt"][findings.is_loud]
+        deviation_deg = float(np.degrees(findings.fit.deviations("tilt")[findings.is_loud].min()))
+        yield Doubt(
+            f"The phase between rows of elements assumes that the targets stand about level with the array. "
+            f"Their mean elevation came out at {np.degrees(tilts.mean()):.1f} +- {deviation_deg:.1f} degrees; "
+            "if it was otherwise, elevations will be off by the difference.",
+            False,
+        )

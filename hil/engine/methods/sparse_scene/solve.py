@@ -1,0 +1,178 @@
+"""From a capture to a judged calibration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hil.engine.calibration import Calibration
+from hil.engine.coverage import Coverage
+from hil.engine.measurements import Measurements
+from hil.engine.methods.sparse_scene import signal_faults
+from hil.engine.methods.sparse_scene.findings import Findings
+from hil.engine.methods.sparse_scene.first_guess import first_guess
+from hil.engine.methods.sparse_scene.judgement import Doubt, judge
+from hil.engine.methods.sparse_scene.ml import fit_scene
+from hil.engine.methods.sparse_scene.options import SparseSceneOptions
+from hil.engine.methods.sparse_scene.plots import range_plot
+from hil.engine.methods.sparse_scene.recording import Recording
+from hil.engine.methods.sparse_scene.result import calibration_of
+from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows, inside
+from hil.engine.model import ArrayModel
+from hil.errors import InputError
+
+_NO_FOCUS = (
+    "There are echoes in the window, but none focuses along the aperture. Likely causes: a stage that is "
+    "mis-scaled or slips, a wrong start_frequency_hz, a radar whose phase changes between frames, or clutter."
+)
+_ONLY_NOISE = (
+    "The capture holds only noise: no echo changes as the stage moves. Check that the transmitter is on "
+    "and that the targets stand before the array."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    findings: Findings | None
+    doubts: list[Doubt]
+
+    @property
+    def trusted(self) -> bool:
+        return self.findings is not None and not any(doubt.is_problem for doubt in self.doubts)
+
+
+def lacks(measurements: Measurements) -> str | None:
+    capture = measurements.capture
+    if capture is None or capture.samples is None:
+        return "It needs FMCW 'samples', taken at several positions of a linear stage."
+    if capture.stage_position_m is None:
+        return "It needs 'stage_position_m', the array's shift along x at each point."
+    if capture.geometry.shape == (1, 1):
+        return "It needs more than one channel."
+    return None
+
+
+def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibration:
+    assert measurements.capture is not None
+    with threadpool_limits(1):  # on matrices this small, threads of the BLAS cost more than they give
+        recording = Recording(measurements.capture)
+        clipping = _clipping(recording)
+        attempt = _best_attempt(recording, options)
+        doubts = clipping + attempt.doubts
+        if attempt.findings is None:
+            return _refusal(recording, doubts)
+        if attempt.trusted:
+            doubts += _count_targets(attempt.findings)
+        return calibration_of(attempt.findings, options, doubts)
+
+
+def _clipping(recording: Recording) -> list[Doubt]:
+    shares = signal_faults.clipped_shares(recording.capture)
+    if shares.max() <= signal_faults.SLIGHT_CLIPPING:
+        return []
+    channels = signal_faults.name_channels(shares > max(signal_faults.SLIGHT_CLIPPING, shares.max() / 10))
+    message = (
+        f"Up to {shares.max():.2%} of the samples are clipped on {channels}. Lower the gain or the power."
+    )
+    return [Doubt(message, bool(shares.max() > signal_faults.HEAVY_CLIPPING))]
+
+
+def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt:
+    windows = [options.range_window_m] if options.range_window_m else echo_windows(recording, options)
+    attempts = []
+    for window_m in windows:
+        attempts.append(_attempt(recording, window_m, options))
+        if attempts[-1].trusted:
+            return attempts[-1]
+        if attempts[-1].findings and attempts[-1].findings.unexplained < 0.1:
+            break  # these are the targets, and what is wrong with them is wrong with the capture
+    if options.range_window_m is None:
+        farthest_m = recording.longest_path_m / 2
+        mirrored = [(farthest_m - far_m, farthest_m - near_m) for near_m, far_m in windows]
+        causes = (signal_faults.swapped_iq(recording, window_m, options) for window_m in mirrored[::-1])
+        if cause := next(filter(None, causes), None):
+            return _Attempt(None, [Doubt(cause, True)])
+        if not windows:
+            usual_m = (min(1.0, farthest_m / 4), min(4.0, farthest_m / 2))
+            return _Attempt(
+                None, [Doubt(signal_faults.stuck_stage(recording, usual_m, options) or _ONLY_NOISE, True)]
+            )
+    return attempts[0]
+
+
+def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> _Attempt:
+    aperture = recording.gated(window_m, options)
+    if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channels(
+        aperture
+    ):
+        return _Attempt(None, [Doubt(cause, True)])
+    survey = Survey(aperture, options)
+    if survey.fit is None:
+        cause = signal_faults.stuck_stage(recording, window_m, options) or _why_empty(
+            recording, window_m, options
+        )
+        return _Attempt(None, [Doubt(cause, True)])
+    guess = first_guess(survey)
+    findings = Findings(recording, options, guess, fit_scene(survey, guess))
+    doubts = judge(findings)
+    if cause := signal_faults.stuck_stage(recording, window_m, options):
+        # Strong leakage inside the window is as still as a stuck stage, and harms nothing if the rest fits.
+        doubts = [Doubt(cause, True)] if any(doubt.is_problem for doubt in doubts) else doubts
+    elif options.range_window_m and findings.unexplained < 0.1 and not findings.is_target.any():
+        raise _empty_window(window_m, echo_windows(recording, options))
+    return _Attempt(findings, doubts)
+
+
+def _why_empty(recording: Recording, window_m: Window, options: SparseSceneOptions) -> str:
+    heard = echo_windows(recording, options)
+    if not heard:
+        return _ONLY_NOISE
+    if all(far_m < window_m[0] or near_m > window_m[1] for near_m, far_m in heard):
+        raise _empty_window(window_m, heard)
+    return _NO_FOCUS
+
+
+def _empty_window(window_m: Window, heard: list[Window]) -> InputError:
+    elsewhere = f" The echoes come from {describe(heard)}." if heard else ""
+    return InputError(
+        f"There is no target in range_window_m ({describe([window_m])}).{elsewhere} "
+        "Move the window, or leave it out to have it found."
+    )
+
+
+def _count_targets(findings: Findings) -> list[Doubt]:
+    options, window_m = findings.options, findings.aperture.window_m
+    found, ranges_m = int(findings.is_target.sum()), findings.fit.echoes.ranges_m
+    if options.targets is None or found == options.targets:
+        return []
+    count = f"Found {found} of the {options.targets} targets"
+    if options.range_window_m:
+        beyond = [f"{range_m:.2f} m" for range_m in np.sort(ranges_m[~inside(ranges_m, window_m)])]
+        bin_m = findings.recording.bin_path_m / 2
+        beyond = beyond or [
+            describe([(near_m, far_m)])
+            for near_m, far_m in echo_windows(findings.recording, options)
+            if near_m < window_m[0] - 4 * bin_m - 0.3 or far_m > window_m[1] + 4 * bin_m + 0.3
+        ]
+        if beyond:
+            raise InputError(
+                f"{count} in range_window_m ({describe([window_m])}); there are echoes outside it, at "
+                f"{', '.join(beyond)}. Widen the window, or correct 'targets'."
+            )
+    return [
+        Doubt(f"{count}. The others may be hidden or too weak; the calibration does without them.", False)
+    ]
+
+
+def _refusal(recording: Recording, doubts: list[Doubt]) -> Calibration:
+    """There is nothing to fit. The model is the perfect array's, and says that it is not to be trusted."""
+    capture = recording.capture
+    return Calibration(
+        model=ArrayModel(capture.geometry, capture.frequency_hz, capture.phase_convention),
+        coverage=Coverage((0.0, 0.0), (0.0, 0.0), capture.band_hz),
+        problems=tuple(doubt.message for doubt in doubts if doubt.is_problem),
+        warnings=tuple(doubt.message for doubt in doubts if not doubt.is_problem),
+        figures={"targets_found": 0},
+        plots=(range_plot(recording, None),),
+    )

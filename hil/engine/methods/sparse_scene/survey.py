@@ -1,0 +1,146 @@
+"""Finds the targets one at a time with no calibration, refining each off the grid and subtracting it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.arrays import ComplexArray, RealArray
+from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
+from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus, from_polar, refocus
+from hil.engine.methods.sparse_scene.options import SceneOptions
+from hil.engine.methods.sparse_scene.recording import WIDEST_SINE, Aperture, centred
+from hil.engine.methods.sparse_scene.search import SearchGrid
+
+_SEARCH_CHANNELS = 12
+_SHORTLIST = 16
+_USUAL_TARGETS = 12
+_FAINTEST = 10 ** (-20 / 10)  # of the strongest target; the joint fit looks for fainter ones
+_OFFSETS_M = (-0.3, 0.5)  # tried about what the options state
+_OFFSET_SPREAD_M = 0.1
+_LOBES = np.array([0, -1, 1, -2, 2, -3, 3])
+
+
+@dataclass(frozen=True, eq=False)
+class Lobes:
+    """A target's place and its grating lobes, from which one channel alone can hardly tell it."""
+
+    places: RealArray
+    vectors: ComplexArray
+    """[lobe, channel]"""
+    penalty: RealArray
+    """For an unlikely path offset, as energy."""
+
+    @property
+    def scores(self) -> RealArray:
+        return np.asarray(np.sum(np.abs(self.vectors) ** 2, axis=1) - self.penalty)
+
+
+class Survey:
+    def __init__(self, aperture: Aperture, options: SceneOptions) -> None:
+        self.aperture = aperture
+        self.channels = Channels.of(aperture, _SEARCH_CHANNELS)
+        self.grid = SearchGrid(self.channels, options.path_offset_m)
+        self.prior = OffsetPrior(options.path_offset_m, _OFFSET_SPREAD_M)
+        self.places: RealArray = np.empty((0, 3))
+        self.lobes: list[Lobes] = []
+        self.fit: FreeFit | None = None
+        self._find_offset(stated=options.range_offset_m is not None)
+        self._find_targets(max(_USUAL_TARGETS, (options.targets or 0) + 4))
+
+    @property
+    def explained(self) -> float:
+        """The share of the power above the noise that the targets account for."""
+        if self.fit is None:
+            return 0.0
+        power = float(np.mean(np.abs(self.channels.data) ** 2))
+        return (power - self.fit.variance) / max(power - min(self.fit.variance, 1.0), 1e-12)
+
+    def candidates(self, residual: ComplexArray, variance: float) -> Lobes:
+        """The likeliest places of one more target in a residual [channel, position, row]."""
+        profiles = Profiles(self.aperture, residual)
+        return self._focused(profiles, self.grid.peaks(profiles, self.prior.mean_m, _SHORTLIST)[0], variance)
+
+    def _focused(self, profiles: Profiles, places: RealArray, variance: float) -> Lobes:
+        places, vectors = focus(self.channels, profiles, places, self.prior, variance, self.grid.reaches_m)
+        return Lobes(places, vectors, variance * self.prior.cost(places))
+
+    def _find_offset(self, stated: bool) -> None:
+        """With the wrong offset, echoes focus at one range and arrive from another, and the image is empty."""
+        step_m = 0.6 * self.aperture.gate.bin_path_m
+        steps = np.arange(round(_OFFSETS_M[0] / step_m), round(_OFFSETS_M[1] / step_m) + 1)
+        profiles = Profiles(self.aperture, self.channels.data)
+        variance = float(np.mean(np.abs(self.channels.data) ** 2)) + 1e-12
+        peaks = [self.grid.peaks(profiles, self.prior.mean_m + step * step_m, 6) for step in steps]
+        heights = np.array([height[0] for _, height in peaks])
+        if stated and heights[steps == 0][0] > 0.75 * heights.max():
+            return
+        found = self._focused(profiles, np.concatenate([places for places, _ in peaks]), variance)
+        self.prior = OffsetPrior(float(found.places[found.scores.argmax(), 2]), _OFFSET_SPREAD_M)
+
+    def _find_targets(self, most: int) -> None:
+        residual, count = self.channels.data, len(self.channels.data)
+        variance = float(np.mean(np.abs(residual) ** 2)) + 1e-12
+        # The highest that noise reaches among the cells: a bound on the gamma distribution's tail.
+        surprise = np.log(self.grid.cells[0].size) + 4
+        threshold = count + np.sqrt(2 * count * surprise) + surprise
+        most = min(most, residual[0].size // 12)
+        while len(self.places) < most:
+            found = self.candidates(residual, variance)
+            best = found.scores.argmax()
+            strongest = self.fit.energy.max() if self.fit else 0
+            if found.scores[best] < max(threshold * variance, _FAINTEST * strongest):
+                break
+            self.places = np.vstack([self.places, found.places[best]])
+            self.fit = fit_freely(self.channels, self.places)
+            self.places = refocus(self.aperture, self.places, self.fit, self.prior)
+            residual, variance = self.fit.residual, self.fit.variance
+        for _ in range(3):
+            if self.fit is None or not self._choose_lobes(threshold):
+                break
+
+    def _choose_lobes(self, threshold: float) -> bool:
+        """Looks at each target again with the others removed. Says whether anything changed."""
+        fit = fit_freely(self.channels, self.places)
+        kept = fit.energy > max(threshold * fit.variance / 2, _FAINTEST * fit.energy.max() / 2)
+        kept[fit.energy.argmax()] = True
+        if not kept.all():
+            self.places = self.places[kept]
+            fit = fit_freely(self.channels, self.places)
+        self.places = refocus(self.aperture, self.places, fit, self.prior)
+        by_offset = np.argsort(self.places[:, 2])
+        weight = np.cumsum(np.sqrt(fit.energy[by_offset]))
+        median_m = float(self.places[by_offset[np.searchsorted(weight, weight[-1] / 2)], 2])
+        self.prior = OffsetPrior(median_m, _OFFSET_SPREAD_M)
+        self.lobes = []
+        for place, echo in zip(self.places, np.moveaxis(fit.echoes, -1, 0), strict=True):
+            profiles = Profiles(self.aperture, fit.residual + centred(echo, 1))
+            lobes = grating_lobes(self.aperture, place)
+            found = self._focused(profiles, lobes, max(fit.variance, 1e-4 * float(fit.energy.max())))
+            found.places[0] = place
+            self.lobes.append(found)
+        choices = [int(lobes.scores.argmax()) for lobes in self.lobes]
+        self.fit = fit
+        if any(choices):
+            self.settle(np.array([lobes.places[at] for lobes, at in zip(self.lobes, choices, strict=True)]))
+        return any(choices)
+
+    def settle(self, places: RealArray, steps: int = 2) -> None:
+        for _ in range(steps):
+            self.fit = fit_freely(self.channels, places)
+            places = refocus(self.aperture, places, self.fit, self.prior)
+        self.places = places
+
+
+def grating_lobes(aperture: Aperture, place: RealArray) -> RealArray:
+    """The place itself, and those with the same delay whose phase differs by whole turns at each step."""
+    steps_m = np.diff(aperture.stage_m)
+    step_m = float(np.median(steps_m[steps_m > aperture.wavelength_m / 20]))
+    range_m = np.hypot(place[0], place[1])
+    sines = place[0] / range_m + _LOBES * aperture.wavelength_m / (2 * step_m)
+    sines = sines[(np.abs(sines) < WIDEST_SINE) | (_LOBES == 0)]
+    # Keeping the curvature moves the range. An aperture too short to feel it should keep the range instead.
+    feels_curvature = aperture.wavenumber * aperture.stage_m[-1] ** 2 / range_m > 2 * np.pi
+    ranges_m = (
+        range_m * (1 - sines**2) / (1 - sines[0] ** 2) if feels_curvature else np.full_like(sines, range_m)
+    )
+    return from_polar(sines, ranges_m, place[2] + 2 * (range_m - ranges_m))

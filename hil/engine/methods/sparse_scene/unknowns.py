@@ -1,0 +1,125 @@
+"""Everything that the joint fit estimates, each with a Gaussian prior about zero."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.arrays import Array, RealArray
+from hil.engine.methods.sparse_scene.gate import SWEEP_SHAPES
+from hil.engine.methods.sparse_scene.structure import BUMPS, Structure
+
+ASPECT_DEGREE = 3
+OF_TARGETS = {
+    "x": (),  # metres along the stage
+    "distance": (),  # metres from the stage's line
+    "tilt": (),  # radians about that line
+    "amplitude": (2,),  # logarithm, real and imaginary part
+    "radius": (),  # metres of path beyond the common offset, as from a sphere of another size
+    "aspect": (2 * ASPECT_DEGREE,),  # change of that logarithm along the aperture
+    "bearing": (),  # metres sideways from its synthetic image at which the array sees it, as when it creeps
+}
+OF_POSITIONS = ("stage", "drift")
+"""The stage's error in metres, and the logarithm of the radar's common gain."""
+_FREE = np.inf
+_MOST_POSITIONS_WITH_OWN_ERRORS = 400
+_FIRST_SPREADS = {
+    "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
+    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "tx_toeplitz": 0.1, "rx_toeplitz": 0.1,
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """Complex unknowns are stored as real and imaginary parts in turn. The array's come last."""
+
+    real: Mapping[str, RealArray]
+    spreads: Mapping[str, RealArray]
+    """The priors' standard deviations. Zero leaves an unknown out of the model."""
+    complex_names: frozenset[str]
+
+    @classmethod
+    def start(cls, structure: Structure, positions: int) -> "Unknowns":
+        """A perfect array, and no targets yet."""
+        own = positions if positions <= _MOST_POSITIONS_WITH_OWN_ERRORS else 0
+        sizes = {"offset": 1, "scale": 1, "pattern": BUMPS + 1, "sweep": 2 * SWEEP_SHAPES}
+        sizes |= {"stage": own, "drift": 2 * own} | {name: 2 * size for name, size in structure.sizes.items()}
+        real = {name: np.zeros((0, *shape)) for name, shape in OF_TARGETS.items()}
+        real |= {name: np.zeros(size) for name, size in sizes.items()}
+        spreads = {name: np.full(value.shape, _FIRST_SPREADS.get(name, 0.0)) for name, value in real.items()}
+        return cls(real, spreads, frozenset({"amplitude", "aspect", "sweep", "drift", *structure.sizes}))
+
+    @property
+    def values(self) -> dict[str, Array]:
+        return {
+            name: np.ascontiguousarray(value).view(complex) if name in self.complex_names else value
+            for name, value in self.real.items()
+        }
+
+    @property
+    def targets(self) -> int:
+        return len(self.real["x"])
+
+    @property
+    def awake(self) -> list[str]:
+        return [name for name, spread in self.spreads.items() if spread.any()]
+
+    @property
+    def places(self) -> RealArray:
+        return np.stack(
+            [self.real["x"], self.real["distance"], self.real["offset"] + self.real["radius"]], -1
+        )
+
+    def spans(self, names: Iterable[str]) -> Iterator[tuple[str, slice]]:
+        """Where each of these stands in a vector of them all."""
+        start = 0
+        for name in names:
+            yield name, slice(start, start := start + self.real[name].size)
+
+    def vectors(self, names: Iterable[str]) -> tuple[RealArray, RealArray]:
+        """Their values and their spreads."""
+        pairs = [(self.real[name].ravel(), self.spreads[name].ravel()) for name in names]
+        return np.concatenate([pair[0] for pair in pairs]), np.concatenate([pair[1] for pair in pairs])
+
+    def with_vectors(self, names: Iterable[str], values: RealArray, spreads: RealArray) -> "Unknowns":
+        real, new_spreads = dict(self.real), dict(self.spreads)
+        for name, span in self.spans(names):
+            real[name] = np.where(spreads[span] > 0, values[span], 0).reshape(real[name].shape)
+            new_spreads[name] = spreads[span].reshape(real[name].shape)
+        return Unknowns(real, new_spreads, self.complex_names)
+
+    def with_values(self, **values: Array) -> "Unknowns":
+        real = {name: np.ascontiguousarray(value).view(float) for name, value in values.items()}
+        return Unknowns({**self.real, **real}, self.spreads, self.complex_names)
+
+    def with_spread(self, name: str, spread: float) -> "Unknowns":
+        values = self.real[name].ravel()
+        return self.with_vectors([name], values, np.full(values.shape, spread))
+
+    def with_targets(self, places: RealArray, tilts: RealArray, amplitudes: Array) -> "Unknowns":
+        """With these targets added."""
+        given = {
+            "x": places[:, 0],
+            "distance": places[:, 1],
+            "tilt": tilts,
+            "amplitude": np.log(amplitudes.astype(complex) + 1e-9)[:, None].view(float),
+            "radius": places[:, 2] - self.real["offset"],
+        }
+        real, spreads = dict(self.real), dict(self.spreads)
+        for name, shape in OF_TARGETS.items():
+            shared = float(np.median(spreads[name])) if self.targets else 0.0
+            spread = np.full((len(places), *shape), max(_FIRST_SPREADS.get(name, 0.0), shared))
+            real[name] = np.concatenate([real[name], given.get(name, np.zeros(spread.shape))])
+            spreads[name] = np.concatenate([spreads[name], spread])
+        return Unknowns(real, spreads, self.complex_names)
+
+    def keeping(self, targets: Array) -> "Unknowns":
+        real, spreads = (
+            {name: value[targets] if name in OF_TARGETS else value for name, value in part.items()}
+            for part in (self.real, self.spreads)
+        )
+        return Unknowns(real, spreads, self.complex_names)
+
+    def prior_cost(self) -> float:
+        values, spreads = self.vectors(self.real)
+        return float(0.5 * np.sum((values[spreads > 0] / spreads[spreads > 0]) ** 2))

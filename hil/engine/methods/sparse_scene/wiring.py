@@ -1,0 +1,83 @@
+"""Whether the elements are where the capture says: reversed or mis-scaled stages, and swapped cables."""
+
+import numpy as np
+
+from hil.arrays import ComplexArray
+from hil.engine.geometry import unit_vectors
+from hil.engine.methods.sparse_scene.accuracy import side_response
+from hil.engine.methods.sparse_scene.first_guess import FirstGuess
+from hil.engine.methods.sparse_scene.fit import Fit
+from hil.engine.methods.sparse_scene.recording import Aperture
+from hil.engine.methods.sparse_scene.structure import SIDES
+
+_SCALES = np.round(np.arange(-2.5, 2.5, 0.01), 2)
+_CLEARLY_BETTER = 0.35  # of the misfit under the stated geometry
+
+
+def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> bool:
+    """Whether some channel's fitted response is more like another element's than its own."""
+    directions = unit_vectors(np.linspace(*azimuth_deg, 41))
+    for side in SIDES:
+        ideal, coupled = side_response(fit, side, directions)
+        coupled = coupled * fit.echoes.structure.ripple(fit.echoes.values, side, directions[:, 0])
+        likeness = np.abs(coupled @ ideal.conj().T)
+        if np.any(likeness.max(axis=1) > 1.02 * np.diag(likeness)):
+            return True
+    return False
+
+
+def miswiring(aperture: Aperture, guess: FirstGuess) -> str | None:
+    """The likely cause, from how each channel's phase changes from target to target."""
+    if len(guess.places) < 3:
+        return None
+    sines = guess.places[:, 0] / np.hypot(guess.places[:, 0], guess.places[:, 1])
+    ramps = aperture.wavenumber * sines[:, None]
+    vectors = guess.vectors
+    if (
+        aperture.sees_elevation
+    ):  # unknown heights would hide the pattern, so the fullest level row stands for all
+        heights = np.round(aperture.geometry.virtual_positions_m[..., 2] / (aperture.wavelength_m / 25))
+        levels, counts = np.unique(heights, return_counts=True)
+        vectors = vectors * (heights == levels[counts.argmax()])
+    flat, along_m = vectors.reshape(len(sines), -1), aperture.geometry.virtual_positions_m[..., 0].ravel()
+    stated = _disagreement(flat)
+    misfits = np.array(
+        [_disagreement(flat * np.exp(1j * (scale - 1) * ramps * along_m)) for scale in _SCALES]
+    )
+    scale = float(_SCALES[misfits.argmin()])
+    if misfits.min() < _CLEARLY_BETTER * stated:
+        if scale < 0:
+            return (
+                "The array and the stage disagree about left and right: the stage is reversed, or the elements "
+                "are listed in reverse. Negate stage_position_m, or reverse the bench's axis."
+            )
+        if scale > 0.2:
+            return scale_message(1 / scale)
+    swaps = []
+    for axis, side in enumerate(SIDES, start=1):
+        places_m = (aperture.geometry.tx_positions_m, aperture.geometry.rx_positions_m)[axis - 1][:, 0]
+        for first, second in zip(*np.triu_indices(len(places_m), 1), strict=True):
+            shifts_m = np.zeros(len(places_m))
+            shifts_m[[first, second]] = (places_m[second] - places_m[first]) * np.array([1, -1])
+            moved = vectors * np.expand_dims(np.exp(1j * ramps * shifts_m), 3 - axis)
+            label = f"{side.upper()} {first} and {side.upper()} {second}"
+            swaps.append((_disagreement(moved.reshape(len(sines), -1)), label))
+    if swaps and min(swaps)[0] < 0.7 * stated:
+        return (
+            f"{min(swaps)[1]} (counting from 0) each answer from the other's place: their cables are swapped, "
+            "or their positions are listed in the wrong order."
+        )
+    return None
+
+
+def scale_message(scale: float) -> str:
+    return (
+        f"The stage seems to travel {scale:.3f} times what stage_position_m says. Check the stage's scale; "
+        "a wrong element spacing or start frequency looks the same."
+    )
+
+
+def _disagreement(vectors: ComplexArray) -> float:
+    """The share of the targets' power that one common set of gains does not explain."""
+    strengths = np.linalg.eigvalsh(vectors @ vectors.conj().T)
+    return float(1 - strengths[-1] / strengths.sum())
