@@ -1,0 +1,30 @@
+"""The steps of a sequence as Python classes, and what a step of your own is made from."""
+
+from hil.sequencer.context import RunContext
+from hil.sequencer.draft import Draft
+from hil.sequencer.step import Measure, Step
+from hil.sequencer.steps.calibrate import Calibrate
+from hil.sequencer.steps.capture import CaptureFrame
+from hil.sequencer.steps.move import Move
+from hil.sequencer.steps.prompt import AskOperator
+from hil.sequencer.steps.python import CallPython
+from hil.sequencer.steps.sweep import Sweep
+from hil.sequencer.steps.verify import Verify
+from hil.sequencer.steps.wait import Wait
+from hil.storage.points import Reading
+
+__all__ = [
+    "AskOperator",
+    "Calibrate",
+    "CallPython",
+    "CaptureFrame",
+    "Draft",
+    "Measure",
+    "Move",
+    "Reading",
+    "RunContext",
+    "Step",
+    "Sweep",
+    "Verify",
+    "Wait",
+]
