@@ -61,8 +61,8 @@ def measure_looks(
     if agree_on_lobes(survey) < _TIED:
         _break_ties(recording, survey, model)
     fit = _smoothest_fit(Channels.of(aperture), survey.places)
-    places, ranges_m = survey.places, np.hypot(survey.places[:, 0], survey.places[:, 1])
-    energy = np.where(inside(ranges_m, aperture.window_m), fit.energy, 0)
+    places = survey.places
+    energy = np.where(inside(places, aperture.window_m, options), fit.energy, 0)
     chosen = np.argsort(-energy)[: options.targets]
     chosen = chosen[energy[chosen] > (0 if options.targets else _FAINTEST * energy.max())]
     if not len(chosen):

@@ -7,6 +7,7 @@ with transmit coupling, three dimensions and element patterns added.
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.recording import Aperture, centred, phasors
@@ -61,11 +62,16 @@ class Echoes:
         self.factors = np.broadcast_to(
             structure.factors(values, self.sines).astype(np.complex64), self._paths_m.shape
         )
-        self._delays = structure.delays(values).astype(np.complex64)
-        self.sweep = None
-        if values["sweep"].any():
-            shape = np.eye(aperture.data.shape[-1]) + np.tensordot(values["sweep"], aperture.gate.shapes, 1)
-            self.sweep = shape.astype(np.complex64)
+        self._filters = self._channel_filters()
+
+    def _channel_filters(self) -> ComplexArray | None:
+        """[tx, rx, row, row]: the sweep's unevenness that all channels share, and each one's own delay."""
+        values, shapes = self.values, self.aperture.gate.shapes
+        if not any(values[name].any() for name in ("sweep", "tx_delay", "rx_delay")):
+            return None
+        tx, rx = (linalg.expm(self.structure.delays(values, side)[:, None, None] * shapes[0]) for side in SIDES)
+        shared = linalg.expm(np.tensordot(values["sweep"], shapes, 1))
+        return np.asarray((shared @ tx).astype(np.complex64)[:, None] @ rx.astype(np.complex64))
 
     def _side(self, side: str, level: ComplexArray) -> tuple[RealArray, ComplexArray, list[RealArray]]:
         """[element, position, target]: one-way paths, their carriers, and their change as a target turns."""
@@ -107,19 +113,17 @@ class Echoes:
         """[tx, rx, position, target, row]"""
         return np.stack([self.through_array(tx, launched) for tx, launched in enumerate(self.launched)])
 
-    def shaped(self, values: ComplexArray) -> ComplexArray:
-        """With the unevenness of the sweep that all channels share."""
-        if self.sweep is None:
+    def shaped(self, tx: int, values: ComplexArray) -> ComplexArray:
+        """One transmitter's [rx, ..., row] after the channels' filters."""
+        if self._filters is None:
             return values
-        return np.asarray(values.reshape(-1, len(self.sweep)) @ self.sweep).reshape(values.shape)
+        flat = values.reshape(len(values), -1, values.shape[-1])
+        return np.asarray(flat @ self._filters[tx]).reshape(values.shape)
 
     @cached_property
     def total(self) -> ComplexArray:
         """[tx, rx, position, row]"""
-        total = self.shaped(self.of_targets.sum(axis=3))
-        if self._delays.any():
-            total = total + self._delays[..., None, None] * (total @ self.aperture.gate.shapes[0])
-        return total
+        return np.stack([self.shaped(tx, each.sum(axis=2)) for tx, each in enumerate(self.of_targets)])
 
     @cached_property
     def residual(self) -> ComplexArray:

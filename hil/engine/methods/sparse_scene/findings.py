@@ -35,10 +35,14 @@ class Findings:
     def energies(self) -> RealArray:
         return np.asarray(self.fit.echoes.energies.sum(axis=0))
 
+    @property
+    def in_window(self) -> Array:
+        return inside(self.fit.unknowns.places, self.aperture.window_m, self.options)
+
     @cached_property
     def is_target(self) -> Array:
         """Every reflector is in the model; these are the ones that count as the user's targets."""
-        energies = np.where(inside(self.fit.echoes.ranges_m, self.aperture.window_m), self.energies, 0)
+        energies = np.where(self.in_window, self.energies, 0)
         ranked = np.sort(energies)[::-1]
         if self.options.targets:
             return np.asarray((energies > 0) & (energies >= ranked[: self.options.targets][-1]))

@@ -104,7 +104,7 @@ def _columns(echoes: Echoes, tx: int, launched: list[ComplexArray]) -> ComplexAr
         [plain, *(echoes.through_array(tx, part[tx]) for part in launched[1:])], axis=2
     )
     of_sweep = np.tensordot(plain.sum(axis=2), echoes.aperture.gate.shapes, (2, 1))
-    parts = [echoes.shaped(of_targets), of_sweep, echoes.residual[tx][:, :, None]]
+    parts = [echoes.shaped(tx, np.concatenate([of_targets, of_sweep], axis=2)), echoes.residual[tx][:, :, None]]
     return np.concatenate(parts, axis=2, dtype=complex)
 
 
@@ -120,7 +120,7 @@ def _features(echoes: Echoes, tx: int, received: ComplexArray | None, kept: int)
     parts = [by_rx.transpose(1, 0, 2, 3), by_tx, total, slope]
     if kept == echoes.structure.features:
         parts.append(bumps(echoes.sines).transpose(0, 2, 1).astype(np.complex64) @ plain)
-    return centred(echoes.shaped(np.concatenate(parts, axis=2)), 1).astype(complex)
+    return centred(echoes.shaped(tx, np.concatenate(parts, axis=2)), 1).astype(complex)
 
 
 def _scene_curvature(blocks: RealArray, shared_rows: RealArray, own_widths: list[int]) -> RealArray:

@@ -18,7 +18,7 @@ from hil.engine.methods.sparse_scene.plots import range_plot
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.result import calibration_of
 from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows, inside
+from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows
 from hil.engine.model import ArrayModel
 from hil.errors import InputError
 
@@ -148,7 +148,7 @@ def _count_targets(findings: Findings) -> list[Doubt]:
         return []
     count = f"Found {found} of the {options.targets} targets"
     if options.range_window_m:
-        beyond = [f"{range_m:.2f} m" for range_m in np.sort(ranges_m[~inside(ranges_m, window_m)])]
+        beyond = [f"{range_m:.2f} m" for range_m in np.sort(ranges_m[~findings.in_window])]
         bin_m = findings.recording.bin_path_m / 2
         beyond = beyond or [
             describe([(near_m, far_m)])

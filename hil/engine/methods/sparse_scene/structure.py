@@ -93,10 +93,9 @@ class Structure:
             np.exp(values["virtual"]).reshape(shape) if self.sizes["virtual"] else np.ones(shape)
         )
 
-    def delays(self, values: Values) -> ComplexArray:
-        """[tx, rx]: each channel's linear slope of phase and level across the sweep."""
-        tx, rx = (values[f"{side}_delay"] if self.sizes[f"{side}_delay"] else np.zeros(1) for side in SIDES)
-        return np.asarray(tx[:, None] + rx)
+    def delays(self, values: Values, side: str) -> ComplexArray:
+        """The change of each element's log gain from the middle of the sweep to its end."""
+        return values[f"{side}_delay"] if self.sizes[f"{side}_delay"] else np.zeros(1, complex)
 
     def factors(self, values: Values, sines: RealArray) -> ComplexArray:
         """[tx, rx, ...]: all that multiplies a channel after the coupling."""

@@ -107,8 +107,8 @@ class Unknowns:
         }
         real, spreads = dict(self.real), dict(self.spreads)
         for name, shape in OF_TARGETS.items():
-            shared = float(np.median(spreads[name])) if self.targets else 0.0
-            spread = np.full((len(places), *shape), max(_FIRST_SPREADS.get(name, 0.0), shared))
+            usual = np.sort(spreads[name], axis=None)[spreads[name].size // 2] if self.targets else None
+            spread = np.full((len(places), *shape), _FIRST_SPREADS.get(name, 0.0) if usual is None else usual)
             real[name] = np.concatenate([real[name], given.get(name, np.zeros(spread.shape))])
             spreads[name] = np.concatenate([spreads[name], spread])
         return Unknowns(real, spreads, self.complex_names)

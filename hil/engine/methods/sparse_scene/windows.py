@@ -41,8 +41,12 @@ def echo_power(spectrum: Spectrum, window_m: Window, options: SceneOptions, mirr
     return max(float(power.mean()) - spectrum.floor(near_m, far_m), 0.0)
 
 
-def inside(ranges_m: RealArray, window_m: Window) -> Array:
-    return np.asarray((ranges_m > window_m[0] - _WINDOW_SLACK_M) & (ranges_m < window_m[1] + _WINDOW_SLACK_M))
+def inside(places: RealArray, window_m: Window, options: SceneOptions) -> Array:
+    """By the range at which each place focuses or by that of its delay, which differ by any unstated offset."""
+    focused_m = np.hypot(places[:, 0], places[:, 1])
+    ranges_m = np.stack([focused_m, focused_m + (places[:, 2] - options.path_offset_m) / 2])
+    within = (ranges_m > window_m[0] - _WINDOW_SLACK_M) & (ranges_m < window_m[1] + _WINDOW_SLACK_M)
+    return np.asarray(within.any(axis=0))
 
 
 def describe(windows: list[Window]) -> str:
