@@ -29,7 +29,7 @@ class Draft(ABC):
         self.prompts = 0
         self.purpose: Purpose = "data"
         self.scopes: tuple[int, ...] = ()
-        """The sweeps under way that may stop early."""
+        """Each names the rest of a sweep, which a decision to stop early skips."""
         self.roles: set[str] = set()
         self.datasets: set[str] = set()
         self.calibrations: set[str] = set()

@@ -58,9 +58,6 @@ class Sweep(Step):
     def expand(self, draft: Draft) -> Iterator[Step]:
         grid = self._grid(draft)
         outer_parameters, outer_scopes = draft.parameters, draft.scopes
-        scope = draft.new_scope() if self.until else None
-        if scope is not None:
-            draft.scopes = (*outer_scopes, scope)
         visited = 0
         for level in self._levels(grid.count):
             for index in level:
@@ -69,7 +66,9 @@ class Sweep(Step):
                 yield from self._visit(draft, grid, index)
                 visited += 1
             if self.until and visited < grid.count:
-                yield self.until.deciding(scope)
+                rest = draft.new_scope()
+                yield self.until.deciding(rest)
+                draft.scopes = (*draft.scopes, rest)
         draft.scopes = outer_scopes
         if self.reference_every:
             yield from self._revisit(draft, grid)

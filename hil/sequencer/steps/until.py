@@ -22,13 +22,13 @@ class Until(Step):
     method: str = "angle-table"
     data: Name = "main"
     options: dict[str, Any] = Field(default_factory=dict)
-    _scope: int | None = PrivateAttr(default=None)
+    _scope: int = PrivateAttr(default=0)
 
     def check(self, draft: Draft) -> None:
         validate(find_method(self.method).options, self.options, within(draft.locate, "until", "options"))
 
-    def deciding(self, scope: int | None) -> "Until":
-        """A copy that stops the sweep of that scope."""
+    def deciding(self, scope: int) -> "Until":
+        """A copy that decides whether the actions of that scope are skipped."""
         copy = self.model_copy()
         copy._scope = scope
         return copy
@@ -41,7 +41,6 @@ class Until(Step):
             return
         predicted_db = trial.predicted_mismatch_db
         if trial.trusted and predicted_db is not None and predicted_db <= self.predicted_mismatch_db:
-            assert self._scope is not None
             context.share.stopped.append(self._scope)
 
     def activity(self) -> str:

@@ -1,0 +1,143 @@
+"""Kills a simulated run at random moments, resumes it, and compares it with one never interrupted."""
+
+import argparse
+import multiprocessing
+import random
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import hil
+from hil.storage.journal import Journal
+from hil.storage.run import StoredRun, is_run
+
+BENCH = {
+    "array": {"rx": {"count": 8, "spacing_m": 0.00193}},
+    "instruments": {
+        "radar": {
+            "driver": "simulated",
+            "start_frequency_hz": 77e9,
+            "slope_hz_per_s": 7.8125e12,
+            "sample_rate_hz": 2e6,
+            "samples": 256,
+        },
+        "turntable": {"driver": "simulated", "travel": ["-90 deg", "90 deg"]},
+    },
+    "durability": "power-cut",
+    "world": {
+        "targets": [{"cross_section_db": 0, "range_m": 3}],
+        "radar": {"drift_per_hour_deg": 10},
+        "axes": {"turntable": {"backlash": "0.02 deg", "repeatability": "0.005 deg"}},
+    },
+}
+CAPTURE = {"capture": {"chirps": 8, "target": {"range_m": 3}}}
+SEQUENCE = [
+    {"sweep": {"over": "turntable", "from": "-60 deg", "to": "60 deg", "points": 41, "steps": [CAPTURE]}},
+    {"calibrate": "average"},
+]
+
+
+@dataclass
+class Tally:
+    kills: int = 0
+    in_mid_write: int = 0
+    while_resuming: int = 0
+    runs: int = 0
+    failures: list = field(default_factory=list)
+
+
+def _work(folder, reported, writing):
+    add_point = Journal.add_point
+
+    def watched(journal, point):
+        writing.value = 1
+        add_point(journal, point)
+        writing.value = 0
+
+    def report(progress):
+        reported.value = max(reported.value, progress.points_done)
+
+    Journal.add_point = watched
+    if is_run(folder):
+        hil.resume(folder, report=False, on_progress=report)
+    else:
+        hil.run(SEQUENCE, BENCH, out=folder, report=False, on_progress=report)
+
+
+def _processes():
+    """A fork server has the imports done, so that kills land in the work and not in start-up."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["hil.api.campaigns", "hil.steps", "hil.simulators.radar", "scipy.signal"])
+    return context
+
+
+def _raw(folder):
+    return [(point.index, point.reading.values.tobytes()) for point in StoredRun(folder).points()]
+
+
+def kill_trial(kills, seed, scratch):
+    rng, tally, processes = random.Random(seed), Tally(), _processes()
+
+    def start(folder):
+        reported, writing = processes.RawValue("i", 0), processes.RawValue("i", 0)
+        process = processes.Process(target=_work, args=(folder, reported, writing))
+        process.start()
+        return process, reported, writing
+
+    start(scratch / "warm-up")[0].join()
+    process, _, _ = start(scratch / "whole")
+    began_s = time.monotonic()
+    process.join()
+    whole_s, whole = time.monotonic() - began_s, _raw(scratch / "whole")
+    while tally.kills < kills:
+        tally.runs += 1
+        folder, ended = scratch / f"run-{tally.runs}", False
+        while not ended:
+            resuming = is_run(folder)
+            process, reported, writing = start(folder)
+            process.join(rng.uniform(0, 1.1 * whole_s) if tally.kills < kills else None)
+            if rng.random() < 0.4:
+                while process.is_alive() and not writing.value:
+                    pass
+            process.kill()
+            process.join()
+            ended = process.exitcode >= 0
+            tally.kills += not ended
+            tally.in_mid_write += writing.value
+            tally.while_resuming += resuming and not ended
+            kept = _raw(folder) if is_run(folder) else []
+            if len(kept) < reported.value or kept != whole[: len(kept)]:
+                tally.failures.append(f"{folder.name}: {reported.value} points reported, {len(kept)} kept")
+            if kept and len(kept) < len(whole) and StoredRun(folder).result().state != "interrupted":
+                tally.failures.append(f"{folder.name}: does not read as interrupted")
+        result = StoredRun(folder).result()
+        same = np.array_equal(hil.load_capture(folder).samples, hil.load_capture(scratch / "whole").samples)
+        if result.verdict != "pass" or not same or not (folder / "result.json").exists():
+            tally.failures.append(f"{folder.name}: ended {result.state}, {result.error}")
+    return tally
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    with tempfile.TemporaryDirectory() as scratch:
+        tally = kill_trial(parser.parse_args().kills, 0, Path(scratch))
+    print(
+        f"{tally.kills} kills over {tally.runs} runs: {tally.in_mid_write} in mid-write, "
+        f"{tally.while_resuming} while resuming"
+    )
+    print(
+        f"points lost, doubled or changed, or runs unfinished: {len(tally.failures)} (target 0)",
+        *tally.failures,
+    )
+    return bool(tally.failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
