@@ -1,20 +1,22 @@
 """Calibrating and verifying from stored data."""
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from hil.analysis.verification import Verification
-from hil.api.inputs import Input, gather
+from hil.api.array_file import read_given
+from hil.api.inputs import Input, capture_digest, read, refuse_overwriting, warn_all
 from hil.engine.calibration import Calibration
+from hil.engine.capture import Capture
 from hil.engine.method import find_method, solve
-from hil.errors import HilWarning, InputError
+from hil.errors import HilWarning, InputError, suggest
 from hil.formats.calibration_file import load_calibration, save_calibration
-from hil.formats.output import PathLike, refuse_existing
-from hil.formats.reading import READ_OPTIONS
+from hil.formats.given import is_for_readers
+from hil.formats.output import PathLike
+from hil.formats.read_options import READ_OPTIONS
 from hil.version import VERSION
 
 
@@ -37,6 +39,7 @@ def verify(
 ) -> Verification:
     """What `hil verify` does."""
     verification = verify_inputs(calibration, inputs, settings, array)
+    warn_all(verification.warnings)
     _warn_if_untrusted(verification.problems)
     return verification
 
@@ -49,12 +52,18 @@ def calibrate_inputs(
     out: PathLike | None = None,
     overwrite: bool = False,
 ) -> Calibration:
-    fields, options = _divide(settings, list(find_method(method).options.model_fields))
+    names = list(find_method(method).options.model_fields)
+    fields, options = _divide(settings, names, method)
     if out is not None:
-        refuse_existing(out, overwrite)
-    calibration = solve(method, gather(inputs, fields, array), options)
+        refuse_overwriting(out, inputs, overwrite)
+    reading = read(inputs, fields, array)
+    if "frequency_hz" in names and "frequency_hz" in (stated := read_given(fields, array).fields):
+        options["frequency_hz"] = float(stated["frequency_hz"].flat[0])
+    calibration = solve(method, reading.measurements, options)
+    capture = reading.measurements.capture
     provenance = {
-        "inputs": [os.fspath(item) for item in inputs if isinstance(item, str | os.PathLike)],
+        **reading.provenance,
+        **({"data_digest": capture_digest(capture)} if capture else {}),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "hil_version": VERSION,
     }
@@ -74,20 +83,43 @@ def verify_inputs(
 
     if not isinstance(calibration, Calibration):
         calibration = load_calibration(calibration)
-    fields, options = _divide(settings, list(VerifyOptions.model_fields))
-    capture = gather(inputs, fields, array).capture
+    fields, options = _divide(settings, list(VerifyOptions.model_fields), "verify")
+    reading = read(inputs, fields, array, prefer="check")
+    capture = reading.measurements.capture
     if capture is None:
         raise InputError(
             "Verifying needs samples or responses; S-parameters alone cannot score a calibration."
         )
-    return verify_capture(calibration, capture, options)
+    notes = list(reading.measurements.notes)
+    if _was_fitted(calibration, capture, reading.provenance):
+        notes.append(
+            "This is the very data that the calibration was fitted to, so the score flatters it. "
+            "Verify on other measurements."
+        )
+    verification = verify_capture(calibration, capture, options)
+    return dataclasses.replace(verification, warnings=(*notes, *verification.warnings))
 
 
-def _divide(settings: Mapping[str, Any], options: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _was_fitted(calibration: Calibration, capture: Capture, origin: Mapping[str, Any]) -> bool:
+    fitted = calibration.provenance
+    if "data_digest" in fitted:
+        return bool(fitted["data_digest"] == capture_digest(capture))
+    same_run = "run_id" in fitted and fitted["run_id"] == origin.get("run_id")
+    return same_run and bool(origin.get("dataset") == fitted.get("dataset", "main"))
+
+
+def _divide(
+    settings: Mapping[str, Any], options: Sequence[str], owner: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings for the readers, and those for the method. A name may belong to both."""
+    for name in settings:
+        if name not in options and not is_for_readers(name):
+            near_miss = suggest(name, [*options, *READ_OPTIONS])
+            hint = near_miss if near_miss.startswith("Did") else suggest(name, options)
+            raise InputError(f"option of {owner}: {name}: unknown name. {hint}")
     return (
-        {name: value for name, value in settings.items() if name in READ_OPTIONS},
-        {name: value for name, value in settings.items() if name in options or name not in READ_OPTIONS},
+        {name: value for name, value in settings.items() if is_for_readers(name)},
+        {name: value for name, value in settings.items() if name in options},
     )
 
 

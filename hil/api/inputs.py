@@ -1,25 +1,115 @@
 """Gathers whatever a user names as input: files, run folders, captures and dicts of arrays."""
 
+import dataclasses
+import hashlib
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from hil.api.array_file import read_given
 from hil.engine.capture import Capture
+from hil.engine.capture_doubts import doubts
 from hil.engine.measurements import Measurements
-from hil.errors import InputError
-from hil.formats.output import PathLike
-from hil.formats.reading import read_measurements
+from hil.errors import HilWarning, InputError
+from hil.formats.output import PathLike, refuse_existing
+from hil.formats.reading import Item, Reading, read_inputs
 
 Input = PathLike | Capture | Mapping[str, Any]
 
 
-def gather(inputs: Sequence[Input], given: Mapping[str, Any], array: PathLike | None) -> Measurements:
-    return read_measurements([Path(item) for item in inputs if isinstance(item, str | os.PathLike)], given)
-
-
 def load_capture(*inputs: Input, array: PathLike | None = None, **fields: Any) -> Capture:
-    capture = gather(inputs, fields, array).capture
-    if capture is None:
-        raise InputError("These inputs hold no capture.")
-    return capture
+    """The inputs as one checked capture. Keywords are fields that they lack, and the readers' options."""
+    measurements = gather(inputs, fields, array)
+    warn_all(measurements.notes)
+    return capture_of(measurements)
+
+
+def gather(
+    inputs: Sequence[Input], given: Mapping[str, Any], array: PathLike | None = None, prefer: str = "main"
+) -> Measurements:
+    """`prefer` is the dataset to take from a run that has it, unless the user names another."""
+    return read(inputs, given, array, prefer).measurements
+
+
+def read(
+    inputs: Sequence[Input],
+    given: Mapping[str, Any],
+    array: PathLike | None = None,
+    prefer: str = "main",
+    examine: bool = True,
+) -> Reading:
+    """As `gather`, with the inputs' provenance. `examine` looks in the data for signs of a wrong description."""
+    stated = read_given(given, array)
+    items = [_item(item, stated.options.dataset, prefer) for item in _flattened(inputs)]
+    reading = read_inputs(items, stated)
+    measurements = reading.measurements
+    if measurements.capture is None and measurements.network is None:
+        raise InputError(
+            "There is no data. Name a run folder, or files of samples, responses or S-parameters."
+        )
+    if examine and measurements.capture is not None:
+        found = doubts(measurements.capture, stated.options.check_units)
+        measurements = dataclasses.replace(measurements, notes=(*measurements.notes, *found))
+    names = [os.fspath(item) for item in _flattened(inputs) if isinstance(item, str | os.PathLike)]
+    return Reading(measurements, {**reading.provenance, "inputs": names})
+
+
+def capture_of(measurements: Measurements) -> Capture:
+    if measurements.capture is None:
+        raise InputError("These inputs hold only S-parameters. This needs samples or responses.")
+    return measurements.capture
+
+
+def capture_digest(capture: Capture) -> str:
+    """Equal for equal data, whichever file it came through."""
+    digest = hashlib.sha256()
+    for point in capture.data:
+        digest.update(np.ascontiguousarray(point, np.complex64).data)
+    return digest.hexdigest()[:32]
+
+
+def refuse_overwriting(out: PathLike, inputs: Sequence[object], overwrite: bool) -> None:
+    """Not even --force replaces an input, or a run's own record."""
+    refuse_existing(out, overwrite)
+    if not Path(out).exists():
+        return
+    from hil.storage.folder import RunFolder
+
+    paths = [Path(item) for item in _flattened(inputs) if isinstance(item, str | os.PathLike)]
+    for path in (*paths, RunFolder(Path(out).parent).journal):
+        if path.exists() and path.samefile(out):
+            raise InputError(
+                f"{out} holds the measured data or is an input, so it is never replaced. Name another file."
+            )
+
+
+def warn_all(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, HilWarning, stacklevel=3)
+
+
+def _flattened(inputs: Sequence[Any]) -> list[Any]:
+    return [item for group in inputs for item in (group if isinstance(group, list | tuple) else [group])]
+
+
+def _item(item: object, dataset: str | None, prefer: str) -> Item:
+    if isinstance(item, Capture | Mapping):
+        return item
+    if not isinstance(item, str | os.PathLike):
+        raise InputError(f"An input is a path, a Capture or a dict of arrays, not {type(item).__name__}.")
+    path = Path(item)
+    if not path.is_dir():
+        return path
+    from hil.storage.run import StoredRun, is_run
+
+    if not is_run(path):
+        return path
+    run = StoredRun(path)
+    dataset = dataset or (prefer if prefer in run.datasets else "main")
+    provenance = run.provenance() | {"dataset": dataset}
+    provenance["runs"] = [provenance["run_id"]]
+    return Reading(run.measurements(dataset), provenance, str(path))

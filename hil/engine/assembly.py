@@ -39,12 +39,12 @@ def assemble(
 
 def missing_pairs(network: SParameters) -> list[tuple[int, int]]:
     """The pairs of ports, counted from 0, that lack a transmission in either direction."""
-    absent = np.isnan(network.s).any(axis=0)
+    absent = np.asarray(np.isnan(network.s).any(axis=0))
     return [(i, j) for i, j in combinations(range(network.ports), 2) if absent[i, j] or absent[j, i]]
 
 
 def reflection_spread(ports: int, blocks: Sequence[Block]) -> RealArray:
-    """[port]: the largest rms distance of a port's reflections from their mean. A mislabelled pair shows here."""
+    """[port]: the largest rms distance between two of its reflections. A mislabelled pair shows here."""
     spread = np.zeros(ports)
     for port in range(ports):
         seen = np.array(
@@ -52,5 +52,5 @@ def reflection_spread(ports: int, blocks: Sequence[Block]) -> RealArray:
         )
         seen = seen[np.isfinite(seen).all(axis=-1)] if seen.size else seen
         if len(seen) > 1:
-            spread[port] = np.sqrt(np.mean(np.abs(seen - seen.mean(axis=0)) ** 2, axis=1)).max()
+            spread[port] = max(np.sqrt(np.mean(np.abs(seen - one) ** 2, axis=1)).max() for one in seen)
     return spread

@@ -7,114 +7,217 @@ import numpy as np
 
 from hil.arrays import Array, RealArray
 from hil.engine.capture import Capture
+from hil.engine.capture_shapes import fit_data, fit_isolated
+from hil.engine.capture_units import refuse_wrong_units
 from hil.engine.chirp import Chirp
 from hil.engine.geometry import ArrayGeometry, PhaseConvention
-from hil.errors import InputError
+from hil.errors import InputError, suggest
 from hil.units import to_unit, unit_of
 
+CHIRP_FIELDS = ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz")
+POINT_FIELDS = ("stage_position_m", "azimuth_deg", "elevation_deg", "range_m")
+POSITION_FIELDS = ("tx_positions_m", "rx_positions_m")
 CAPTURE_FIELDS = (
-    "samples", "start_frequency_hz", "slope_hz_per_s", "sample_rate_hz", "response", "frequency_hz",
-    "tx_positions_m", "rx_positions_m", "stage_position_m", "azimuth_deg", "elevation_deg", "range_m",
-    "background", "isolated", "phase_convention", "adc_full_scale",
+    "samples", *CHIRP_FIELDS, "response", "frequency_hz", *POSITION_FIELDS, *POINT_FIELDS, "background",
+    "isolated", "phase_convention", "adc_full_scale",
 )  # fmt: skip
 
 
-def capture_from_fields(fields: Mapping[str, Any]) -> Capture:
-    if ("samples" in fields) == ("response" in fields):
-        raise InputError("A capture holds either 'samples' or 'response'; this one has both or neither.")
+def capture_from_fields(fields: Mapping[str, Any], check_units: bool = True) -> Capture:
+    """With `check_units`, values that only make sense in another unit are refused."""
+    fields = {name: value for name, value in fields.items() if value is not None}
+    kind = _kind(fields)
+    is_samples = kind == "samples"
     geometry = geometry_from_fields(fields)
-    if geometry is None:
-        raise _missing("rx_positions_m")
-    is_samples = "samples" in fields
-    data = _data(fields, "samples" if is_samples else "response", geometry, is_samples)
-    chirp = None
-    if is_samples:
-        names = ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz")
-        start_hz, slope_hz_per_s, rate_hz = (_scalar(fields, name) for name in names)
-        chirp = Chirp(start_hz, slope_hz_per_s, rate_hz, data.shape[-1])
-    per_point = {
-        name: _per_point(fields, name, len(data))
-        for name in ("stage_position_m", "azimuth_deg", "elevation_deg", "range_m")
-    }
-    if per_point["azimuth_deg"] is not None and per_point["elevation_deg"] is None:
-        per_point["elevation_deg"] = np.zeros(len(data))
-    return Capture(
+    missing = [name for name in (CHIRP_FIELDS if is_samples else ("frequency_hz",)) if name not in fields]
+    if geometry is None or missing:
+        raise _missing(missing if geometry else [*missing, "rx_positions_m"])
+    per_point = {name: _vector(fields, name) for name in POINT_FIELDS if _is_stated(fields, name)}
+    stated_points = max((len(values) for values in per_point.values()), default=None)
+    data = fit_data(kind, numbers(kind, fields[kind]), geometry, is_samples, stated_points)
+    per_point = {name: _for_each_point(name, values, len(data)) for name, values in per_point.items()}
+    if "azimuth_deg" in per_point:
+        per_point.setdefault("elevation_deg", np.zeros(len(data)))
+    elif "elevation_deg" in per_point:
+        raise _missing(["azimuth_deg"])
+    chirp = _chirp(fields, data.shape[-1]) if is_samples else None
+    isolated = numbers("isolated", fields["isolated"]) if "isolated" in fields else None
+    capture = Capture(
         tx_positions_m=geometry.tx_positions_m,
         rx_positions_m=geometry.rx_positions_m,
         phase_convention=_phase_convention(fields, is_samples),
-        frequency_hz=chirp.centre_frequency_hz if chirp else _scalar(fields, "frequency_hz"),
+        frequency_hz=chirp.centre_frequency_hz if chirp else _positive(fields, "frequency_hz"),
         samples=data if is_samples else None,
         chirp=chirp,
-        response=None if is_samples else data.astype(complex),
-        stage_position_m=per_point["stage_position_m"],
-        azimuth_deg=per_point["azimuth_deg"],
-        elevation_deg=per_point["elevation_deg"],
-        range_m=per_point["range_m"],
-        background=_data(fields, "background", geometry, is_samples) if "background" in fields else None,
-        isolated=_numbers(fields, "isolated").astype(complex) if "isolated" in fields else None,
-        adc_full_scale=_scalar(fields, "adc_full_scale") if "adc_full_scale" in fields else None,
+        response=None if is_samples else _response(data),
+        stage_position_m=per_point.get("stage_position_m"),
+        azimuth_deg=per_point.get("azimuth_deg"),
+        elevation_deg=per_point.get("elevation_deg"),
+        range_m=per_point.get("range_m"),
+        background=_background(fields, data, geometry, is_samples),
+        isolated=None if isolated is None else fit_isolated(isolated, geometry, len(data)),
+        adc_full_scale=_positive(fields, "adc_full_scale") if "adc_full_scale" in fields else None,
     )
+    if capture.range_m is not None and capture.range_m.min() <= 0:
+        raise InputError(f"'range_m' holds {capture.range_m.min():g}. Leave it out for the far field.")
+    if check_units:
+        refuse_wrong_units(capture)
+    return capture
 
 
 def geometry_from_fields(fields: Mapping[str, Any]) -> ArrayGeometry | None:
     """The geometry that the fields state, if any. A side left out is one element at the origin."""
-    names = ("tx_positions_m", "rx_positions_m")
-    if not any(name in fields for name in names):
+    if all(fields.get(name) is None for name in POSITION_FIELDS):
         return None
-    return ArrayGeometry(*(_positions(fields, name) for name in names))
+    return ArrayGeometry(*(_positions(fields, name) for name in POSITION_FIELDS))
 
 
-def _missing(name: str) -> InputError:
-    return InputError(f"The capture has no '{name}'. Give it with --set {name}=VALUE or in --array FILE.")
-
-
-def _numbers(fields: Mapping[str, Any], name: str) -> Array:
-    if name not in fields:
-        raise _missing(name)
-    values = np.asarray(fields[name])
-    if values.dtype.kind in "UO":
-        values = np.vectorize(lambda value: to_unit(value, unit_of(name) or ""), otypes=[float])(values)
-    if not np.isfinite(values).all():
-        raise InputError(f"'{name}' holds NaN or infinite values.")
+def numbers(name: str, value: Any) -> Array:
+    """The value as an array of finite numbers, in the unit that the name ends in. Text may carry a unit."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        raise InputError(f"'{name}' has rows of different lengths. Write decimals with a point.") from None
+    if values.size == 0:
+        raise InputError(f"'{name}' is empty: it has shape {values.shape}.")
+    if values.dtype.kind in "USO":
+        words = values.astype(str) if values.dtype.kind == "S" else values
+        try:
+            converted = [to_unit(word, unit_of(name) or "") for word in words.ravel().tolist()]
+        except InputError as error:
+            raise InputError(f"'{name}': {error}") from None
+        values = np.reshape(converted, values.shape)
+    if values.dtype.kind not in "iufc":
+        raise InputError(f"'{name}' should hold numbers, not values of type {values.dtype}.")
+    if values.dtype.kind in "fc" and not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        first = [int(index) for index in np.unravel_index(bad.argmax(), bad.shape)]
+        where = f" in {bad.sum()} of {bad.size} values, first at index {first}" if bad.size > 1 else ""
+        raise InputError(
+            f"'{name}' holds NaN or infinity{where}. Measure those again, or leave their points out."
+        )
+    if values.dtype.kind == "c" and unit_of(name):
+        if values.imag.any():
+            raise InputError(f"'{name}' should be real, not complex.")
+        return values.real
     return values
 
 
+def _kind(fields: Mapping[str, Any]) -> str:
+    for name in fields:
+        if name not in CAPTURE_FIELDS:
+            raise InputError(f"A capture has no field '{name}'. {suggest(name, CAPTURE_FIELDS)}")
+    if "samples" in fields and "response" in fields:
+        raise InputError(
+            "The capture has both 'samples' and 'response'. Keep one, or pass over the other with "
+            "--set 'rename={response: null}'."
+        )
+    if "samples" not in fields and "response" not in fields:
+        raise InputError("The capture has neither 'samples' nor 'response'. It needs one of them.")
+    return "samples" if "samples" in fields else "response"
+
+
+def _missing(names: list[str]) -> InputError:
+    listed = " and no ".join(f"'{name}'" for name in names)
+    return InputError(f"The capture has no {listed}. Add --set {names[0]}=VALUE, or give it in --array FILE.")
+
+
+def _is_stated(fields: Mapping[str, Any], name: str) -> bool:
+    """An infinite range is one way to say far field."""
+    value = fields.get(name)
+    if name == "range_m" and isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f":
+        return not np.isposinf(value).all()
+    return value is not None
+
+
 def _scalar(fields: Mapping[str, Any], name: str) -> float:
-    values = _numbers(fields, name)
-    if values.size != 1:
+    values = numbers(name, fields[name])
+    if values.ndim > 0 and np.any(values != values.flat[0]):
         raise InputError(f"'{name}' should be one number, not an array of shape {values.shape}.")
-    return float(values.item())
+    return float(values.flat[0].real)
+
+
+def _positive(fields: Mapping[str, Any], name: str) -> float:
+    value = _scalar(fields, name)
+    if value <= 0:
+        raise InputError(f"'{name}' is {value:g}; it must be above 0.")
+    return value
+
+
+def _chirp(fields: Mapping[str, Any], samples: int) -> Chirp:
+    if samples < 2:
+        raise InputError("'samples' has one sample in a chirp. One value per channel is called 'response'.")
+    if (slope_hz_per_s := _scalar(fields, "slope_hz_per_s")) == 0:
+        raise InputError("'slope_hz_per_s' is 0. Give the sweep's slope, as in '70 MHz/us'.")
+    start_hz, rate_hz = _positive(fields, "start_frequency_hz"), _positive(fields, "sample_rate_hz")
+    return Chirp(start_hz, slope_hz_per_s, rate_hz, samples)
 
 
 def _positions(fields: Mapping[str, Any], name: str) -> RealArray:
-    if name not in fields:
+    if fields.get(name) is None:
         return np.zeros((1, 3))
-    positions_m = np.atleast_2d(_numbers(fields, name)).astype(float)
+    positions_m = numbers(name, fields[name]).astype(float)
+    if positions_m.shape in ((3,), (3, 1)):
+        return positions_m.reshape(1, 3)
     if positions_m.ndim != 2 or positions_m.shape[1] != 3:
-        raise InputError(f"'{name}' has shape {positions_m.shape}; it should be [element, 3].")
+        transposed = positions_m.ndim == 2 and len(positions_m) == 3
+        raise InputError(
+            f"'{name}' has shape {positions_m.shape}; it should be [element, 3]. "
+            + (
+                "Transpose it."
+                if transposed
+                else "Give x, y and z for each element, as in [[0, 0, 0], [2 mm, 0, 0]]."
+            )
+        )
     return positions_m
 
 
-def _per_point(fields: Mapping[str, Any], name: str, points: int) -> RealArray | None:
-    if name not in fields:
-        return None
-    values = _numbers(fields, name).astype(float).ravel()
+def _vector(fields: Mapping[str, Any], name: str) -> RealArray:
+    values = numbers(name, fields[name])
+    if values.squeeze().ndim > 1:
+        raise InputError(f"'{name}' has shape {values.shape}; it should have one value for each point.")
+    return values.astype(float).ravel()
+
+
+def _for_each_point(name: str, values: RealArray, points: int) -> RealArray:
     if len(values) not in (1, points):
-        raise InputError(f"'{name}' has {len(values)} values for {points} points.")
+        raise InputError(
+            f"'{name}' has {len(values)} values, but the data has {points} points on its first axis."
+        )
     return np.broadcast_to(values, points).copy()
 
 
-def _data(fields: Mapping[str, Any], name: str, geometry: ArrayGeometry, is_samples: bool) -> Array:
-    data = _numbers(fields, name)
-    if is_samples and data.ndim == 4:
-        data = data[:, None]
-    if (data.shape[2:-1] if is_samples else data.shape[1:]) != geometry.shape:
-        raise InputError(f"'{name}' has shape {data.shape}, but the array has (tx, rx) = {geometry.shape}.")
-    return data
+def _response(data: Array) -> Array:
+    if not np.iscomplexobj(data) and len(data) > 1 and np.any(data != data[0]):
+        raise InputError("'response' is real, so its phase is lost. Save it as complex numbers.")
+    return data.astype(complex)
+
+
+def _background(
+    fields: Mapping[str, Any], data: Array, geometry: ArrayGeometry, is_samples: bool
+) -> Array | None:
+    """A background of one point serves for all."""
+    if "background" not in fields:
+        return None
+    background = fit_data(
+        "background", numbers("background", fields["background"]), geometry, is_samples, None
+    )
+    if len(background) not in (1, len(data)) or background.shape[-1] != data.shape[-1]:
+        raise InputError(
+            f"'background' has shape {np.shape(fields['background'])}, which does not go with the data's "
+            f"{len(data)} points" + (f" of {data.shape[-1]} samples." if is_samples else ".")
+        )
+    if is_samples and np.iscomplexobj(background) != np.iscomplexobj(data):
+        raise InputError(
+            "Of 'samples' and 'background', one is complex and the other real. Record both alike."
+        )
+    background = background if is_samples else background.astype(complex)
+    return background if len(background) == len(data) else np.repeat(background, len(data), axis=0)
 
 
 def _phase_convention(fields: Mapping[str, Any], is_samples: bool) -> PhaseConvention:
-    name = str(fields.get("phase_convention", "beat" if is_samples else "rf")).strip().lower()
+    stated = np.asarray(fields.get("phase_convention", "beat" if is_samples else "rf"))
+    name = "".join(stated.astype(str).ravel()).strip().lower()
     if name not in ("rf", "beat"):
-        raise InputError(f"'phase_convention' is 'rf' or 'beat', not {name!r}.")
+        raise InputError(f"'phase_convention' is 'rf' or 'beat', not {name[:40]!r}.")
     return "rf" if name == "rf" else "beat"

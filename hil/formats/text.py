@@ -1,12 +1,14 @@
 """The one place where the bytes of a user's text file become text."""
 
 import codecs
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hil.errors import InputError
 from hil.formats.output import PathLike
 
+_COMMENT_WIDTH = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,3 +58,9 @@ def some_of(items: Sequence[object], limit: int = 8) -> str:
     """The first few items, for a message."""
     more = f" and {len(items) - limit} more" if len(items) > limit else ""
     return ", ".join(map(str, items[:limit])) + more
+
+
+def comment_lines(sentences: Iterable[str], lead: str) -> list[str]:
+    """Sentences as short lines of ASCII that each begin with a comment's mark."""
+    safe = (one_line(sentence).encode("ascii", "backslashreplace").decode() for sentence in sentences)
+    return [lead + line for sentence in safe for line in textwrap.wrap(sentence, _COMMENT_WIDTH)]

@@ -11,16 +11,23 @@ from hil.arrays import ComplexArray, RealArray
 from hil.engine.assembly import missing_pairs
 from hil.engine.measurements import SParameters
 from hil.errors import InputError
+from hil.formats.conventions import SIMULATED
 from hil.formats.output import PathLike, new_file
-from hil.formats.text import one_line, read_text
+from hil.formats.text import one_line, read_text, some_of
 from hil.formats.touchstone_text import strict_touchstone
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
 _VALUES_PER_LINE = 4
+_PASSIVE_AT_MOST = 1.1  # leaves room for an analyser's residual error
 
 
 def is_touchstone(path: PathLike) -> bool:
     return bool(_SUFFIX.fullmatch(Path(path).suffix)) or Path(path).suffix.lower() in (".ts", ".snp")
+
+
+def says_simulated(paths: Iterable[PathLike]) -> bool:
+    """Whether any of these files was exported from a simulated run."""
+    return any(SIMULATED in read_text(path) for path in paths)
 
 
 def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParameters, list[str]]:
@@ -33,6 +40,11 @@ def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParam
         notes.append(f"{path} repeats {len(s) - len(first)} frequencies; the first of each is used.")
     s, own_ohm = s[first], own_ohm[first]
     notes += _mark_undriven(s, path)
+    if (largest := np.abs(s[~np.isnan(s)]).max(initial=0)) > _PASSIVE_AT_MOST:
+        notes.append(
+            f"{path} holds a magnitude of {largest:.3g}, which no passive array gives. Check the analyser's "
+            "calibration, and that the '#' line names the right form (MA, DB or RI)."
+        )
     if not np.allclose(own_ohm, impedance_ohm, rtol=1e-9):
         from skrf.network import renormalize_s
 
@@ -72,9 +84,9 @@ def _parse(path: PathLike) -> tuple[RealArray, ComplexArray, ComplexArray, str, 
 
 
 def _mark_undriven(s: ComplexArray, path: PathLike) -> list[str]:
-    """An analyser that drives one port only fills the other's column with zeros."""
-    silent = (np.abs(s) < 1e-20).all(axis=0)
-    undriven = np.flatnonzero(silent.all(axis=0) & ~silent.all(axis=1))
+    """A two-port analyser that drives one port only fills the other's column with zeros."""
+    silent = np.asarray((np.abs(s) < 1e-20).all(axis=0))
+    undriven = np.flatnonzero(silent.all(axis=0) & ~silent.all(axis=1) & (len(silent) == 2))
     s[:, :, undriven] = np.nan
     notes = [
         f"{path} has only zeros from port {port + 1}, which is taken as never driven." for port in undriven
@@ -82,7 +94,7 @@ def _mark_undriven(s: ComplexArray, path: PathLike) -> list[str]:
     silent[:, undriven] = False
     if zeros := [f"{i + 1}-{j + 1}" for i, j in np.argwhere(np.triu(silent | silent.T, 1))]:
         notes.append(
-            f"{path} has exactly zero between ports {', '.join(zeros[:12])}. If that stands for 'not measured', "
+            f"{path} has exactly zero between ports {some_of(zeros)}. If that stands for 'not measured', "
             "their coupling is missing from the result."
         )
     return notes

@@ -1,0 +1,57 @@
+"""Merges `--array FILE` with `--set`, which wins. The file may also be a bench, whose array is then taken."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+from hil.formats.given import Given, background_paths, check_given
+from hil.formats.output import PathLike
+from hil.formats.yaml_file import Document, read_yaml
+from hil.schema import FieldPath, dotted, validate, within
+
+_SIDES = ("tx", "rx")
+
+
+def read_given(settings: Mapping[str, Any], array: PathLike | None) -> Given:
+    if array is None:
+        return check_given(settings, dotted)
+    document = read_yaml(array)
+    values = {name: value for name, value in _file_values(document).items() if name not in settings}
+    folder = Path(array).parent
+    if isinstance(values.get("profile"), str):
+        values["profile"] = folder / values["profile"]
+    if names := background_paths(values.get("background")):
+        values["background"] = [folder / name for name in names]
+
+    def locate(path: FieldPath) -> str:
+        return dotted(path) if path[0] in settings else document.locate(path)
+
+    return check_given({**values, **settings}, locate)
+
+
+def _file_values(document: Document) -> dict[str, Any]:
+    values = document.data
+    if not isinstance(values, dict):
+        raise InputError(
+            f"{document.source}: expected lines of 'name: value', such as 'frequency_hz: 77 GHz'."
+        )
+    if "array" in values:
+        beside = {} if "instruments" in values else {name: values[name] for name in values if name != "array"}
+        return beside | _positions(values["array"], document, "array")
+    if rows := {side: values[side] for side in _SIDES if side in values}:
+        positions = _positions(rows, document)
+        from_rows = {f"{side}_positions_m": positions[f"{side}_positions_m"] for side in rows}
+        if twice := set(from_rows) & set(values):
+            raise InputError(
+                f"{document.locate((twice.pop(),))}: this side is also given as a row. Keep one."
+            )
+        return {name: value for name, value in values.items() if name not in rows} | from_rows
+    return values
+
+
+def _positions(spec: object, document: Document, *prefix: str) -> dict[str, Any]:
+    from hil.bench.array import ArraySpec
+
+    geometry = validate(ArraySpec, spec, within(document.locate, *prefix)).geometry()
+    return {"tx_positions_m": geometry.tx_positions_m, "rx_positions_m": geometry.rx_positions_m}

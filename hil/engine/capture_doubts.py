@@ -1,0 +1,145 @@
+"""Looks in a capture for the signs of a wrong description: swapped I and Q, a reversed angle, radians."""
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.capture import Capture
+from hil.engine.capture_units import wrong_unit
+from hil.engine.geometry import unit_vectors
+from hil.errors import InputError
+
+_POINTS_EXAMINED = 256
+_CHIRPS_EXAMINED = 8
+_LEAKAGE_BINS = 3
+_MIRROR_RATIO = 10.0
+_CONVINCING_FIT = 0.5
+_CONVINCING_GAIN = 2.5  # the factor by which another description must shrink what is left unexplained
+_FARTHEST_LIKELY_TARGET_M = 500.0
+
+
+def doubts(capture: Capture, check_units: bool = True) -> list[str]:
+    """Sentences for the user. Raises InputError for a capture that is empty or plainly in radians."""
+    silent = np.flatnonzero([not point.any() for point in capture.data])
+    if len(silent) == capture.points:
+        raise InputError(
+            "The capture holds only zeros. Check that the radar was running when it was recorded."
+        )
+    notes = []
+    if len(silent):
+        notes.append(
+            f"{len(silent)} of {capture.points} points hold only zeros, the first at index {silent[0]}."
+        )
+    if capture.range_m is not None and capture.range_m.max() > _FARTHEST_LIKELY_TARGET_M and check_units:
+        notes.append(f"'range_m' is {capture.range_m.max():g} m. If that is millimetres, give it in metres.")
+    spread = np.unique(np.linspace(0, capture.points - 1, _POINTS_EXAMINED).round().astype(int))
+    if capture.samples is None:
+        responses = capture.echoes()[spread]
+    else:
+        spectra = _spectra(capture, spread)
+        if wrapped := _wrapped(capture.samples[0]):
+            return [*notes, wrapped]
+        if mirrored := _mirrored(capture, spectra):
+            return [*notes, mirrored]
+        responses = _strongest_echo(capture, spectra)
+    if capture.azimuth_deg is not None and capture.elevation_deg is not None:
+        directions = (capture.azimuth_deg[spread], capture.elevation_deg[spread])
+        notes += _angle_doubts(capture, responses, *directions, check_units)
+    return notes
+
+
+def _spectra(capture: Capture, points: Array) -> ComplexArray:
+    """[point, tx, rx, bin], arranged so that a true echo has a positive frequency."""
+    assert capture.chirp is not None
+    window = np.hanning(capture.chirp.samples + 2)[1:-1]
+    flipped = (capture.chirp.slope_hz_per_s < 0) != (capture.phase_convention == "rf")
+    spectra = np.empty((len(points), *capture.data.shape[2:]), np.complex64)
+    for row, point in enumerate(points):
+        echo = capture.data[point, :_CHIRPS_EXAMINED].mean(axis=0, dtype=complex)
+        if capture.background is not None:
+            echo -= capture.background[point, :_CHIRPS_EXAMINED].mean(axis=0, dtype=complex)
+        spectrum = np.fft.fft((echo - echo.mean(axis=-1, keepdims=True)) * window)
+        spectra[row] = np.roll(spectrum[..., ::-1], 1, axis=-1) if flipped else spectrum
+    return spectra / (np.abs(spectra).max() or 1)
+
+
+def _wrapped(samples: Array) -> str | None:
+    if samples.dtype.kind != "u":
+        return None
+    middle = np.iinfo(samples.dtype).max / 2
+    if np.mean(np.abs(samples - middle) > middle / 2) < 0.9 or not samples.min() < middle < samples.max():
+        return None
+    return f"The samples are {samples.dtype} and crowd both ends of its range. Read them as signed numbers."
+
+
+def _mirrored(capture: Capture, spectra: ComplexArray) -> str | None:
+    assert capture.chirp is not None
+    power = np.sum(np.abs(spectra) ** 2, axis=(0, 1, 2))
+    half = len(power) // 2
+    near, far = power[1:half].sum(), power[half + 1 :].sum()
+    # Complex samples do reach beyond half the sample rate, and a stated range can show that they are meant to.
+    stated_far = capture.range_m is not None and capture.range_m.mean() > capture.chirp.range_bin_m * half
+    wrong, right = (near, far) if stated_far else (far, near)
+    if not np.iscomplexobj(capture.data) or wrong <= _MIRROR_RATIO * right:
+        return None
+    return (
+        f"I and Q look swapped: the mirror image of the range axis holds {10 * np.log10(wrong / (right or 1e-30)):.0f} "
+        "dB more power. That would conjugate the calibration. Unless the target really is in the far half of the "
+        "range, read the data in the other order: --set iq_order=iq or qi."
+    )
+
+
+def _strongest_echo(capture: Capture, spectra: ComplexArray) -> ComplexArray:
+    """[point, tx, rx] in the bin that changes most from point to point, which leakage does not."""
+    change = np.var(spectra, axis=0).sum(axis=(0, 1))
+    change[:_LEAKAGE_BINS] = 0
+    usable = len(change) if np.iscomplexobj(capture.data) else len(change) // 2
+    return spectra[..., change[:usable].argmax()]
+
+
+def _angle_doubts(
+    capture: Capture, responses: ComplexArray, azimuth: RealArray, elevation: RealArray, check_units: bool
+) -> list[str]:
+    if len(np.unique(azimuth + 1j * elevation)) < 3 or responses[0].size < 2:
+        return []
+    stated = _fit(capture, responses, azimuth, elevation)
+
+    def is_better(other_azimuth: RealArray, other_elevation: RealArray) -> bool:
+        fit = _fit(capture, responses, other_azimuth, other_elevation)
+        return fit > _CONVINCING_FIT and 1 - stated > max(0.02, _CONVINCING_GAIN * (1 - fit))
+
+    if check_units and np.abs(azimuth).max() < 7:
+        elevations = [elevation, np.degrees(elevation)] if np.abs(elevation).max() < 2 else [elevation]
+        if any(is_better(sign * np.degrees(azimuth), other) for other in elevations for sign in (1, -1)):
+            raise wrong_unit(
+                "'azimuth_deg' looks like radians: the phases follow it only as such. Give degrees."
+            )
+    other_convention = "rf" if capture.phase_convention == "beat" else "beat"
+    conjugated = "--set iq_order=iq or qi" if capture.chirp else f"--set phase_convention={other_convention}"
+    if is_better(-azimuth, elevation):
+        return [
+            "The sense of the azimuth looks reversed: the phases follow the geometry only with its sign changed. "
+            "Azimuth is the target's, toward +x; turning the array by +a puts the target at -a. If so, give "
+            f"--set reverse_azimuth=true. Mirrored element positions or conjugated data ({conjugated}) look the same."
+        ]
+    if is_better(azimuth, -elevation):
+        return [
+            "The sense of the elevation looks reversed: the phases follow the geometry only with its sign changed. "
+            "Elevation is the target's, toward +z. If so, give --set reverse_elevation=true."
+        ]
+    if is_better(azimuth + 180, -elevation):
+        return [
+            f"The data looks conjugated: its phases follow the geometry only in the {other_convention} convention. "
+            f"Try {conjugated}."
+        ]
+    return []
+
+
+def _fit(
+    capture: Capture, responses: ComplexArray, azimuth_deg: RealArray, elevation_deg: RealArray
+) -> float:
+    """The share of the phases explained by the geometry with one free factor per channel and one per point."""
+    ideal = capture.geometry.ideal_response(
+        unit_vectors(azimuth_deg, elevation_deg), capture.frequency_hz, capture.phase_convention
+    )
+    errors = (np.exp(1j * np.angle(responses)) * ideal.conj()).reshape(len(responses), -1)
+    return float(np.linalg.norm(errors, 2) ** 2 / errors.size)

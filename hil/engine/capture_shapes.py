@@ -1,0 +1,89 @@
+"""Gives a capture's arrays their full shapes, and says what is wrong when they do not fit the array."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray
+from hil.engine.geometry import ArrayGeometry
+from hil.errors import InputError, suggest
+
+AXES = ("point", "frame", "chirp", "tx", "rx", "sample", "iq")
+
+
+def fit_data(name: str, data: Array, geometry: ArrayGeometry, is_samples: bool, points: int | None) -> Array:
+    """[point, chirp, tx, rx, sample] or [point, tx, rx]. Axes of length one may be absent, as MATLAB has it."""
+    tx, rx = geometry.shape
+    shape = data.shape[:-1] if is_samples else data.shape
+    tail = data.shape[-1:] if is_samples else ()
+    if is_samples and len(shape) == 4 and shape[2:] == (tx, rx):
+        return data
+    fits = len(shape) == 3 and shape[1:] == (tx, rx)
+    if len(shape) < 3:
+        count = int(np.prod(shape)) // (tx * rx)
+        fits = _long(shape) == _long((count, tx, rx)) and points in (None, count)
+    if fits:
+        return data.reshape((-1, 1, tx, rx, *tail) if is_samples else (-1, tx, rx))
+    expected = "[point, (chirp,) tx, rx, sample]" if is_samples else "[point, tx, rx]"
+    counted = f"{points} points, " if points and points > 1 else ""
+    raise InputError(
+        f"'{name}' has shape {data.shape}, but should be {expected} with {counted}{tx} tx and {rx} rx. "
+        + _cure(data.shape, geometry, is_samples, points)
+    )
+
+
+def _long(shape: Sequence[int]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
+def _cure(shape: tuple[int, ...], geometry: ArrayGeometry, is_samples: bool, points: int | None) -> str:
+    axes = ["point", *(["chirp"] if len(shape) == 5 else []), "tx", "rx", *(["sample"] if is_samples else [])]
+    lengths = {"tx": geometry.shape[0], "rx": geometry.shape[1]} | ({"point": points} if points else {})
+    check = "Check 'tx_positions_m' and 'rx_positions_m' (a side left out is one element)"
+    if len(axes) == len(shape):
+        for order in permutations(axes):
+            if all(lengths.get(axis, length) == length for axis, length in zip(order, shape, strict=True)):
+                return f"{check}, or name its axes, perhaps --set axes=[{','.join(order)}]."
+    return f"{check}."
+
+
+def fit_isolated(isolated: Array, geometry: ArrayGeometry, points: int) -> ComplexArray:
+    """[point, element]"""
+    for elements in (*geometry.shape[::-1], 1):
+        if _long(isolated.shape) == _long((points, elements)):
+            return isolated.reshape(points, elements).astype(complex)
+    raise InputError(
+        f"'isolated' has shape {isolated.shape}; it should be [point, element] with {points} points "
+        f"and {max(geometry.shape)} elements."
+    )
+
+
+def check_axes(axes: Sequence[str]) -> None:
+    for axis in axes:
+        if axis not in AXES:
+            raise InputError(f"'axes' names '{axis}', which is not an axis. {suggest(axis, AXES)}")
+        if axes.count(axis) > 1:
+            raise InputError(f"'axes' names '{axis}' twice.")
+
+
+def arrange(data: Array, axes: Sequence[str], q_first: bool = False) -> Array:
+    """Data whose axes have those names as [point, chirp, tx, rx, sample], or without samples [point, tx, rx].
+
+    Frames count as more chirps, and an `iq` axis holds the two parts of each value.
+    """
+    check_axes(axes)
+    if data.ndim > len(axes):
+        raise InputError(f"'axes' names {len(axes)} axes, but the data has shape {data.shape}.")
+    absent = [axis for axis in AXES if axis not in axes]
+    full: Array = data.reshape(data.shape + (1,) * (len(AXES) - data.ndim))
+    full = full.transpose([[*axes, *absent].index(axis) for axis in AXES])
+    if "iq" not in axes:
+        values = 1j * full[..., 0].conj() if q_first and np.iscomplexobj(full) else full[..., 0]
+    elif full.shape[-1] == 2 and not np.iscomplexobj(full):
+        values = np.empty(full.shape[:-1], np.result_type(full.dtype, np.complex64))
+        values.real, values.imag = full[..., int(q_first)], full[..., int(not q_first)]
+    else:
+        raise InputError(f"The 'iq' axis should hold two real numbers, not {full.shape[-1]} of {full.dtype}.")
+    values = values.reshape(len(values), -1, *values.shape[3:])
+    return values if "sample" in axes else np.asarray(values[..., 0].mean(axis=1))

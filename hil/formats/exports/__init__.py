@@ -1,0 +1,1 @@
+"""A calibration in the forms that firmware and other programs take."""

@@ -1,0 +1,48 @@
+"""The TI coefficient line as a piece of a `.cfg`, under comments that explain it."""
+
+from hil.engine.calibration import Calibration
+from hil.errors import InputError
+from hil.formats.conventions import phase_sentence
+from hil.formats.exports.content import ExportOptions, directions_of, origin
+from hil.formats.text import comment_lines
+from hil.formats.ti.boards import Board, find_board
+from hil.formats.ti.coefficients import CoefficientLine, coefficient_line
+
+
+def ti_text(calibration: Calibration, options: ExportOptions) -> tuple[str, CoefficientLine]:
+    azimuth_deg, elevation_deg = directions_of(calibration, options, table=False)
+    if len(azimuth_deg) > 1 or options.phase_convention == "rf":
+        raise InputError("The TI line holds factors for one direction, in the beat convention.")
+    recorded = calibration.provenance
+    result = coefficient_line(
+        calibration,
+        _board(calibration, options),
+        options.transmitters or recorded.get("transmitters"),
+        options.receivers or recorded.get("receivers"),
+        float(azimuth_deg[0]),
+        float(elevation_deg[0]),
+    )
+    sentences = [
+        *origin(calibration),
+        "The firmware multiplies each channel by its pair (re, im), and subtracts the first number, the range "
+        "bias in metres, from each range. The largest pair is scaled to 1.",
+        "Channel order: pair 4 * (TX - 1) + (RX - 1), by the antennas' own numbers, whatever the chirp order.",
+        phase_sentence("beat"),
+        "The pairs include the board's sign inversions: do not apply those again.",
+        *result.dropped,
+    ]
+    return "\n".join([*comment_lines(sentences, "% "), result.line]) + "\n", result
+
+
+def _board(calibration: Calibration, options: ExportOptions) -> Board:
+    if name := options.board or calibration.provenance.get("board"):
+        return find_board(name)
+    tx, rx = calibration.model.geometry.shape
+    if tx > 3 or rx > 4:
+        raise InputError(f"The TI line holds at most 3 TX and 4 RX, but this calibration has {tx} and {rx}.")
+    if 3 in (tx, *(options.transmitters or calibration.provenance.get("transmitters") or ())):
+        return find_board("IWR1843BOOST")  # every chip with three transmitters takes the same line
+    raise InputError(
+        "The line has 8 pairs on an xWR16xx and 12 on the other chips. Name the board, as in "
+        "--set board=IWR1642BOOST, or --set board=IWR1843BOOST --set transmitters=[1,3]."
+    )

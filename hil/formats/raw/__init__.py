@@ -1,0 +1,1 @@
+"""Files of bare samples, read a block at a time."""

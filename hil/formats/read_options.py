@@ -1,0 +1,70 @@
+"""What a user can say about files that do not describe themselves."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from hil.engine.capture_fields import CAPTURE_FIELDS
+from hil.engine.capture_shapes import check_axes
+from hil.schema import Schema
+from hil.units import Metres, Ohms
+
+Pair = tuple[str, str]
+
+
+class ReadOptions(Schema):
+    dataset: str | None = None
+    """Which of a run's datasets to read."""
+    name_pattern: str | None = None
+    """What each file's name says about it, as in `az{azimuth_deg}.bin`."""
+    rename: dict[str, str | None] = Field(default_factory=dict)
+    """A file's own names for fields or columns, each with ours, or null to pass over it."""
+    reverse_azimuth: bool = False
+    reverse_elevation: bool = False
+    check_units: bool = True
+    """Refuse values that only make sense in another unit."""
+
+    axes: tuple[str, ...] | None = None
+    """The data's axes, slowest first, from point, frame, chirp, tx, rx, sample and iq."""
+    iq_order: Literal["iq", "qi"] | None = None
+    sample_type: str | None = None
+    """Of a raw file: int16, float32, complex64, >i2 and so on."""
+    shape: tuple[int, ...] | None = None
+    """Of a raw file: the length of each axis. One may be -1."""
+    header_bytes: int = Field(default=0, ge=0)
+    drop_partial_frame: bool = False
+    keep_chirps: int | None = Field(default=None, ge=1)
+    """Average each point's chirps down to this many. By default as many are kept as fit in 128 MB."""
+
+    profile: Path | None = None
+    """The .cfg of a TI raw capture."""
+    board: str | None = None
+    board_pitch_m: Metres | None = Field(default=None, gt=0)
+    lanes: Literal[2, 4] | None = None
+    reordered: bool = False
+    msb_toggled: bool = False
+
+    sheet: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    pair_ports: list[Pair] | dict[str, Pair] | None = None
+    """The two ports of each .s2p: in the order of the files, or by a part of each file's name."""
+    port_order: list[str] | None = None
+    reference_impedance_ohm: Ohms = Field(default=50.0, gt=0)
+
+    @field_validator("iq_order", "decimal", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("axes")
+    @classmethod
+    def _known_axes(cls, axes: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        lowered = axes and tuple(axis.lower() for axis in axes)
+        check_axes(lowered or ())
+        return lowered
+
+
+READ_OPTIONS: tuple[str, ...] = (*CAPTURE_FIELDS, *ReadOptions.model_fields)
+"""The names that `--set` hands to the readers."""

@@ -1,0 +1,1 @@
+"""Responses in CSV, TSV and xlsx tables."""
