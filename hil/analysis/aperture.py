@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.analysis.aperture_images import image_evidence
 from hil.analysis.aperture_looks import Looks, measure_looks
-from hil.analysis.lobes import sidelobes
+from hil.analysis.sidelobes import sidelobes
 from hil.analysis.verification import Verification
 from hil.engine.calibration import Calibration, Figure
 from hil.engine.capture import Capture
