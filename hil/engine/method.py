@@ -56,6 +56,8 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
         raise InputError(f"{name} cannot use this data. {lack}")
     started = time.perf_counter()
     calibration = method.solve(measurements, settings)
+    if calibration.method:  # It chose another method, whose name, options and notes stand.
+        return dataclasses.replace(calibration, solve_seconds=time.perf_counter() - started)
     return dataclasses.replace(
         calibration,
         method=name,

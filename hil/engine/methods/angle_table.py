@@ -19,10 +19,10 @@ from hil.engine.model_plots import table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
-from hil.engine.sweeps.result import calibration_of
+from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.separation import noise_share, separate
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import smoothed_table
+from hil.engine.sweeps.tables import scaled_to_one, smoothed_table
 from hil.engine.sweeps.validation import folds, held_out_mismatch
 from hil.errors import InputError
 from hil.units import Degrees
@@ -52,13 +52,8 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
     given = sweep_to_fit(measurements, options)
     sweep, labels = merge_repeats(given)
     if len(sweep) == 1:
-        parts = separate(sweep, strictly=not options.smoothing)
-        gains = outer(parts.tx[0], parts.rx[0]) * (1 if parts.channel_gains is None else parts.channel_gains)
-        fit = _Fit(sweep.model(channel_gains=gains * np.sqrt(gains.size)))
-        sweep = sweep.noting(
-            warnings=["One direction cannot show how the errors vary, so this holds there alone."]
-        )
-    elif options.sectors_deg:
+        return single_direction(sweep, strictly=not options.smoothing)
+    if options.sectors_deg:
         fit = _sectors(sweep, options.sectors_deg)
     elif options.smoothing:
         fit = _smoothed(sweep)
@@ -84,13 +79,9 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
 
 
 def _side(table: DirectionTable, range_m: float | None = None) -> SideModel:
-    """Scales a table of unit vectors so that a perfect element reads 1."""
-    elements = table.values.shape[1]
-    if elements == 1:
+    if table.values.shape[1] == 1:
         return SideModel()
-    return SideModel(
-        pattern=dataclasses.replace(table, values=table.values * np.sqrt(elements)), pattern_range_m=range_m
-    )
+    return SideModel(pattern=scaled_to_one(table), pattern_range_m=range_m)
 
 
 def _smoothed(sweep: Sweep) -> _Fit:

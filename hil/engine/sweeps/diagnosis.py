@@ -123,7 +123,8 @@ def _slips(sweep: Sweep) -> Iterator[tuple[str, Sweep, float, float]]:
     for slip, scale in scales.items():
         others[slip] = change(sweep, geometry=ArrayGeometry(scale * tx_m, scale * rx_m))
     for slip, changed in others.items():
-        yield slip, changed, 0.1, 4
+        # With a handful of points, one of so many guesses fits a strongly coupled array by chance.
+        yield slip, changed, *((0.1, 4) if len(sweep) >= 5 else (0.25, 10))
     aperture_m = max(float(np.linalg.norm(np.ptp(side, axis=0))) for side in (tx_m, rx_m))
     if len(sweep) >= 5 and aperture_m < 1000 * wavelength_m:
         yield "the target was in the far field, not at range_m", change(sweep, range_m=None), 0.03, 2.5

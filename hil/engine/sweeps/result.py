@@ -12,6 +12,8 @@ from hil.engine.mismatch import power_db
 from hil.engine.model import ArrayModel
 from hil.engine.model_plots import gain_plots, mismatch_plot
 from hil.engine.plots import Plot
+from hil.engine.sweeps.alignment import outer
+from hil.engine.sweeps.separation import separate
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.validation import accuracy_findings
 
@@ -58,3 +60,12 @@ def calibration_of(
         ),
     )
     return sweep.stamp(calibration)
+
+
+def single_direction(sweep: Sweep, strictly: bool = False) -> Calibration:
+    """What a table comes to with one direction: fixed gains."""
+    parts = separate(sweep, strictly)
+    gains = outer(parts.tx[0], parts.rx[0]) * (1 if parts.channel_gains is None else parts.channel_gains)
+    warning = "Too few angles for a table: one cannot show how the errors vary, so this holds there alone."
+    model = sweep.model(channel_gains=gains * np.sqrt(gains.size))
+    return calibration_of(sweep.noting(warnings=[warning]), model, None, None, "")

@@ -40,16 +40,26 @@ class Smoother:
     """Values [point, column] at two or more distinct directions.
 
     `noise` is the power of each point's error, summed over columns. Without it all points count alike.
+    `tuning` is that of another smoother of like data, which saves the search. With `coarse` steps, detail
+    looks like noise when held out, so no more is smoothed away than is known to be noise.
     """
 
-    def __init__(self, directions: RealArray, values: ComplexArray, noise: RealArray | None = None) -> None:
+    def __init__(
+        self,
+        directions: RealArray,
+        values: ComplexArray,
+        noise: RealArray | None = None,
+        tuning: tuple[Kernel, float] | None = None,
+        coarse: bool = False,
+    ) -> None:
         self._directions = directions
         floor = 0.0 if noise is None else 0.2 * float(np.median(noise)) + 1e-30
         relative = np.ones(len(values)) if noise is None else (noise + floor) / np.mean(noise + floor)
         known = 0.0 if noise is None else float(noise.mean())
         columns = np.ascontiguousarray(values, complex).view(float)
         few = _patches(directions)
-        self.kernel, ratio = _tune(directions[few], columns[few], relative[few], known)
+        self.tuning = tuning or _tune(directions[few], columns[few], relative[few], known, coarse)
+        self.kernel, ratio = self.tuning
         self._inverse = np.linalg.inv(self.kernel(directions, directions) + np.diag(ratio * relative))
         self._mean_weights = self._inverse.sum(axis=1) / self._inverse.sum()
         self._mean = self._mean_weights @ columns
@@ -82,12 +92,12 @@ def _patches(directions: RealArray) -> Array:
 
 
 def _tune(
-    directions: RealArray, columns: RealArray, relative: RealArray, known: float
+    directions: RealArray, columns: RealArray, relative: RealArray, known: float, coarse: bool
 ) -> tuple[Kernel, float]:
     """The kernel and the ratio of noise to signal under which held-out points are likeliest."""
     step = np.radians(np.median(nearest(directions, directions, 2)[0][:, 1]))
     span = float(np.linalg.norm(np.ptp(directions, axis=0)))
-    lengths = np.geomspace(min(step, span / 8), 2 * span, _LENGTHS)
+    lengths = np.geomspace(min(1.5 * step, span) if coarse else min(step, span / 8), 2 * span, _LENGTHS)
     whiten = relative**-0.5
     level = whiten / np.linalg.norm(whiten)
     whitened = whiten[:, None] * (columns - columns.mean(axis=0))
@@ -106,9 +116,11 @@ def _tune(
         # The signal's power is free, but not so low that the points would be cleaner than they are known to be.
         allowed = np.maximum(scale, known / _NOISE_RATIOS)
         costs = np.log(allowed) + scale / allowed - np.mean(np.log(precision), axis=0)
+        smoothed_share = _NOISE_RATIOS * precision.mean(axis=0)
         if not known:
-            # Detail finer than the steps looks like noise when held out, so a tie goes to keeping the data.
-            costs += _PRICE_OF_SMOOTHING * _NOISE_RATIOS * precision.mean(axis=0)
+            costs += _PRICE_OF_SMOOTHING * smoothed_share
+        if coarse:
+            costs[(smoothed_share > 0.01) & (_NOISE_RATIOS * allowed > 2 * known)] = np.inf
         if costs.min() < best[0]:
             best = costs.min(), kernel, float(_NOISE_RATIOS[costs.argmin()])
     return best[1:]

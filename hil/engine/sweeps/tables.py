@@ -1,5 +1,6 @@
 """Tables smoothed over direction, with the error to expect of them."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from hil.engine.sweeps.sweep import Sweep
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
 _MOST_PROBES = 500
 _NOISE_TOLERANCE = 1.5
+_COARSE_STEPS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +26,14 @@ class SmoothedTable:
     error: float
     """The expected power of the table's error over the coverage."""
     length_deg: float
+    noise: float
+    """The part of the held-out points' error that is their own noise."""
 
 
 def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) -> SmoothedTable:
     """From values [point, ...] and the power of their noise, for a sweep of two or more points, none repeated."""
     columns = values.reshape(len(values), -1)
-    smoother = Smoother(sweep.directions, columns, noise)
+    smoother = Smoother(sweep.directions, columns, noise, coarse=is_coarse(sweep))
     azimuth_deg, elevation_deg = _nodes(sweep)
     nodes = unit_vectors(azimuth_deg, elevation_deg)
     tabulated = np.concatenate([smoother(part) for part in np.array_split(nodes, len(nodes) // 1000 + 1)])
@@ -47,7 +51,13 @@ def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) 
     most_gain = 12 if is_resolved or noise is not None else 6
     error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
     length_deg = float(np.degrees(smoother.kernel.length))
-    return SmoothedTable(table, smoother.held_out.reshape(values.shape), error, length_deg)
+    own_noise = smoother.roughness if is_resolved else 0.0 if noise is None else float(noise.mean())
+    return SmoothedTable(table, smoother.held_out.reshape(values.shape), error, length_deg, own_noise)
+
+
+def scaled_to_one(table: DirectionTable) -> DirectionTable:
+    """A table of unit vectors, scaled so that a perfect element reads 1."""
+    return dataclasses.replace(table, values=table.values * np.sqrt(table.values.shape[1]))
 
 
 def finest_detail_deg(positions_m: RealArray, frequency_hz: float) -> float:
@@ -56,9 +66,16 @@ def finest_detail_deg(positions_m: RealArray, frequency_hz: float) -> float:
     return float(np.degrees(1 / (2 * (width + 2))))
 
 
-def resolves_detail(sweep: Sweep) -> bool:
+def is_coarse(sweep: Sweep) -> bool:
+    """Whether the steps miss even the ripple from near neighbours' coupling."""
+    return not resolves_detail(sweep, _COARSE_STEPS)
+
+
+def resolves_detail(sweep: Sweep, slack: float = 1.0) -> bool:
     sides = sweep.geometry.tx_positions_m, sweep.geometry.rx_positions_m
-    return step_deg(sweep) <= min(finest_detail_deg(side, sweep.frequency_hz) for side in sides)
+    return step_deg(sweep) <= slack * max(
+        finest_detail_deg(side, sweep.frequency_hz) for side in sides if len(side) > 1
+    )
 
 
 def step_deg(sweep: Sweep) -> float:

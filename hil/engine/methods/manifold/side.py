@@ -1,0 +1,188 @@
+"""Fits Yang's models to one side of the array, and chooses among them on held-out directions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.direction_table import DirectionTable, Interpolation
+from hil.engine.geometry import steering
+from hil.engine.methods.manifold.coupling import CouplingProblem
+from hil.engine.methods.manifold.options import ManifoldOptions
+from hil.engine.mismatch import mismatch_per_direction
+from hil.engine.model import SideModel
+from hil.engine.sweeps.alignment import aligned
+from hil.engine.sweeps.smoothing import Smoother
+from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.tables import is_coarse, scaled_to_one, smoothed_table
+from hil.engine.sweeps.validation import folds
+
+_RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
+_WORST_CONDITION = 30.0
+_MANY_POINTS = 300
+_PRICE_OF_A_MATRIX = 1.05
+_BENEFIT_OF_THE_DOUBT = 0.5
+
+
+@dataclass(frozen=True)
+class _Structure:
+    name: str
+    ridge: float = 0.0
+    fit_patterns: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SideFit:
+    model: SideModel
+    structure: str
+    interpolation: str
+    held_out: ComplexArray
+    """[point, element] with the geometry divided out; NaN where the point was never held out."""
+    error: float
+    warnings: list[str]
+
+
+class Side:
+    def __init__(
+        self,
+        sweep: Sweep,
+        name: str,
+        residual: ComplexArray,
+        isolated: ComplexArray | None,
+        noise: RealArray | None,
+    ) -> None:
+        self.sweep, self.name, self.residual, self.noise = sweep, name, residual, noise
+        positions_m = getattr(sweep.geometry, f"{name}_positions_m")
+        wave = positions_m, sweep.directions, sweep.frequency_hz, sweep.phase_convention
+        self.far_field, near = steering(*wave), steering(*wave, sweep.range_m)
+        self.ideal = near * np.abs(near) ** (sweep.spreading_exponent - 1)
+        self.problem = CouplingProblem(
+            positions_m, sweep.directions, residual * self.ideal, self.ideal, isolated
+        )
+        self.coarse = is_coarse(sweep)
+        self.everything = np.arange(len(sweep))
+        self.periodic = bool(np.ptp(sweep.coverage.azimuth_deg) == 360)
+        held_out = folds(sweep, 12)[: 1 if len(sweep) > _MANY_POINTS else None]
+        self.splits = [(np.setdiff1d(self.everything, points), points) for points in held_out]
+
+    def fit(self, options: ManifoldOptions, given: Sweep, labels: Array) -> SideFit:
+        """`given` has the directions before repeats were merged, which keep a grid whole at its pole."""
+        interpolations = ("smooth", "spline") if options.interpolation == "auto" else (options.interpolation,)
+        trials = {
+            (structure, interpolation): held_out
+            for structure in self._structures(options.model)
+            for interpolation, held_out in self._held_out(structure, interpolations).items()
+        }
+        structure, interpolation = min(trials, key=lambda key: self._score(trials[key]) * self._price(*key))
+        held_out = trials[structure, interpolation]
+        coupling, correction, path = self._decompose(structure, self.everything)
+        smoothed = smoothed_table(self.sweep, correction, self.noise)
+        is_smooth = interpolation == "smooth"
+        table = smoothed.table if is_smooth else self._table(given, correction[labels], interpolation)
+        is_direct = structure.name == "direct"
+        model = SideModel(
+            coupling, scaled_to_one(table), is_direct, None if is_direct else self.sweep.typical_range_m
+        )
+
+        # Held-out points lie twice as far from the rest as a real query does. The smoother knows by how much
+        # that inflates its own error, and what this fit loses against it is scaled down alike.
+        baseline = self._score(
+            np.where(np.isnan(held_out), np.nan, self._compose(coupling, smoothed.held_out * path))
+        )
+        relief = min(1.0, smoothed.error / max(baseline - smoothed.noise, 1e-30))
+        error = smoothed.error + relief * max(self._score(held_out) - baseline, 0)
+        return SideFit(model, structure.name, interpolation, held_out, error, self._warnings(structure))
+
+    def _price(self, structure: _Structure, interpolation: str) -> float:
+        """Tips a close contest. Holding points out of a coarse sweep hides what a matrix or a spline gains."""
+        if structure.name != "coupling":
+            return 1.0
+        if self.coarse and self.problem.isolated is not None:
+            return _BENEFIT_OF_THE_DOUBT ** (1 + (interpolation == "spline"))
+        return _PRICE_OF_A_MATRIX
+
+    def _structures(self, model: str) -> Iterator[_Structure]:
+        if model != "coupling":
+            yield _Structure("geometry" if model == "auto" else model)
+        if model == "coupling" or (model == "auto" and len(self.sweep) > 3):
+            for fit_patterns in (False, True) if self.problem.isolated is None else (False,):
+                yield _Structure("coupling", self._best_ridge(fit_patterns), fit_patterns)
+
+    def _best_ridge(self, fit_patterns: bool) -> float:
+        """That under which the matrix alone best predicts held-out points, and can safely be inverted."""
+
+        def cost(ridge: float) -> float:
+            total = 0.0
+            for kept, points in self.splits[::3]:
+                coupling, uncoupled = self.problem.solve(kept, ridge, fit_patterns)
+                if np.linalg.cond(coupling / np.diag(coupling)[:, None]) > _WORST_CONDITION:
+                    return np.inf
+                total += mismatch_per_direction(
+                    uncoupled[points] @ coupling.T, self.problem.measured[points]
+                ).sum()
+            return total
+
+        return min(reversed(_RIDGES), key=cost)
+
+    def _decompose(
+        self, structure: _Structure, points: Array
+    ) -> tuple[ComplexArray | None, ComplexArray, ComplexArray]:
+        """The matrix, the correction at these points (Yang 2015, (3) or (5)), and what multiplies it at all."""
+        directions = self.sweep.directions[points]
+        if structure.name == "direct":
+            return None, self.residual[points] * self.far_field[points], self.ideal / self.far_field
+        if structure.name == "geometry":
+            return None, self.residual[points], self.ideal
+        coupling, _ = self.problem.solve(points, structure.ridge, structure.fit_patterns)
+        correction = np.linalg.solve(coupling, self.problem.measured[points].T).T / self.ideal[points]
+        return coupling, aligned(correction, directions), self.ideal
+
+    def _compose(
+        self, coupling: ComplexArray | None, uncoupled: ComplexArray, points: Array | None = None
+    ) -> ComplexArray:
+        coupled = uncoupled if coupling is None else uncoupled @ coupling.T
+        return coupled / (self.ideal if points is None else self.ideal[points])
+
+    def _held_out(self, structure: _Structure, interpolations: tuple[str, ...]) -> dict[str, ComplexArray]:
+        predicted = {name: np.full(self.residual.shape, np.nan, complex) for name in interpolations}
+        tuning = None
+        for kept, points in self.splits:
+            coupling, correction, path = self._decompose(structure, kept)
+            known, wanted = self.sweep.select(kept), self.sweep.select(points)
+            for name in interpolations:
+                if name == "smooth" and len(kept) > 1:
+                    smoother = Smoother(
+                        known.directions,
+                        correction,
+                        None if self.noise is None else self.noise[kept],
+                        tuning,
+                        self.coarse,
+                    )
+                    tuning, values = smoother.tuning, smoother(wanted.directions)
+                else:
+                    table = self._table(known, correction, "nearest" if name == "smooth" else name)
+                    values = table(wanted.azimuth_deg, wanted.elevation_deg)
+                predicted[name][points] = self._compose(coupling, values * path[points], points)
+        return predicted
+
+    def _table(self, at: Sweep, values: ComplexArray, interpolation: str) -> DirectionTable:
+        return DirectionTable(
+            at.azimuth_deg, at.elevation_deg, values, cast(Interpolation, interpolation), self.periodic
+        )
+
+    def _score(self, held_out: ComplexArray) -> float:
+        scored = np.isfinite(held_out).all(axis=1)
+        return float(mismatch_per_direction(held_out[scored], self.residual[scored]).mean())
+
+    def _warnings(self, structure: _Structure) -> list[str]:
+        points, elements = self.residual.shape
+        reasons = ["no isolated element patterns were given"] * (self.problem.isolated is None)
+        reasons += [f"{points} directions are too few for {elements} elements"] * (points <= elements)
+        if structure.name != "coupling" or not reasons:
+            return []
+        return [
+            f"The {self.name} coupling matrix was regularised, as {' and '.join(reasons)}. "
+            "It serves to predict responses; its single entries are not measurements."
+        ]
