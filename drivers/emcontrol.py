@@ -11,7 +11,7 @@ from hil.instruments.axis import Axis, AxisStatus, Turntable, TurntableSettings
 from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
-from .controller import NUMBER, Controller, decimal
+from .motion_controller import NUMBER, Controller, decimal
 from .wired_axis import PortSettings, WiredAxis
 
 _ANGLE = rf"({NUMBER}) *([A-Za-z]*)"
@@ -82,12 +82,15 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
     Settings = EmControlSettings
     controller_type = _EmCenter
     settings: EmControlSettings
+    _target: float | None
 
     @property
     def place(self) -> str:
         return f"slot {self.settings.slot} device {self.settings.device}"
 
     def start_move(self, position: float) -> None:
+        self._look_for_reboot(self._position, self._position)
+        self._referenced(AxisStatus(self._position, False, self._homed, self._fault))
         self._begin(float(decimal(position, 1)), f"SK {decimal(position, 1)}")
 
     def start_homing(self) -> None:
@@ -98,7 +101,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
             self._begin(None, "HOME")
 
     def stop(self) -> None:
-        self._homing, self._patience_s = False, _STEADY_S
+        self._homing, self._stopped, self._patience_s = False, True, _STEADY_S
         self.controller.interject(self._addressed("ST"))
         self._command("ST")
 
@@ -113,14 +116,15 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         self._check_travel(lowest, highest, "Shorten the travel, or widen the limits on the EMCenter.")
         self._tells_direction = self._ask_if_known("DIR?", r"[-+]?[01]|[A-Z]{1,4}") is not None
         self._tells_power_on = self._ask_if_known("*ESR?", "[0-9]{1,3}") is not None
-        self._homed = self._homing = self._under_way = False
-        self._target: float | None = None
+        self._homed = self._homing = self._under_way = self._stopped = self._braked = False
+        self._target = None
         self._changed_s, self._patience_s = self.clock.now(), _STEADY_S
         self._read_faults()
         return Identity("ETS-Lindgren", card[2].strip(), firmware=card[3])
 
     def _begin(self, target: float | None, command: str) -> None:
         self._target, self._under_way = target, True
+        self._stopped = self._braked = False
         self._changed_s, self._patience_s = self.clock.now(), _LATEST_START_S
         try:
             self._command(command)
@@ -137,6 +141,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         if driven or position != before:
             self._changed_s = self.clock.now()
         self._under_way |= driven
+        self._braked |= driven and self._stopped
         arrived = self._target is not None and abs(position - self._target) <= self.settings.tolerance
         # A heavy table starts late and coasts, so short of its target it must stand still for a while.
         waiting = self._under_way and not arrived and self.clock.now() - self._changed_s < self._patience_s
@@ -149,7 +154,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
             self._read_faults()
         except TransientFault:
             # Reading the register clears it, so the lost reply may have been the only word of a stall.
-            if self._under_way and not arrived:
+            if self._under_way and not arrived and not self._braked:
                 self._fault = self._fault or "stopped early, and the reply that would say why was lost"
             raise
         self._homed |= self._homing and not self._fault
@@ -165,7 +170,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
 
     def _look_for_reboot(self, before: float, position: float) -> None:
         """The angle should survive a reboot. If it does not, it reads 0."""
-        fell_to_zero = position == 0 and abs(before) > self.settings.tolerance
+        fell_to_zero = position == 0 and max(abs(before), abs(self._target or 0)) > self.settings.tolerance
         rebooted = True  # unless the reply arrives and says otherwise, since reading clears the flag
         try:
             flagged = self._tells_power_on and int(self._ask("*ESR?", "[0-9]{1,3}")[0]) & _POWER_ON

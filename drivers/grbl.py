@@ -15,8 +15,8 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Context, Identity
 from hil.instruments.operator import Request
 
-from .controller import NUMBER, decimal
 from .grbl_board import CANCEL_JOG, HOLD, GrblBoard, Report
+from .motion_controller import NUMBER, decimal
 from .wired_axis import PortSettings, WiredAxis
 
 _LATEST_START_S = 1.0

@@ -10,7 +10,7 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Identity
 from hil.units import Seconds
 
-from .controller import NUMBER, decimal
+from .motion_controller import NUMBER, decimal
 from .newport_esp_controller import EspController, in_words, is_fault
 from .wired_axis import PortSettings, WiredAxis
 
@@ -106,6 +106,8 @@ class _EspAxis(WiredAxis[EspController]):
         at_rest = self._query("MD?", "[01]") == "1"
         position = self._read("TP")
         if not at_rest:
+            if self._stopped:  # it is braking, so it had not stalled
+                self._target = None
             return AxisStatus(position, True, self._homed)
         powered = self._query("MO?", "[01]") == "1"
         short = self._target is not None and abs(position - self._target) > self.settings.tolerance

@@ -13,7 +13,7 @@ from hil.instruments.base import Context, Identity
 from hil.schema import Schema
 from hil.units import Seconds
 
-from .controller import Controller
+from .motion_controller import Controller
 
 ControllerT = TypeVar("ControllerT", bound=Controller)
 _TRIES_TO_RESTORE = 3

@@ -108,6 +108,8 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
             (self._limits[1] + 1) * self._microstep,
             "Shorten the travel, or correct microstep_size.",
         )
+        if (ceiling := self._ask("get maxspeed.max")).accepted:  # older firmware does not tell it
+            self._check_ceiling("speed", self._integer(ceiling) / _SPEED_SCALE * self._microstep)
         return Identity(
             "Zaber",
             f"device type {model}",

@@ -180,8 +180,13 @@ class Mechanism:
             braking = math.copysign(speed**2 / (2 * motion.acceleration), motion.target - motion.start)
             # The second half of a triangular profile is exactly a stop from that speed.
             began_s = now_s - speed / motion.acceleration
-            self._motion = _Motion(here - braking, here + braking, began_s, motion.speed, motion.acceleration)
-            self._homing, self._impending = False, None
+            if motion.halt is None or abs(motion.halt - here) > abs(braking):
+                self._impending = None
+            halt = motion.halt if self._impending else None
+            self._motion = _Motion(
+                here - braking, here + braking, began_s, motion.speed, motion.acceleration, halt
+            )
+            self._homing = False
 
     def clear_fault(self) -> None:
         with self._lock:

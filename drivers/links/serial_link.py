@@ -1,5 +1,6 @@
 """A serial line, or a TCP socket that stands for one, on which every wait has a deadline."""
 
+import re
 import socket
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from serial.urlhandler import protocol_socket
 from hil.errors import InstrumentError, TransientFault
 from hil.instruments.base import Context
 
+_SOCKET = re.compile(r"socket://([\w.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}/?")
 _POLL_S = 0.01
 _MAX_UNREAD_BYTES = 1 << 24
 
@@ -59,7 +61,7 @@ class SerialLink:
     def open(self) -> None:
         self.close()
         try:
-            if self.port.startswith("socket://"):
+            if _SOCKET.fullmatch(self.port):
                 self._serial = _SocketPort(self.port, **self._line)
             elif "://" in self.port:
                 raise ValueError("only a device's name or socket://host:port is accepted")

@@ -15,6 +15,7 @@ from hil.units import NUMBER_OR_TEXT, Seconds, quantity
 
 _FASTEST_POLL_S = 0.005
 _SLOWEST_POLL_S = 0.25
+_CRUISING_POLL_S = 1.0
 _DEADLINE_FACTOR = 2.0
 _DEADLINE_MARGIN_S = 5.0
 _HOMING_SLOWDOWN = 5.0
@@ -185,7 +186,7 @@ class Axis(Instrument):
         while self.status().moving:
             if self.clock.now() > deadline_s:
                 raise MotionFault(self.role, "is still moving after a stop", cure="Cut its power now.")
-            self.clock.sleep(10 * _FASTEST_POLL_S)
+            self.clock.sleep(min(max(speed / acceleration / 2, 10 * _FASTEST_POLL_S), _SLOWEST_POLL_S))
 
     def diagnose(self) -> list[str]:
         status = self.status()
@@ -209,8 +210,9 @@ class Axis(Instrument):
                     cure="Check for a stall, and that the bench's speed is one that the axis reaches.",
                 )
             # Polls are sparse until the move is due to end, and thin out again as it grows late.
-            wait_s = expected_s - elapsed_s if elapsed_s < expected_s else (elapsed_s - expected_s) / 10
-            self.clock.sleep(min(max(wait_s, _FASTEST_POLL_S), _SLOWEST_POLL_S))
+            late_s = elapsed_s - expected_s
+            wait_s = min(-late_s, _CRUISING_POLL_S) if late_s < 0 else min(late_s / 2, _SLOWEST_POLL_S)
+            self.clock.sleep(max(wait_s, _FASTEST_POLL_S))
 
     def _refuse_fault(self, status: AxisStatus) -> AxisStatus:
         if status.fault:

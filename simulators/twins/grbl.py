@@ -172,12 +172,12 @@ class _Board(Controller[Motor]):
         if not machine.within_soft_limits(targets_mm):
             self._say("error:15") if state == "Jog" else self._freeze(2)
             return
-        self._say("ok")
         if targets_mm:
             feed = block.modes.feed if block.modes.motion else math.inf
             machine.queue.append(Move(targets_mm, feed, self.clock.now() + self.options.late_start_s))
             self.state = "Hold" if self.state == "Hold" else state
             self.update()
+        self._say("ok")
 
     def _seconds_to_go(self) -> float:
         return math.inf if self.state == "Hold" else self.machine.seconds_to_next_event()
@@ -209,6 +209,8 @@ class _Board(Controller[Motor]):
             machine.queue.clear()
             machine.brake()
             self.update()
+        elif byte == b"\x85" and self._jogged_by_hand:
+            machine.brake()
         elif byte == b"!" and self.state in ("Idle", "Run"):
             machine.queue.extendleft([machine.running] if machine.running else [])
             machine.brake()
@@ -216,6 +218,11 @@ class _Board(Controller[Motor]):
         elif byte == b"~" and self.state == "Hold" and not machine.moving:
             self.state = "Run"
             self.update()
+
+    @property
+    def _jogged_by_hand(self) -> bool:
+        """The simulated operator is bringing an axis to its mark, as with a pendant."""
+        return self.state in ("Idle", "Alarm") and self.machine.moving
 
     def _reset(self, in_motion: bool = False) -> None:
         in_motion |= self.machine.moving or self.state == "Home"
@@ -257,6 +264,8 @@ class _Board(Controller[Motor]):
             state += f":{int(machine.moving)}"
         elif state in ("Run", "Jog") and not machine.running:
             state = "Idle"
+        elif self._jogged_by_hand:
+            state = "Jog"
         offset = 0.0 if mask & 1 else self.options.work_offset
         position = self._coordinates([machine.position_mm(letter) - offset for letter in AXES])
         fields = [state, f"{'M' if mask & 1 else 'W'}Pos:{position}"]

@@ -18,6 +18,7 @@ _VALUE = re.compile(r"[-+]?([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(E[-+]?0?[0-9])?")
 _UNIT_SIZES = [1e-7, 1e-6, 1e-3, 1e-6, 25.4e-3, 25.4e-6, 25.4e-9, 1.0, 360 / 400]
 _UNIT_SIZES += [math.degrees(radians) for radians in (1, 1e-3, 1e-6)]
 _VERSIONS = {"ESP300": "3.09 05/04/05", "ESP301": "1.1.1 16/01/14", "ESP302": "1.0.0"}
+_NAMES = re.compile("AB|AC|AG|AU|DH|DP|ID|MD|MF|MO|OR|PA|PR|SH|SL|SN|SR|ST|TB|TE|TP|VA|VE|VU|WP|WS")
 _TICK_S = 400e-6
 _QUEUE_DEPTH = 10
 _CEILINGS = {"VA": ("VU", 10), "AC": ("AU", 11), "AG": ("AU", 11)}
@@ -118,7 +119,7 @@ class _Esp(Controller[_Axis]):
 
     def _run(self, command: str) -> str | None:
         match = _COMMAND.fullmatch(command)
-        if not match:
+        if not match or not _NAMES.fullmatch(match[2]):
             raise _RefusedError(6)
         number, name, argument = match.groups()
         if name == "VE":

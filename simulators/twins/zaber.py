@@ -12,6 +12,7 @@ from .port import PortOptions
 
 _MICROSTEPS_PER_TURN = 1536000
 _RESOLUTION = 64
+_TOP_SPEED = 16384 * _RESOLUTION
 _FLAG_OF_FAULT = {"emergency-stop": "FH", "stall": "FS", "limit-switch": "WL"}
 _URGENCY = ["FH", "FS", "WL", "WV", "WT", "WS", "WM", "WR", "WH", "NC", "NI"]
 _WRITABLE = ("maxspeed", "accel", "limit.min", "limit.max", "pos")
@@ -55,6 +56,8 @@ class _Axis(Drive):
         self.microstep = settings.get("microstep_size") or 360 / _MICROSTEPS_PER_TURN
         lowest, highest = (round(end / self.microstep) for end in settings["travel"])
         self.values = {"limit.min": min(lowest, 0), "limit.max": highest, "resolution": _RESOLUTION}
+        if options.firmware.startswith("7"):
+            self.values["maxspeed.max"] = _TOP_SPEED
         if self.rotary:
             self.values["limit.cycle.dist"] = round(360 / self.microstep)
         self.interrupted = self.was_busy = self.referenced = False
@@ -198,7 +201,7 @@ class _Chain(Controller[_Axis]):
                 axis.relabel(_integer(value) * axis.microstep)
                 axis.referenced = True
             case ["set", "maxspeed", *value]:
-                axis.values["maxspeed"] = _integer(value, range(1, 16384 * _RESOLUTION + 1))
+                axis.values["maxspeed"] = _integer(value, range(1, _TOP_SPEED + 1))
             case ["set", "accel", *value]:
                 axis.values["accel"] = _integer(value, range(2**31))
             case ["set", name, *value] if name in _WRITABLE:
