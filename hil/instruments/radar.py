@@ -24,6 +24,9 @@ class RadarDescription:
     seconds_per_capture: float = 0.0
     """What a capture takes besides its chirps."""
     stores_calibration: bool = False
+    transmitters: tuple[int, ...] | None = None
+    """The board's own numbers, from 1, of the antennas in a capture, where it has such numbers."""
+    receivers: tuple[int, ...] | None = None
 
     def capture_seconds(self, chirps: int) -> float:
         return self.seconds_per_capture + chirps * self.seconds_per_chirp
@@ -47,7 +50,8 @@ class Radar(Instrument):
     def capture_corrected(self) -> Array:
         """Samples [chirp, tx, rx, sample] as the device gives them with the loaded coefficients applied.
 
-        A device that corrects only some of its transmitters gives NaN for the others.
+        A device that corrects only some of its transmitters gives NaN for the others. The scale is the
+        device's own, and a window common to all channels may remain: compare channels by their ratios.
         """
         raise self._cannot_store()
 
