@@ -1,5 +1,6 @@
 """Finds drivers, twins, steps and methods by entry point, ours and third parties' alike."""
 
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -21,6 +22,15 @@ def names(group: str, prefix: str = "") -> list[str]:
 def name_of(group: str, registered: type) -> str | None:
     path = f"{registered.__module__}:{registered.__qualname__}"
     return next((name for name, entry in _group(group).items() if entry.value == path), None)
+
+
+def loadable(group: str, prefix: str = "") -> dict[str, Any]:
+    """By name, less any whose package is broken: that should trouble only those who ask for it."""
+    loaded = {}
+    for name in names(group, prefix):
+        with suppress(InputError):
+            loaded[name] = load(group, name, prefix)
+    return loaded
 
 
 def load(group: str, name: str, prefix: str = "") -> Any:

@@ -21,8 +21,8 @@ def bench_schema() -> JsonSchema:
     for kind in dict.fromkeys(KIND_OF_ROLE.values()):
         names = plugins.names("drivers", f"{kind}.")
         cases = []
-        for name in names:
-            settings = _schema_of(plugins.load("drivers", name, f"{kind}.").Settings, definitions)
+        for name, driver in plugins.loadable("drivers", f"{kind}.").items():
+            settings = _schema_of(driver.Settings, definitions)
             settings["properties"] = dict.fromkeys(entry["properties"], True) | settings["properties"]
             cases.append({"if": {"properties": {"driver": {"const": name}}}, "then": settings})
         definitions[kind] = {
@@ -39,8 +39,7 @@ def sequence_schema() -> JsonSchema:
     definitions: JsonSchema = {}
     schema = _schema_of(SequenceFile, definitions)
     steps = {}
-    for name in plugins.names("steps"):
-        step = plugins.load("steps", name)
+    for name, step in plugins.loadable("steps").items():
         fields = _schema_of(step, definitions)
         bare = [fields["properties"][step.shorthand]] if step.shorthand else []
         steps[name] = {

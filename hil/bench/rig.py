@@ -100,7 +100,7 @@ class Rig:
     def secure(self) -> list[str]:
         """Stops motion, then turns RF off. Returns a sentence for each instrument left in doubt.
 
-        Every instrument has its first try before any has a second, so a dead one delays no other.
+        Every instrument has its first try before any has a second, so a dead one holds the rest up only once.
         """
         waiting = sorted(self.opened, key=lambda role: not isinstance(self.instruments[role], Axis))
         failures: dict[str, Exception] = {}

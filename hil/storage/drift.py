@@ -8,6 +8,8 @@ import numpy as np
 from hil.arrays import Array, ComplexArray
 from hil.storage.points import Point, pose_key
 
+_BINS_NEAR_ZERO = 3
+
 
 class Drift:
     """Each channel's gain over time, relative to the first visit. Readings are [repeat, tx, rx, sample]."""
@@ -18,8 +20,12 @@ class Drift:
             v for v in visits if v.scene == first.scene and pose_key(v.commanded) == pose_key(first.commanded)
         ]
         self.times_s = np.array([visit.time_s for visit in same])
-        signals = np.array([_analytic(visit.reading.values.mean(axis=0)) for visit in same])
-        self._log_gains = _log_gains(signals)
+        signals = np.array([visit.reading.values.mean(axis=0) for visit in same])
+        samples = signals.shape[-1]
+        profiles = np.fft.fft(signals * np.hanning(samples))
+        # Near zero range lie offsets that do not drift, and in real samples the mirror image of the leakage.
+        last_bin = (samples if np.iscomplexobj(signals) else samples // 2) - _BINS_NEAR_ZERO
+        self._log_gains = _log_gains(profiles[..., _BINS_NEAR_ZERO : max(last_bin, _BINS_NEAR_ZERO + 1)])
 
     @property
     def largest_phase_deg(self) -> float:
@@ -43,7 +49,7 @@ def _analytic(values: Array) -> ComplexArray:
 
 
 def _log_gains(signals: ComplexArray) -> ComplexArray:
-    """[visit, tx, rx] from [visit, tx, rx, sample]."""
+    """[visit, tx, rx] from range profiles [visit, tx, rx, bin]."""
     # The leading singular vectors fit `gain x one signal` without the bias of a noisy reference.
     left, strengths, _ = np.linalg.svd(np.moveaxis(signals, 0, -2), full_matrices=False)
     gains = np.moveaxis(left[..., 0], -1, 0)

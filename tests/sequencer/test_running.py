@@ -76,12 +76,11 @@ def test_revisits_measure_drift_and_remove_it(tmp_path, real_samples):
         bench = small_bench(world={"radar": radar})
         bench["instruments"]["radar"]["real_samples"] = real_samples
         run([slide(9, ["capture", {"wait": "5 min"}], **sweep)], bench, tmp_path / name)
-        # Turning the phase of real samples is inexact at a chirp's ends, which every method tapers.
-        return capture_of(tmp_path / name).samples * np.hanning(64)
+        return np.fft.fft(capture_of(tmp_path / name).samples * np.hanning(64))[..., 17:22]  # the echo
 
     steady = samples("steady", 0)
     assert np.linalg.norm(samples("drifting", 40) - steady) > 0.2 * np.linalg.norm(steady)
-    assert np.linalg.norm(samples("revisited", 40, reference_every=4) - steady) < 0.04 * np.linalg.norm(
+    assert np.linalg.norm(samples("revisited", 40, reference_every=4) - steady) < 0.01 * np.linalg.norm(
         steady
     )
 
