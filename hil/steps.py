@@ -5,7 +5,10 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Measure, Step
 from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.capture import CaptureFrame
+from hil.sequencer.steps.identify_unit import IdentifyUnit
+from hil.sequencer.steps.inspect_unit import InspectUnit
 from hil.sequencer.steps.move import Move
+from hil.sequencer.steps.program_unit import ProgramUnit
 from hil.sequencer.steps.prompt import AskOperator
 from hil.sequencer.steps.python import CallPython
 from hil.sequencer.steps.sweep import Sweep
@@ -19,8 +22,11 @@ __all__ = [
     "CallPython",
     "CaptureFrame",
     "Draft",
+    "IdentifyUnit",
+    "InspectUnit",
     "Measure",
     "Move",
+    "ProgramUnit",
     "Reading",
     "RunContext",
     "Step",

@@ -108,7 +108,8 @@ class SimulatedRadar(SimulatedInstrument, Radar):
     def load_calibration(self, calibration: Calibration) -> str:
         self.exchange()
         factors = calibration.coefficients(phase_convention="beat")[0]
-        self._coefficients = factors = factors / np.abs(factors).max()
+        factors = factors / np.abs(factors).max()
+        self._coefficients = None if self.world.defect == "bad-memory" else factors
         return " ".join(f"{factor.real:.5f} {factor.imag:.5f}" for factor in factors.ravel())
 
     def capture_corrected(self) -> Array:

@@ -21,6 +21,7 @@ from .faults import Faults, FaultSpec
 from .mechanism import MechanicsSpec, Mechanism
 from .scene import Reflector, TargetSpec, place
 from .seeds import generator
+from .units import UnitsSpec, spoil
 
 _FAR_FIELD_M = 1e5
 _NUDGE_M = np.array([0.004, 0.007, 0.0])
@@ -37,6 +38,7 @@ class WorldSpec(Schema):
     clutter: list[TargetSpec] = Field(default_factory=list)
     """What always stands there."""
     faults: list[FaultSpec] = Field(default_factory=list)
+    units: UnitsSpec = Field(default_factory=UnitsSpec)
 
 
 class World(SimulatedWorld):
@@ -56,6 +58,8 @@ class World(SimulatedWorld):
         self._point_time_s = 0.0
         self._draws = 0
         self._scene: Scene | None = ()
+        self._sound_radar = self.spec.radar
+        self._fixture_error_deg = 0.0
         self.set_scene(None)
         self.set_unit(None)
 
@@ -109,6 +113,13 @@ class World(SimulatedWorld):
         self.faults.point = -1
         self.tx = AntennaSide(self.spec.tx, self.geometry.tx_positions_m, generator(self.seed, serial, "tx"))
         self.rx = AntennaSide(self.spec.rx, self.geometry.rx_positions_m, generator(self.seed, serial, "rx"))
+        self.defect = self.spec.units.defect_of(serial, self.seed)
+        noise_rise_db = spoil(self.defect, self.tx, self.rx, generator(self.seed, serial, "severity"))
+        electronics = self._sound_radar.model_copy(
+            update={"noise_db": self._sound_radar.noise_db + noise_rise_db}
+        )
+        self.spec = self.spec.model_copy(update={"radar": electronics})
+        self._fixture_error_deg += 0.0 if serial is None else self.spec.units.fixture_creep_deg
         rng = generator(self.seed, serial, "drift")
         own = rng.normal(size=(len(self.tx.gains), 1)) + rng.normal(size=len(self.rx.gains))
         radar = self.spec.radar
@@ -138,6 +149,7 @@ class World(SimulatedWorld):
             self._positions[role]() if role in self._positions else 0.0
             for role in ("stage", "turntable", "tilt")
         )
+        turn_deg += self._fixture_error_deg
         # Turning boresight toward +x is clockwise about z.
         turn, tilt = Rotation.from_euler("z", -turn_deg, True), Rotation.from_euler("x", tilt_deg, True)
         pose = tilt * turn if self._mount == "azimuth-over-elevation" else turn * tilt

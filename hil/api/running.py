@@ -4,7 +4,7 @@ import dataclasses
 import shutil
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from hil.sequencer.header import keep_inputs, make_header, refuse_changes
 from hil.sequencer.plan import Plan
 from hil.sequencer.sequence import SequenceSource, load_sequence, sequence_from
 from hil.sequencer.sequencer import DEFAULT_TOLERANCE_DEG, Sequencer
+from hil.sequencer.steps.identify_unit import settled_serial
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
 from hil.storage.result import RunResult
@@ -74,6 +75,8 @@ def start(plan: Plan, mode: Mode, out: PathLike | None, serial: str | None, cond
         RunFolder(Path(out)).refuse_if_taken()
     with conduct.control.catching_signals(), make_rig(plan, mode, conduct) as rig:
         _refuse_without_room(plan, Path(out or DEFAULT_RUNS))
+        with conduct.control.interruptible() if serial is None and rig.has_hardware else nullcontext():
+            serial = settled_serial(serial, plan, rig)
         folder = (
             RunFolder(Path(out)) if out else RunFolder.fresh(DEFAULT_RUNS, plan.sequence.name, serial or "")
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -34,6 +34,8 @@ class Calibrate(Step):
     options: dict[str, Any] = Field(default_factory=dict)
     name: Name | None = None
     """For a second calibration, to compare with: `calibration-NAME.h5`, with figures `NAME.<figure>`."""
+    on_refusal: Literal["error", "fail"] = "error"
+    """The verdict if the method refuses the data. On a proven rig that is the unit's fault."""
 
     def check(self, draft: Draft) -> None:
         if (self.name or "") in draft.calibrations:
@@ -48,7 +50,14 @@ class Calibrate(Step):
         draft.advisers.append(partial(self._advice, draft.bench, radar is not None, options))
 
     def run(self, context: RunContext) -> None:
-        calibration = solve(self.method, context.measurements(self.data), self._given())
+        measurements = context.measurements(self.data)
+        try:
+            calibration = solve(self.method, measurements, self._given())
+        except InputError as refusal:
+            if self.on_refusal == "error" or find_method(self.method).lacks(measurements):
+                raise
+            keep(context, self.name, {}, (f"The unit cannot be calibrated. {refusal}",), ())
+            return
         calibration = dataclasses.replace(calibration, provenance=context.provenance())
         save_calibration(calibration, context.run_folder.calibration(self.name or ""), overwrite=True)
         figures = {

@@ -1,5 +1,7 @@
 """`capture`: one radar frame."""
 
+from contextlib import suppress
+
 import numpy as np
 from pydantic import Field
 
@@ -16,6 +18,10 @@ from hil.storage.points import Reading
 _MAX_FRAME_BYTES = 500_000_000  # half of what one row of the journal can hold
 
 
+class _UnitFlaw(Exception):
+    """Asks for another frame, to tell a lasting flaw from a glitch of the rig."""
+
+
 class CaptureFrame(Measure):
     """Takes a radar frame, and takes it again if it is clipped, stale or has a dead channel."""
 
@@ -27,6 +33,8 @@ class CaptureFrame(Measure):
     """Where the target stands when every axis is at 0. Left out, it is straight ahead at an unknown range."""
     tolerate: tuple[Flaw, ...] = ()
     """Flaws that get a warning instead of another try."""
+    fail_on: tuple[Flaw, ...] = ()
+    """Flaws that are the unit's own if they outlast every try: the verdict is then `fail`, not `error`."""
 
     def check(self, draft: Draft) -> None:
         description = draft.use("radar", Radar).describe()
@@ -48,6 +56,12 @@ class CaptureFrame(Measure):
         return self._frame_bytes(bench, self.chirps if self.keep_chirps else 1)
 
     def measure(self, context: RunContext) -> Reading:
+        for _ in range(context.bench.spec.retries if self.fail_on else 0):
+            with suppress(_UnitFlaw):
+                return self._take(context, last_try=False)
+        return self._take(context, last_try=True)
+
+    def _take(self, context: RunContext, last_try: bool) -> Reading:
         description = _description(context.bench)
         frame = context.instrument("radar", Radar).capture(self.chirps)
         expected = (self.chirps, *context.bench.geometry.shape, description.chirp.samples)
@@ -58,6 +72,11 @@ class CaptureFrame(Measure):
             raise BadPoint("radar", "gave samples that are NaN or infinite", cure="Check its driver.")
         previous, context.memory["frame"] = context.memory.get("frame"), frame.copy()
         for flaw, problem, cure in flaws(frame, previous, description.adc_full_scale):
+            if flaw in self.fail_on:
+                if not last_try:
+                    raise _UnitFlaw
+                context.fail(f"The radar {problem}.")
+                continue
             if flaw not in self.tolerate:
                 raise BadPoint("radar", problem, cure=cure)
             if flaw not in context.memory:

@@ -1,6 +1,6 @@
 """`verify`: scores this run's calibration on a data set that it was not fitted to."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,8 @@ class Verify(Step):
     calibration: Name | None = None
     """A named calibration instead of the run's own. Its figures are then `NAME.<figure>`."""
     options: dict[str, Any] = Field(default_factory=dict)
+    on_refusal: Literal["error", "fail"] = "error"
+    """The verdict if there is no calibration to score, or the data is refused."""
 
     def check(self, draft: Draft) -> None:
         validate(VerifyOptions, self.options, within(draft.locate, "options"))
@@ -38,7 +40,17 @@ class Verify(Step):
         capture = context.measurements(self.data).capture
         if capture is None:
             raise InputError(f"'{self.data}' holds only S-parameters, which cannot score a calibration.")
-        verification = verify_capture(context.calibration(name), capture, self.options)
+        if self.on_refusal == "fail" and not context.run_folder.calibration(name).exists():
+            keep(context, self.calibration, {}, ("There is no calibration to verify.",), ())
+            return
+        calibration = context.calibration(name)
+        try:
+            verification = verify_capture(calibration, capture, self.options)
+        except InputError as refusal:
+            if self.on_refusal == "error":
+                raise
+            keep(context, self.calibration, {}, (f"The unit cannot be verified. {refusal}",), ())
+            return
         VERIFICATION.write(verification, context.run_folder.verification(name), overwrite=True)
         figures = {
             **verification.figures,

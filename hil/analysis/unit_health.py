@@ -1,0 +1,46 @@
+"""Signs of a badly built unit, from its sweep. A table of coefficients fits such a unit as well as any."""
+
+import numpy as np
+
+from hil.arrays import Array
+from hil.engine.methods.average import fit_gains
+from hil.engine.mismatch import mismatch_per_direction, power_db
+from hil.engine.sweeps.range_profile import range_window
+from hil.engine.sweeps.sweep import Sweep
+
+_ABOVE_NOISE = 10.0
+_UNMOVED, _SHOULD_HAVE_MOVED = 0.05, 0.5
+
+
+def unit_figures(sweep: Sweep) -> dict[str, float]:
+    power = np.mean(np.abs(sweep.residual()) ** 2, axis=0)
+    # Against the median of its own side, which one bad element barely moves.
+    levels = np.concatenate(
+        [side / max(np.median(side), 1e-300) for side in (power.mean(axis=1), power.mean(axis=0))]
+    )
+    figures = {
+        "weakest_element_db": power_db(float(levels.min())),
+        "strongest_element_db": power_db(float(levels.max())),
+        "angle_dependence_db": power_db(float(sweep.mismatch(fit_gains(sweep)).mean())),
+    }
+    if sweep.noise is not None:
+        figures["snr_db"] = -power_db(float(np.median(sweep.noise)))
+    return figures
+
+
+def hears_anything(samples: Array) -> bool:
+    """Whether any range of [point, chirp, tx, rx, sample] stands above the noise. Offsets do not count."""
+    window = range_window(samples.shape[-1])
+    signals = samples.mean(axis=1)
+    spectra = np.fft.fft((signals - (signals @ window)[..., None]) * window)
+    power = np.mean(np.abs(spectra) ** 2, axis=(0, 1, 2))
+    return bool(power.max() > _ABOVE_NOISE * np.median(power))
+
+
+def stood_still(sweep: Sweep) -> bool:
+    """Whether every direction gave the same phases, where the geometry says that they must differ."""
+    measured, ideal = (
+        float(mismatch_per_direction(np.broadcast_to(values[:1], values.shape), values).mean())
+        for values in (sweep.response, sweep.predicted(sweep.model()))
+    )
+    return measured < _UNMOVED and ideal > _SHOULD_HAVE_MOVED

@@ -1,0 +1,80 @@
+"""`program-unit`: writes the coefficients to the unit, and proves there that they work."""
+
+import numpy as np
+
+from hil.arrays import Array
+from hil.bench.bench import Bench
+from hil.bench.pose import Target, view
+from hil.engine.capture_fields import capture_from_fields
+from hil.engine.mismatch import power_db
+from hil.engine.sweeps.reading import SweepOptions, read_sweep
+from hil.errors import BadPoint, InputError, InstrumentError
+from hil.instruments.radar import Radar
+from hil.sequencer.context import RunContext
+from hil.sequencer.draft import Draft
+from hil.sequencer.step import Name, Step
+
+_OFF_BORESIGHT_DEG = 5.0
+_NOT_WORKING_DB = -10.0
+_CHIRP = ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz")
+_PLACE = ("azimuth_deg", "elevation_deg", "range_m")
+
+
+class ProgramUnit(Step):
+    """Records what was written, and `programmed_mismatch_db`: the unit's own corrected echo against an ideal one.
+
+    Like every step that uses the bench, it is withheld once a limit has failed.
+    """
+
+    target: Target | None = None
+    """Where the target stands when every axis is at 0. The array must be facing it."""
+    calibration: Name | None = None
+    """A named calibration instead of the run's own."""
+    options: SweepOptions = SweepOptions()
+
+    def check(self, draft: Draft) -> None:
+        if not draft.use("radar", Radar).describe().stores_calibration:
+            raise InputError("this radar cannot store coefficients. Remove this step and its limit.")
+        if (self.calibration or "") not in draft.calibrations:
+            raise InputError("no earlier step makes that calibration. Put a calibrate step before it.")
+        seen = view(draft.pose, draft.bench.spec.mount, self.target)
+        if np.hypot(seen["azimuth_deg"], seen["elevation_deg"]) > _OFF_BORESIGHT_DEG:
+            raise InputError("the array must face the target here. Put 'move: {turntable: 0 deg}' before it.")
+
+    def seconds(self, bench: Bench) -> float:
+        return bench.radar.capture_seconds(1) if bench.radar else 0.0
+
+    def run(self, context: RunContext) -> None:
+        radar, calibration = context.instrument("radar", Radar), context.calibration(self.calibration or "")
+        if not calibration.trusted:
+            context.fail("The calibration is not to be trusted, so it was not written to the unit.")
+            return
+        context.record("programmed", radar.load_calibration(calibration))
+        mismatch_db = self._mismatch_db(radar.capture_corrected(), context)
+        context.record("programmed_mismatch_db", mismatch_db)
+        if mismatch_db > _NOT_WORKING_DB:
+            context.fail("The unit does not apply the coefficients that were written to it.")
+
+    def activity(self) -> str:
+        return "writing the coefficients"
+
+    def _mismatch_db(self, frame: Array, context: RunContext) -> float:
+        corrected = np.isfinite(frame).all(axis=(0, 2, 3))
+        if corrected.sum() * frame.shape[2] < 2:
+            raise BadPoint("radar", "gave no corrected channels to compare", cure="Check its driver.")
+        geometry, seen = context.bench.geometry, context.view(self.target)
+        capture = capture_from_fields(
+            {
+                **{name: value for name, value in context.header["radar"].items() if name in _CHIRP},
+                **{name: [seen[name]] for name in _PLACE if name in seen},
+                "tx_positions_m": geometry.tx_positions_m[corrected],
+                "rx_positions_m": geometry.rx_positions_m,
+                "samples": frame[None, :, corrected],
+            }
+        )
+        try:
+            sweep = read_sweep(capture, self.options.range_window_m)
+        except InputError as refusal:
+            problem = "lost the reflector's echo when its coefficients were checked"
+            raise InstrumentError("radar", problem, cure=str(refusal)) from refusal
+        return power_db(float(sweep.mismatch(sweep.model())[0]))
