@@ -31,6 +31,8 @@ class SideSpec(Schema):
     """Each element's field falls as cos(angle from boresight) to this power."""
     pattern_ripple: _Fraction = 0.0
     """The rms departure of each element's pattern from the common one, as a fraction."""
+    rho_phase_deg: Degrees = 0.0
+    """How the diagonal of a wave's coupling departs from what the ports' S-matrix gives: Yamada, (7)."""
 
 
 class AntennaSide:
@@ -63,8 +65,8 @@ class AntennaSide:
         matrix = by_rank[rank.reshape(self.distances_m.shape)]
         return np.asarray(matrix * (1 + self.spec.coupling_scatter * (scatter + scatter.T)))
 
-    def scattering(self, frequency_hz: float) -> ComplexArray:
-        """The S-matrix at the antennas' ports."""
+    def scattering(self, frequency_hz: float | RealArray) -> ComplexArray:
+        """The S-matrix at the antennas' ports. Frequencies [frequency, 1, 1] give one for each."""
         return np.asarray(
             self.coupling * np.exp(-2j * np.pi * frequency_hz * self.distances_m / speed_of_light)
         )
@@ -78,16 +80,22 @@ class AntennaSide:
     def port_waves(
         self, points_m: RealArray, frequencies_hz: RealArray, coupling_at_hz: float
     ) -> ComplexArray:
-        """[point, element, frequency]: the wave at each port from a unit source at each of [point, 3].
+        """[point, element, frequency]: the wave at each port from a unit source at each of [point, 3]."""
+        return np.asarray(self.embedding(coupling_at_hz) @ self.lone_waves(points_m, frequencies_hz))
 
-        Paths are exact. The coupling is that of minimum scatterers, I - S: Grove 2022, (3).
-        """
+    def lone_waves(self, points_m: RealArray, frequencies_hz: RealArray) -> ComplexArray:
+        """`port_waves` as each element would give it alone. Paths are exact."""
         offsets_m = points_m[:, None] - self.positions_m
         paths_m = np.linalg.norm(offsets_m, axis=-1)
         amplitudes = self.patterns(offsets_m / paths_m[..., None]) / paths_m
         delays = np.exp(-2j * np.pi / speed_of_light * paths_m[..., None] * frequencies_hz)
-        embedding = np.eye(len(self.gains)) - self.scattering(coupling_at_hz)
-        return np.asarray(embedding @ (amplitudes[..., None] * delays))
+        return np.asarray(amplitudes[..., None] * delays)
+
+    def embedding(self, frequency_hz: float | RealArray) -> ComplexArray:
+        """The coupling of minimum scatterers, I - S (Grove 2022, (3)), with its diagonal turned by rho."""
+        identity = np.eye(len(self.gains))
+        turn = np.exp(1j * np.radians(self.spec.rho_phase_deg) * identity)
+        return np.asarray((identity - self.scattering(frequency_hz)) * turn)
 
 
 def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

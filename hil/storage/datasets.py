@@ -3,23 +3,52 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hil.engine.capture import Capture
 from hil.engine.capture_fields import capture_from_fields, geometry_from_fields
 from hil.engine.measurements import Measurements
 from hil.errors import InputError
 from hil.storage.captures import frame_fields
+from hil.storage.networks import network_from
+from hil.storage.patterns import pattern_fields
 from hil.storage.points import Point
 
 
 def measurements_from(points: Iterable[Point], header: Mapping[str, Any]) -> Measurements:
+    """What an analyser measured of one side has that side's geometry alone, as a file of it would."""
     by_kind: dict[str, list[Point]] = {}
     for point in points:
         by_kind.setdefault(point.reading.kind, []).append(point)
+    array = header["array"]
     notes: list[str] = []
-    capture = None
-    if "frame" in by_kind:
-        capture = capture_from_fields(
-            header["array"] | frame_fields(by_kind["frame"], header["radar"], notes)
+    capture = network = geometry = None
+    if "frame" in by_kind and "pattern" in by_kind:
+        raise InputError(
+            "One data set holds radar frames and an analyser's patterns. Capture each 'into' its own."
         )
-    if capture is None:
+    if "frame" in by_kind:
+        capture = capture_from_fields(array | frame_fields(by_kind["frame"], header["radar"], notes))
+    if "pattern" in by_kind:
+        capture = capture_from_fields(pattern_fields(by_kind["pattern"], array, notes))
+    if "network" in by_kind:
+        assembled = network_from(by_kind["network"])
+        positions = f"{assembled.side}_positions_m"
+        network, geometry = assembled.network, geometry_from_fields({positions: array[positions]})
+        notes += assembled.notes + _side_notes(assembled.side, network.ports, capture)
+    if capture is None and network is None:
         raise InputError(f"No method takes readings of the kind '{next(iter(by_kind))}'.")
-    return Measurements(capture, None, geometry_from_fields(header["array"]), tuple(notes))
+    return Measurements(
+        capture, network, capture.geometry if capture else geometry, tuple(dict.fromkeys(notes))
+    )
+
+
+def _side_notes(side: str, ports: int, capture: Capture | None) -> list[str]:
+    """An S-matrix does not say whose it is, so a method goes by the number of elements."""
+    if capture is None:
+        return []
+    if capture.geometry.shape[side == "rx"] != ports:
+        raise InputError(
+            f"One data set holds the {side} side's S-matrix and the other side's patterns. Give both one 'side'."
+        )
+    if capture.geometry.shape != (ports, ports):
+        return []
+    return [f"Both sides have {ports} elements, and the S-matrix is of {side}: the method needs side={side}."]
