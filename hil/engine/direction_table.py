@@ -20,6 +20,7 @@ from hil.engine.direction_layout import (
 from hil.engine.geometry import angles_deg, unit_vectors
 
 Interpolation = Literal["nearest", "linear", "spline"]
+_FEWEST_FOR_CUBIC = 12
 _Lookup = Callable[[RealArray], Array]
 
 
@@ -131,6 +132,6 @@ def _scattered(directions: RealArray, values: Array, degree: int) -> _Lookup:
     groups = group_repeats(directions)
     nodes = group_means(directions, groups)
     spans_space = np.linalg.matrix_rank(nodes - nodes.mean(axis=0), tol=1e-3) == 3
-    kernel = "cubic" if degree == 3 and spans_space else "linear"
+    kernel = "cubic" if degree == 3 and spans_space and len(nodes) >= _FEWEST_FOR_CUBIC else "linear"
     lookup: _Lookup = RBFInterpolator(nodes, group_means(values, groups), kernel=kernel)
     return lookup

@@ -22,7 +22,7 @@ from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_f
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.separation import noise_share, separate
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import scaled_to_one, smoothed_table
+from hil.engine.sweeps.tables import scaled_to_one, smoothed_table, sparsity_warnings
 from hil.engine.sweeps.validation import folds, held_out_mismatch
 from hil.errors import InputError
 from hil.units import Degrees
@@ -53,6 +53,7 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
     sweep, labels = merge_repeats(given)
     if len(sweep) == 1:
         return single_direction(sweep, strictly=not options.smoothing)
+    sweep = sweep.noting(warnings=sparsity_warnings(sweep))
     if options.sectors_deg:
         fit = _sectors(sweep, options.sectors_deg)
     elif options.smoothing:

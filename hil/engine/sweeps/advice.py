@@ -7,8 +7,7 @@ from hil.engine.geometry import unit_vectors
 from hil.engine.method import PlannedCapture
 from hil.engine.sweeps.diagnosis import implausible_geometry
 from hil.engine.sweeps.reading import SweepOptions
-
-_COARSE_STEP_DEG = 30.0
+from hil.engine.sweeps.tables import WIDEST_STEP_DEG
 
 
 def advise_sweep(plan: PlannedCapture, options: SweepOptions) -> list[str]:
@@ -48,10 +47,10 @@ def advise_table(plan: PlannedCapture, options: SweepOptions) -> list[str]:
             "With fewer than three directions a table shows little of how errors vary. Add more.",
         ]
     step_deg = float(np.median(nearest(directions, directions, 2)[0][:, 1]))
-    if step_deg > _COARSE_STEP_DEG:
+    if step_deg > WIDEST_STEP_DEG:
         advice.append(
             f"The directions are {step_deg:.0f} deg apart, and coupling ripples faster than that. "
-            f"Use steps of {_COARSE_STEP_DEG:g} deg or less."
+            f"Use steps of {WIDEST_STEP_DEG:g} deg or less."
         )
     cut = Cut.through(directions)
     if cut and cut.is_azimuth and not np.ptp(plan.geometry.virtual_positions_m[..., :2], axis=(0, 1)).any():

@@ -1,16 +1,14 @@
-"""Channels that are clipped, dead, or wired to another element."""
+"""Channels that are dead, erratic, or wired to another element."""
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.capture import Capture
 from hil.engine.direction_layout import nearest
 from hil.engine.geometry import steering
 from hil.engine.mismatch import power_db
 from hil.engine.sweeps.alignment import aligned, common_vector, split_sides
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
-_HARMFUL_CLIPPING = 0.01  # of one channel's samples at one point
 _DEAD = 10**-2.5
 _WEAK = 0.05
 _POINTS_TO_JUDGE = 6
@@ -29,37 +27,6 @@ def name_channels(mask: Array) -> str:
     return f"{', '.join(names[:6])}{' and more' if len(names) > 6 else ''} (counting from 0)"
 
 
-def clipping(capture: Capture) -> tuple[list[str], list[str]]:
-    """Problems and warnings. An unknown full scale shows as a pile of samples at the extreme value."""
-    assert capture.samples is not None
-
-    def magnitudes(point: Array) -> Array:
-        parts = np.concatenate([point.real, point.imag]) if np.iscomplexobj(point) else point
-        return np.asarray(np.abs(parts.astype(np.result_type(parts.dtype, np.float32))))
-
-    peaks = np.array([magnitudes(point).max() for point in capture.samples])
-    limit = capture.adc_full_scale or float(peaks.max())
-    # Two's complement reaches one count further down than up.
-    rail = limit - 1 if limit >= 127 and limit == round(limit) else limit * (1 - 1e-6)
-    railed = np.zeros((capture.points, *capture.geometry.shape))
-    just_below = 0.0
-    for point in np.flatnonzero(peaks >= rail):
-        values = magnitudes(capture.samples[point])
-        railed[point] = np.mean(values >= rail, axis=(0, 3))
-        just_below += np.mean((values < rail) & (values >= min(0.97 * rail, rail - 2)), axis=(0, 3)).sum()
-    samples = capture.samples.shape[1] * capture.samples.shape[-1]
-    is_pile = railed.sum() > just_below and railed.max() * samples >= 4
-    if limit == 0 or not railed.any() or not (capture.adc_full_scale or is_pile):
-        return [], []
-    worst = railed.max(axis=0)
-    is_harmful = worst.max() >= _HARMFUL_CLIPPING
-    text = (
-        f"The ADC clipped on {name_channels(worst >= _HARMFUL_CLIPPING if is_harmful else worst > 0)}, "
-        f"in up to {worst.max():.1%} of the samples. Lower the gain or the power, or move the target away."
-    )
-    return ([text], []) if is_harmful else ([], [text])
-
-
 def dead_channels(sweep: Sweep) -> tuple[list[str], list[str]]:
     """Problems and warnings about channels that carry little or nothing of the target."""
     residual = sweep.residual()
@@ -68,17 +35,8 @@ def dead_channels(sweep: Sweep) -> tuple[list[str], list[str]]:
     is_dead = level < _DEAD
     if sweep.noise is not None:
         noise = sweep.noise.mean() / power.size
-        is_dead |= (power < 3 * noise) & (level < 0.2)
-    if len(sweep) >= _POINTS_TO_JUDGE:
-        # A live channel, however weak, resembles itself in the next direction.
-        smooth = aligned(residual.reshape(len(sweep), -1), sweep.directions)
-        next_door = smooth[nearest(sweep.directions, sweep.directions, 2)[1][:, 1]]
-        products = smooth * next_door.conj()
-        likeness = (products.real.sum(axis=0) / np.abs(products).sum(axis=0).clip(1e-300)).reshape(
-            power.shape
-        )
-        if np.median(likeness) > 0.8:
-            is_dead |= (likeness < 0.5) & (level < 0.2)
+        is_dead |= (power < 3 * noise) & (level < (0.2 if len(sweep) > 2 else _WEAK))
+    is_dead |= _is_erratic(sweep) & (level < 0.2)
     if is_dead.any():
         return [
             f"There is next to no signal on {name_channels(is_dead)}: {power_db(level[is_dead].max()):.0f} dB "
@@ -90,6 +48,27 @@ def dead_channels(sweep: Sweep) -> tuple[list[str], list[str]]:
             "against the others. Correcting it raises its noise."
         ]
     return [], []
+
+
+def erratic_channels(sweep: Sweep) -> list[str]:
+    """Problems with channels that are strong, but carry something other than the target."""
+    is_erratic = _is_erratic(sweep, 0.3)
+    if len(sweep) < 2 * _POINTS_TO_JUDGE or not is_erratic.any():
+        return []
+    return [
+        f"The phase of {name_channels(is_erratic)} jumps from one direction to the next, though the others' "
+        "does not. It carries noise or interference, or is not locked to the rest."
+    ]
+
+
+def _is_erratic(sweep: Sweep, least_likeness: float = 0.5) -> Array:
+    """[tx, rx]. A live channel, however weak, resembles itself in the next direction."""
+    if len(sweep) < _POINTS_TO_JUDGE:
+        return np.zeros(sweep.geometry.shape, bool)
+    smooth = aligned(sweep.residual().reshape(len(sweep), -1), sweep.directions)
+    products = smooth * smooth[nearest(sweep.directions, sweep.directions, 2)[1][:, 1]].conj()
+    likeness = products.real.sum(axis=0) / np.abs(products).sum(axis=0).clip(1e-300)
+    return np.asarray((likeness < least_likeness) & (np.median(likeness) > 0.8)).reshape(sweep.geometry.shape)
 
 
 def miswired_elements(sweep: Sweep) -> list[str]:
@@ -106,7 +85,7 @@ def miswired_elements(sweep: Sweep) -> list[str]:
         )
         likeness = _likeness_to_positions(vectors, np.exp(1j * np.angle(ideal)))
         own, best = np.diag(likeness), likeness.max(axis=1)
-        moved = np.flatnonzero((own < 0.9) & (1 - best < (1 - own) / 4))
+        moved = np.flatnonzero((own < 0.9) & (1 - best < (1 - own) / 4) & (best > 0.8))
         lost = np.flatnonzero(own < 0.4)
         if len(moved):
             pairs = ", ".join(f"{side} {index} as {side} {likeness[index].argmax()}" for index in moved[:6])

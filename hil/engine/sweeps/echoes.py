@@ -16,7 +16,9 @@ from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 
 _LEAKAGE_BINS = 2.5
+_LEAKAGE_STEPS = 12
 _CANDIDATES = 4
+_NOISY_DB = 15.0
 _CLEARLY_STRONGER = 10.0
 _OFFSETS_BINS = np.linspace(-1.5, 1.5, 25)
 
@@ -49,6 +51,10 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
     echo = next(echo for echo in echoes if echo.misfit <= 2 * least + 0.01)
     noise = np.minimum(profiles.noise_near(echo.range_m) / np.maximum(echo.power, 1e-300), 1)
     figures = {"echo_range_m": float(np.median(echo.range_m)), "snr_db": -power_db(float(np.median(noise)))}
+    if figures["snr_db"] < _NOISY_DB:
+        sweep = sweep.noting(
+            warnings=[f"The echo is only {figures['snr_db']:.0f} dB above the noise. Average more chirps."]
+        )
     if sweep.range_m is not None:
         figures["range_offset_m"] = float(np.median(echo.range_m - sweep.range_m))
     return dataclasses.replace(
@@ -163,9 +169,10 @@ class _Search:
         at_m = float(np.median(echo.range_m - self.shifts_m))
         is_confirmed = len(np.unique(self.sweep.directions.round(2), axis=0)) > 2 and echo.misfit < 0.1
         others = self._peaks_within(*self.clear_m)
-        others = others[np.abs(self.profiles.range_m[others] - at_m) > 2 * self.bin_m]
+        own_m = echo.range_m - self.shifts_m
+        others = others[np.abs(self.profiles.range_m[others, None] - own_m).min(axis=1) > 2 * self.bin_m]
         ratio = self.pooled[others[0]] / echo.power.mean() if len(others) else 0.0
-        if ratio > (_CLEARLY_STRONGER if self.is_guided else 1 / _CLEARLY_STRONGER):
+        if ratio > (_CLEARLY_STRONGER if self.is_guided else 0.1 if is_confirmed else 0.003):
             text = (
                 f"The echo at {at_m:.3g} m was taken for the target's, but another at "
                 f"{self.profiles.range_m[others[0]]:.3g} m is at {power_db(ratio):+.0f} dB against it. "
@@ -182,7 +189,12 @@ class _Search:
                 "by that much, the range or the slope is wrong, or range_window_m holds something else."
             )
         if not self.is_guided and self.is_complex and not is_confirmed and at_m > self.farthest_m / 2:
-            warnings.append(
+            # Leakage has a small positive beat frequency, so it shows on which side the true echoes lie.
+            is_mirrored = (
+                self.pooled[-_LEAKAGE_STEPS:].sum()
+                > _CLEARLY_STRONGER * self.pooled[1 : _LEAKAGE_STEPS + 1].sum()
+            )
+            (problems if is_mirrored or at_m > 0.9 * self.farthest_m else warnings).append(
                 f"The echo is at {at_m:.3g} m. If the target stood at {self.farthest_m - at_m:.3g} m, "
                 "I and Q are swapped. Give range_m to have this checked."
             )

@@ -11,8 +11,9 @@ from hil.engine.direction_layout import nearest
 from hil.engine.measurements import Measurements
 from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import merge_repeats
-from hil.engine.sweeps.channel_faults import clipping, dead_channels
-from hil.engine.sweeps.diagnosis import geometry_problems
+from hil.engine.sweeps.channel_faults import dead_channels
+from hil.engine.sweeps.clipping import clipping
+from hil.engine.sweeps.diagnosis import geometry_findings
 from hil.engine.sweeps.echoes import with_echoes
 from hil.engine.sweeps.near_field import with_spreading
 from hil.engine.sweeps.sweep import Sweep
@@ -72,7 +73,8 @@ def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) ->
     sweep = _without_empty_points(sweep)
     distinct, _ = merge_repeats(sweep)
     problems, warnings = dead_channels(distinct)
-    return sweep.noting(problems or geometry_problems(distinct), warnings)
+    sweep = sweep.noting(problems, warnings)
+    return sweep if problems else sweep.noting(*geometry_findings(distinct))
 
 
 def sweep_to_fit(measurements: Measurements, options: SweepOptions) -> Sweep:

@@ -52,18 +52,21 @@ class Smoother:
         tuning: tuple[Kernel, float] | None = None,
         coarse: bool = False,
     ) -> None:
+        from scipy.linalg import cho_factor, cho_solve
+
         self._directions = directions
-        floor = 0.0 if noise is None else 0.2 * float(np.median(noise)) + 1e-30
+        floor = 0.0 if noise is None else 0.2 * float(np.median(noise)) + 0.01 * float(noise.mean()) + 1e-16
         relative = np.ones(len(values)) if noise is None else (noise + floor) / np.mean(noise + floor)
         known = 0.0 if noise is None else float(noise.mean())
         columns = np.ascontiguousarray(values, complex).view(float)
         few = _patches(directions)
         self.tuning = tuning or _tune(directions[few], columns[few], relative[few], known, coarse)
         self.kernel, ratio = self.tuning
-        self._inverse = np.linalg.inv(self.kernel(directions, directions) + np.diag(ratio * relative))
+        factor = cho_factor(self.kernel(directions, directions) + np.diag(ratio * relative))
+        self._inverse = cho_solve(factor, np.eye(len(values)))
         self._mean_weights = self._inverse.sum(axis=1) / self._inverse.sum()
         self._mean = self._mean_weights @ columns
-        self._weights = self._inverse @ (columns - self._mean)
+        self._weights = cho_solve(factor, columns - self._mean)
         precision = np.diag(self._inverse) - self._mean_weights**2 * self._inverse.sum()
         self.held_out: ComplexArray = (columns - self._weights / precision[:, None]).view(complex)
         """[point, column]: each point as the others predict it."""

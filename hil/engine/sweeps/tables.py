@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.direction_layout import Cut, arc_deg, nearest
+from hil.engine.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
 from hil.engine.direction_table import DirectionTable
 from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
 from hil.engine.sweeps.smoothing import Smoother
@@ -15,7 +15,9 @@ from hil.engine.sweeps.sweep import Sweep
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
 _MOST_PROBES = 500
 _NOISE_TOLERANCE = 1.5
-_COARSE_STEPS = 2.5
+_COARSE_STEPS = 2.0
+_FEWEST_POINTS = 5
+WIDEST_STEP_DEG = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) 
     # A few points can flatter a kernel. Halving the step is not believed to gain more than this.
     misses = np.sort(np.sum(np.abs(smoother.held_out - columns) ** 2, axis=1))
     between_ends = misses[:-2] if len(misses) >= 8 else misses
-    most_gain = 12 if is_resolved or noise is not None else 6
+    most_gain = min(len(misses), 6) * (2 if is_resolved or noise is not None else 1)
     error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
     length_deg = float(np.degrees(smoother.kernel.length))
     own_noise = smoother.roughness if is_resolved else 0.0 if noise is None else float(noise.mean())
@@ -58,6 +60,17 @@ def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) 
 def scaled_to_one(table: DirectionTable) -> DirectionTable:
     """A table of unit vectors, scaled so that a perfect element reads 1."""
     return dataclasses.replace(table, values=table.values * np.sqrt(table.values.shape[1]))
+
+
+def sparsity_warnings(sweep: Sweep) -> list[str]:
+    """For two or more distinct directions."""
+    if len(sweep) >= _FEWEST_POINTS and step_deg(sweep) <= WIDEST_STEP_DEG + SAME_ANGLE_DEG:
+        return []
+    return [
+        f"Too few angles to be sure of the table: {len(sweep)}, about {step_deg(sweep):.0f} deg apart. Ripple between "
+        f"them goes unseen, so the predicted mismatch is rough. Use {_FEWEST_POINTS} or more, at most "
+        f"{WIDEST_STEP_DEG:g} deg apart."
+    ]
 
 
 def finest_detail_deg(positions_m: RealArray, frequency_hz: float) -> float:

@@ -19,7 +19,7 @@ from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.separation import separate
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import smoothed_table
+from hil.engine.sweeps.tables import smoothed_table, sparsity_warnings
 from hil.errors import InputError
 
 _CURE = "Measure more directions, or with less noise."
@@ -37,6 +37,7 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
     isolated = _isolated_by_side(sweep)
     if len(sweep) == 1:
         return single_direction(sweep)
+    sweep = sweep.noting(warnings=sparsity_warnings(sweep))
     parts = separate(sweep)
     model: dict[str, Any] = {"channel_gains": parts.channel_gains}
     figures: dict[str, Figure] = {}

@@ -12,4 +12,4 @@ class ManifoldOptions(SweepOptions):
     `auto` takes whichever of the last two predicts held-out directions better.
     """
     interpolation: Literal["auto", "nearest", "linear", "spline", "smooth"] = "auto"
-    """`smooth` does not pass through noisy points. `auto` takes it or `spline`, by held-out directions."""
+    """`smooth` does not pass through noisy points. `auto` takes it or, on a cut, `spline`, by held-out directions."""

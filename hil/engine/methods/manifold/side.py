@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.direction_layout import Cut
 from hil.engine.direction_table import DirectionTable, Interpolation
 from hil.engine.geometry import steering
 from hil.engine.methods.manifold.coupling import CouplingProblem
@@ -21,7 +22,7 @@ from hil.engine.sweeps.validation import folds
 
 _RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 _WORST_CONDITION = 30.0
-_MANY_POINTS = 300
+_FEWEST_TO_CHOOSE, _MANY_POINTS = 6, 300
 _PRICE_OF_A_MATRIX = 1.05
 _BENEFIT_OF_THE_DOUBT = 0.5
 
@@ -69,7 +70,8 @@ class Side:
 
     def fit(self, options: ManifoldOptions, given: Sweep, labels: Array) -> SideFit:
         """`given` has the directions before repeats were merged, which keep a grid whole at its pole."""
-        interpolations = ("smooth", "spline") if options.interpolation == "auto" else (options.interpolation,)
+        usual = ("smooth", "spline") if Cut.through(self.sweep.directions) else ("smooth",)
+        interpolations = usual if options.interpolation == "auto" else (options.interpolation,)
         trials = {
             (structure, interpolation): held_out
             for structure in self._structures(options.model)
@@ -106,7 +108,7 @@ class Side:
     def _structures(self, model: str) -> Iterator[_Structure]:
         if model != "coupling":
             yield _Structure("geometry" if model == "auto" else model)
-        if model == "coupling" or (model == "auto" and len(self.sweep) > 3):
+        if model == "coupling" or (model == "auto" and len(self.sweep) >= _FEWEST_TO_CHOOSE):
             for fit_patterns in (False, True) if self.problem.isolated is None else (False,):
                 yield _Structure("coupling", self._best_ridge(fit_patterns), fit_patterns)
 
