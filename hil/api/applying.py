@@ -71,7 +71,7 @@ def apply_inputs(
             **calibration.provenance,
         },
     }
-    corrected = Reading(Measurements(capture, notes=tuple(notes)), provenance)
+    corrected = Reading(Measurements(capture, notes=tuple(notes)), provenance, doubts=reading.doubts)
     return capture, write_measurements(corrected, out, measurement_format(None, out), overwrite)
 
 

@@ -54,11 +54,9 @@ def write_measurements(reading: Reading, out: PathLike, form: str, overwrite: bo
             raise InputError(
                 f"This data holds only S-parameters. Write it as .s{network.ports}p, or as NetCDF."
             )
-        write_capture(capture_of(measurements), out, form, {**provenance, "notes": notes}, overwrite)
-        notes = [
-            *notes,
-            *([f"The S-parameters were left out: write them as .s{network.ports}p."] if network else []),
-        ]
+        lasting = [note for note in notes if note not in reading.doubts]
+        write_capture(capture_of(measurements), out, form, {**provenance, "notes": lasting}, overwrite)
+        notes += [f"The S-parameters were left out: write them as .s{network.ports}p."] if network else []
         network = None
     summary: dict[str, Any] = {"out": str(out), "format": form, "simulated": simulated}
     if capture:

@@ -51,11 +51,14 @@ def read(
         raise InputError(
             "There is no data. Name a run folder, or files of samples, responses or S-parameters."
         )
+    found = []
     if examine and measurements.capture is not None:
         found = doubts(measurements.capture, stated.options.check_units)
+        if "calibrated_by" in reading.provenance:
+            found.append("This capture was corrected by 'hil apply': it no longer shows the array as it is.")
         measurements = dataclasses.replace(measurements, notes=(*measurements.notes, *found))
     names = [os.fspath(item) for item in _flattened(inputs) if isinstance(item, str | os.PathLike)]
-    return Reading(measurements, {**reading.provenance, "inputs": names})
+    return Reading(measurements, {**reading.provenance, "inputs": names}, doubts=tuple(found))
 
 
 def capture_of(measurements: Measurements) -> Capture:

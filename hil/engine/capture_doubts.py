@@ -14,7 +14,6 @@ _LEAKAGE_BINS = 3
 _MIRROR_RATIO = 10.0
 _CONVINCING_FIT = 0.5
 _CONVINCING_GAIN = 2.5  # the factor by which another description must shrink what is left unexplained
-_FARTHEST_LIKELY_TARGET_M = 500.0
 
 
 def doubts(capture: Capture, check_units: bool = True) -> list[str]:
@@ -29,8 +28,6 @@ def doubts(capture: Capture, check_units: bool = True) -> list[str]:
         notes.append(
             f"{len(silent)} of {capture.points} points hold only zeros, the first at index {silent[0]}."
         )
-    if capture.range_m is not None and capture.range_m.max() > _FARTHEST_LIKELY_TARGET_M and check_units:
-        notes.append(f"'range_m' is {capture.range_m.max():g} m. If that is millimetres, give it in metres.")
     spread = np.unique(np.linspace(0, capture.points - 1, _POINTS_EXAMINED).round().astype(int))
     if capture.samples is None:
         responses = capture.echoes()[spread]

@@ -12,7 +12,8 @@ _NARROWEST_SWEEP_HZ = 1e5
 _WIDEST_SWEEP_HZ = 50e9  # or the start frequency, if that is more
 _WIDEST_PITCH_WAVELENGTHS = 25  # on the denser side
 _WIDEST_SPARSE_PITCH_WAVELENGTHS = 150
-_SMALLEST_ARRAY_WAVELENGTHS = 0.01
+_NARROWEST_PITCH_WAVELENGTHS = 0.003
+_FARTHEST_TARGET_M = 400.0
 _LONGEST_STAGE_M = 20.0
 _LONGEST_STEP_WAVELENGTHS = 100
 _ROUND_STEP_DEG = 0.25
@@ -57,7 +58,7 @@ def refuse_wrong_positions(geometry: ArrayGeometry, frequency_hz: float) -> None
                 f"'{name}' puts neighbours {pitch * wavelength_m:.4g} m apart, {pitch:.0f} wavelengths at "
                 f"{frequency_hz / 1e9:g} GHz. Is it in millimetres, centimetres or wavelengths? Give metres."
             )
-        if spans[name] < _SMALLEST_ARRAY_WAVELENGTHS:
+        if spans[name] < _NARROWEST_PITCH_WAVELENGTHS * min(len(sides[name]), 64):
             raise wrong_unit(
                 f"'{name}' spans only {spans[name]:.2g} wavelengths at {frequency_hz:g} Hz. "
                 "Give the positions in metres and the frequency in Hz."
@@ -101,6 +102,11 @@ def _check_distances(capture: Capture) -> None:
                 f"'range_m' is {capture.range_m.max():g}, but this sweep sees no farther than {farthest_m:.3g} m. "
                 "Is it in millimetres? Give metres, and check the slope and the sample rate."
             )
+    elif capture.range_m is not None and capture.range_m.max() > _FARTHEST_TARGET_M:
+        raise wrong_unit(
+            f"'range_m' is {capture.range_m.max():g}. Is it in millimetres? Give metres, or for the far field "
+            "leave it out."
+        )
 
 
 def _check_angles(name: str, angles: RealArray, limit_deg: float) -> None:

@@ -89,7 +89,7 @@ def _is_column_major(fields: Mapping[str, Any]) -> bool:
         return False
     tx, rx = (np.shape(fields[name])[1] if name in fields else 1 for name in POSITION_FIELDS)
     data = np.shape(fields.get("samples", 0))[1:] or np.shape(fields.get("response", 0))
-    return data[:2] == (rx, tx)
+    return bool(data[:2] == (rx, tx))
 
 
 def write_capture(

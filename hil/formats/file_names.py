@@ -33,17 +33,32 @@ def read_name(path: Path, pattern: str) -> dict[str, Any]:
             raise InputError(
                 f"name_pattern cannot give '{name}'. {suggest(name, (*POINT_FIELDS, *PORT_FIELDS))}"
             )
-    text = unicodedata.normalize("NFC", path.absolute().as_posix())
-    match = re.search(_expression(pattern, path.suffix), text, re.IGNORECASE)
+    expression = re.compile(_expression(pattern, path.suffix), re.IGNORECASE)
+    match = next(filter(None, map(expression.search, _stems(path))), None)
     if match is None:
         raise InputError(
             f"{path} does not fit name_pattern '{pattern}'. Use * for any other text in the name."
         )
     values: dict[str, Any] = {}
-    for name, word in zip(names, match.groups(), strict=False):
+    for name, word in zip(names, match.groups(), strict=True):
         field, factor = field_of(name) or (name, 0)
         values[field] = word if name in PORT_FIELDS else _number(word) * factor
     return values
+
+
+def _stems(path: Path) -> list[str]:
+    """The path without its suffix, and without the number of a part where it ends in one, likeliest first."""
+    whole = unicodedata.normalize("NFC", path.absolute().with_suffix("").as_posix())
+    part = re.search(f"{PART_SUFFIX}$", whole, re.IGNORECASE)
+    if part is None:
+        return [whole]
+    if part[0].lower().startswith("_raw"):
+        return [whole[: part.start()], whole]
+    # Else the 5 of az10_5.bin could as well be a decimal.
+    first_part = path.with_stem(path.stem[: -len(part[1])] + "0")
+    return (
+        [whole, whole[: part.start()]] if path.suffix.lower() == ".bin" and first_part.exists() else [whole]
+    )
 
 
 def _expression(pattern: str, suffix: str) -> str:
@@ -63,7 +78,7 @@ def _expression(pattern: str, suffix: str) -> str:
             parts.append(rf"({number})(?!\d)")
         elif piece:
             parts.append(re.escape(piece))
-    return f"/{''.join(parts)}(?:{PART_SUFFIX})?{re.escape(suffix)}$"
+    return f"/{''.join(parts)}$"
 
 
 def _number(word: str) -> float:

@@ -30,6 +30,8 @@ class Reading:
     measurements: Measurements
     provenance: Mapping[str, Any] = field(default_factory=dict)
     name: str = ""
+    doubts: tuple[str, ...] = ()
+    """Those of the notes that come from the data itself, and so need not be stored with it."""
 
 
 Item = Path | Capture | Mapping[str, Any] | Reading

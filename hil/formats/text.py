@@ -1,6 +1,7 @@
 """The one place where the bytes of a user's text file become text."""
 
 import codecs
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from hil.errors import InputError
 from hil.formats.output import PathLike
 
 _COMMENT_WIDTH = 100
+_NUMBERS_TO_COMPARE = 4
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,3 +66,17 @@ def comment_lines(sentences: Iterable[str], lead: str) -> list[str]:
     """Sentences as short lines of ASCII that each begin with a comment's mark."""
     safe = (one_line(sentence).encode("ascii", "backslashreplace").decode() for sentence in sentences)
     return [lead + line for sentence in safe for line in textwrap.wrap(sentence, _COMMENT_WIDTH)]
+
+
+def is_cut_number(last: str, others: Iterable[str]) -> bool:
+    """Whether the number that ends a file lacks digits, or an exponent, that all the others like it have."""
+
+    def ending(number: str) -> str:
+        return re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|(?<=e)[-+]", "", number.lower()))
+
+    endings = [ending(number) for number in others]
+    if len(endings) < _NUMBERS_TO_COMPARE:
+        return False
+    if all("e" in other for other in endings) and "e" not in ending(last):
+        return True
+    return len(set(endings)) == 1 and endings[0] != ending(last) and endings[0].startswith(ending(last))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from hil.errors import InputError
+from hil.formats.text import is_cut_number
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)")
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -55,7 +56,16 @@ def strict_touchstone(text: str, source: str, ports_by_suffix: int | None) -> St
     matrix = keywords.get("matrix format", "full").strip()
     if matrix not in ("full", "lower", "upper"):
         raise InputError(f"{source}: [Matrix Format] is Full, Lower or Upper, not {matrix!r}.")
-    records = _records(parts.rows, source, ports, ports * (2 * ports if matrix == "full" else ports + 1))
+    is_version_1 = not keywords.get("version", "1").strip().startswith("2")
+    values = ports * (2 * ports if matrix == "full" else ports + 1)
+    records = _records(parts.rows, source, ports, values, whole_pairs=is_version_1)
+    *others, last = records[-1].split()[2::2]
+    others += [record.rpartition(" ")[2] for record in records[:-1]]
+    if text.lower().replace(",", ".").endswith(last) and is_cut_number(last, others):
+        raise InputError(
+            f"{source} ends in the middle of the number {last!r}, so it is cut short. "
+            "If the number is whole, add a line end after it."
+        )
     stated = _count(keywords, "number of frequencies", source)
     for what, count in (("frequencies", stated), ("sets of port impedances", len(parts.port_impedances))):
         if count and count != len(records):
@@ -63,7 +73,7 @@ def strict_touchstone(text: str, source: str, ports_by_suffix: int | None) -> St
                 f"{source} states {count} {what} but holds data at {len(records)} frequencies. "
                 "It is cut short or was edited: save it again."
             )
-    normalised = options["parameter"] != "s" and not keywords.get("version", "1").strip().startswith("2")
+    normalised = options["parameter"] != "s" and is_version_1
     by_rows = matrix != "full" or "12_21" in keywords.get("two-port data order", "")
     lines = [
         *(f"! {definition}" for definition in _WAVE_DEFINITION.findall(text)),
@@ -152,7 +162,9 @@ def _option_line(line: tuple[int, str] | None, source: str) -> tuple[dict[str, s
     return options, resistances
 
 
-def _records(rows: list[tuple[int, str]], source: str, ports: int, values: int) -> list[str]:
+def _records(
+    rows: list[tuple[int, str]], source: str, ports: int, values: int, whole_pairs: bool
+) -> list[str]:
     """One line for each frequency."""
     commas_separate = any("." in content for _, content in rows)
     records: list[str] = []
@@ -166,8 +178,10 @@ def _records(rows: list[tuple[int, str]], source: str, ports: int, values: int) 
             if ports == 2 and len(words) == _NOISE_COLUMNS and float(words[0]) <= previous:
                 break
             previous = float(words[0])
+        # Without this, three rows of a one-port would pass for one of a two-port.
+        splits_a_pair = bool(record) and len(words) % 2 == 1 and number != rows[-1][0]
         record += words
-        if len(record) > 1 + values:
+        if len(record) > 1 + values or (whole_pairs and splits_a_pair):
             raise InputError(
                 f"{source}:{number}: the numbers do not form a {ports}-port, which has {1 + values} for each "
                 "frequency. Check the number in the file's suffix, and look for a damaged line here or above."

@@ -115,3 +115,43 @@ def test_verifying_on_the_fitted_data_is_pointed_out(tmp_path):
     with pytest.warns(hil.HilWarning, match="very data"):
         hil.verify(calibration, tmp_path / "same.mat")
     assert hil.verify(calibration, response_fields(1, 4, AZIMUTH_DEG[1:] - 5)).warnings == ()
+
+
+@pytest.fixture(scope="module")
+def run_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "sweep"
+    small = ("--set", "angles=29", "--set", "check_angles=6", "--set", "max_mismatch_db=-10")
+    assert hil_command("run", "angle-sweep", "--out", folder, *small).status == 0
+    return folder
+
+
+def test_a_run_is_calibrated_on_main_and_verified_on_check(run_folder):
+    calibration = hil.calibrate("average", run_folder)
+    assert (calibration.provenance["simulated"], calibration.provenance["dataset"]) == (True, "main")
+    assert gather([run_folder], {}, prefer="check").capture.points == 6
+    for fitted in (calibration, run_folder):
+        assert "very data" not in str(hil.verify(fitted, run_folder).warnings)
+        with pytest.warns(hil.HilWarning, match="very data"):
+            hil.verify(fitted, run_folder, dataset="main")
+
+
+def test_a_run_exports_its_data_or_its_calibration_and_stays_marked_simulated(run_folder, tmp_path):
+    assert hil_command("export", run_folder, "--format", "mat", "--out", tmp_path / "run.mat").status == 0
+    assert_same_capture(load_cleanly(tmp_path / "run.mat"), hil.load_capture(run_folder).fields())
+    assert hil.calibrate("average", tmp_path / "run.mat").provenance["simulated"] is True
+    for arguments in (["c.npz", "--calibration"], ["c.csv"]):
+        outcome = hil_command(
+            "export", run_folder, "--json", "--out", tmp_path / arguments[0], *arguments[1:]
+        )
+        assert (outcome.json["operation"], outcome.json["simulated"]) == ("multiply", True)
+    journal = hil_command(
+        "export", run_folder, "--format", "npz", "--out", run_folder / "journal.sqlite", "--force"
+    )
+    assert journal.status == 2 and "never replaced" in journal.err
+
+
+def test_the_calibration_of_a_run_that_failed_its_limit_is_not_exported_unasked(tmp_path):
+    small = ("--set", "angles=15", "--set", "check_angles=4", "--set", "max_mismatch_db=-90")
+    assert hil_command("run", "angle-sweep", "--out", tmp_path / "run", *small).status == 1
+    outcome = hil_command("export", tmp_path / "run", "--out", tmp_path / "c.h")
+    assert outcome.status == 1 and "its verdict is fail" in outcome.err

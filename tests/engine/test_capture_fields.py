@@ -44,6 +44,7 @@ WITH_NAN[3, 1, 2] = np.nan
         (SAMPLES, {"start_frequency_hz": 76_500}, "GHz or MHz"),
         (SAMPLES, {"slope_hz_per_s": 62.5}, "MHz/us"),
         (SAMPLES, {"sample_rate_hz": 2000}, "ksps"),
+        (RESPONSE, {"range_m": 7000}, "millimetres"),
         (SAMPLES, {"range_m": 1350}, "millimetres"),
         (SAMPLES, {"stage_position_m": np.arange(9) * 25.0}, "millimetres"),
         (SAMPLES, {"stage_position_m": np.arange(9) * 1.0}, "millimetres"),

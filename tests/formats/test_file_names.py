@@ -12,6 +12,8 @@ from hil.formats.file_names import read_name
         ("az-12.5.bin", "az{azimuth_deg}.bin", {"azimuth_deg": -12.5}),
         ("AZ-12.BIN", "az-{azimuth_deg}", {"azimuth_deg": 12}),
         ("az_m07p5_Raw_0.bin", "az_{azimuth_deg}.bin", {"azimuth_deg": -7.5}),
+        ("run_2_10.bin", "*_{azimuth_deg}", {"azimuth_deg": 10}),
+        ("az_10_Raw_1.bin", "*_{azimuth_deg}", {"azimuth_deg": 10}),
         ("azp30.bin", "az{azimuth_deg}", {"azimuth_deg": 30}),
         ("neg3,5°.bin", "{azimuth_deg}°", {"azimuth_deg": -3.5}),
         ("scan10deg.bin", "*{azimuth_deg}deg", {"azimuth_deg": 10}),
@@ -40,3 +42,10 @@ def test_what_a_name_says(name, pattern, values):
 def test_a_pattern_that_cannot_work(pattern, message):
     with pytest.raises(InputError, match=message):
         read_name(Path("az5.bin"), pattern)
+
+
+def test_a_trailing_number_is_a_part_only_beside_part_0(tmp_path):
+    with pytest.raises(InputError, match="does not fit"):
+        read_name(tmp_path / "az10_5.bin", "az{azimuth_deg}")
+    (tmp_path / "az10_0.bin").touch()
+    assert read_name(tmp_path / "az10_1.bin", "az{azimuth_deg}") == {"azimuth_deg": 10}

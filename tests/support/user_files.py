@@ -95,7 +95,10 @@ def load_cleanly(*inputs, **fields):
     return capture
 
 
-def assert_same_capture(capture, fields, rtol=1e-9):
+def assert_same_capture(capture, fields):
     held = capture.fields()
     for name, value in fields.items():
-        np.testing.assert_allclose(held[name], value, rtol=rtol, atol=1e-12, err_msg=name)
+        if isinstance(value, str):
+            assert held[name] == value
+        else:
+            np.testing.assert_allclose(held[name], value, rtol=1e-9, atol=1e-12, err_msg=name)

@@ -14,8 +14,9 @@ from hil.formats.conventions import EXPORTED_CALIBRATION
 from hil.formats.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (",", ";", "\t", "|")
 _HEADER_WITHIN_ROWS = 200
+_REMARK = re.compile(r"[%!]|```|#(?!#+$|N/A$|[A-Z/0]+[!?]$)")  # a spreadsheet's #DIV/0! is no remark
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
@@ -29,6 +30,7 @@ class Table:
     header_line: int
     rows: list[Row]
     """Those below the header that are neither empty nor a comment."""
+    ends_in_mid_line: bool = False
 
 
 def read_cells(path: Path, sheet: str | None, known_columns: Callable[[Sequence[str]], int]) -> Table:
@@ -48,17 +50,22 @@ def read_cells(path: Path, sheet: str | None, known_columns: Callable[[Sequence[
             raise InputError(
                 f"{path} holds a calibration's coefficients, not responses. Name the measured data."
             )
-        head = "\n".join(text.split("\n", _HEADER_WITHIN_ROWS)[:_HEADER_WITHIN_ROWS])
-        trials = {
-            mark: _below_header(str(path), _split(head, mark, path, strict=False), known_columns)
-            for mark in _DELIMITERS
-        }
-        mark = max(
-            trials,
-            key=lambda mark: (known_columns(trials[mark].header), mark != " " and len(trials[mark].header)),
-        )
+        mark = _delimiter(text, path, known_columns)
         tables = [_below_header(str(path), _split(text, mark, path, strict=True), known_columns)]
+        tables[0].ends_in_mid_line = not text[-1:].isspace()
     return max(tables, key=lambda table: known_columns(table.header))
+
+
+def _delimiter(text: str, path: Path, known_columns: Callable[[Sequence[str]], int]) -> str:
+    """The one that gives the best header. Spaces are the last resort, since names may hold them."""
+    head = "\n".join(text.split("\n", _HEADER_WITHIN_ROWS)[:_HEADER_WITHIN_ROWS])
+
+    def score(mark: str) -> tuple[int, int]:
+        header = _below_header("", _split(head, mark, path, strict=False), known_columns).header
+        return known_columns(header), len(header)
+
+    best = max(_DELIMITERS, key=score)
+    return " " if score(best)[0] < 2 <= score(" ")[0] else best
 
 
 def _below_header(name: str, rows: list[Row], known_columns: Callable[[Sequence[str]], int]) -> Table:
@@ -70,7 +77,7 @@ def _below_header(name: str, rows: list[Row], known_columns: Callable[[Sequence[
     below = [
         (line, cells)
         for line, cells in rows[at + 1 :]
-        if cells != rows[at][1] and not str(cells[0]).startswith(("#", "%", "!"))
+        if cells != rows[at][1] and not _REMARK.match(str(cells[0]))
     ]
     return Table(name, headers[at], rows[at][0], below)
 

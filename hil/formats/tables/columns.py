@@ -125,7 +125,7 @@ def _adopt_unit_row(table: Table, rename: Mapping[str, str | None]) -> None:
     """Moves a row of units, such as `deg, , dB`, up into the names."""
     cells = [_words(str(cell)) for cell in table.rows[0][1]] if table.rows else []
     units = {unit for choices in _UNITS.values() for unit in choices}
-    if any(cells) and all(not words or (len(words) == 1 and words[0] in units) for words in cells):
+    if cells and all(not words or (len(words) == 1 and words[0] in units) for words in cells):
         del table.rows[0]
         for index, (name, words) in enumerate(zip(table.header, cells, strict=False)):
             if words and name not in rename and _words(name)[-1:] != words:

@@ -30,7 +30,7 @@ def listed_files(
         if not path.is_file():
             raise InputError(f"{table.name}:{line}: there is no file {path}.")
         if empty := [name for name, column in values.items() if np.isnan(column[row])]:
-            raise InputError(f"{table.name}:{line}: {empty[0]} is empty. Fill it in.")
+            raise InputError(f"{table.name}:{line}: {empty[0]} is empty or NaN. Fill it in.")
         files.append((path, {name: float(column[row]) for name, column in values.items()}))
     if not files:
         raise InputError(f"{table.name} lists no files.")

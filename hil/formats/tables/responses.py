@@ -15,6 +15,7 @@ from hil.formats.source import Source
 from hil.formats.tables.cells import Table
 from hil.formats.tables.columns import VALUE_PARTS, Channel, Column
 from hil.formats.tables.grid import Readings, arrange_readings
+from hil.formats.tables.rows import check_rows
 from hil.formats.tables.values import NumberReader
 from hil.formats.text import some_of
 
@@ -28,31 +29,18 @@ def read_responses(
 ) -> Source:
     notes: list[str] = []
     pairs = _value_columns(table, columns)
-    _check_rows(table, columns, notes)
+    check_rows(table, columns, notes)
     reader = NumberReader(table, columns.values(), options.decimal)
     cells = {column: reader.column(column, at) for column, at in columns.items() if column.quantity != "file"}
-    keys = {column.quantity: values for column, values in cells.items() if column.quantity not in VALUE_PARTS}
-    keys = {
-        name: values for name, values in keys.items() if name == "azimuth_deg" or not np.isnan(values).all()
-    }
-    if "azimuth_deg" not in {*keys, *given}:
-        raise InputError(
-            f"{table.name} has no 'azimuth_deg' among its columns {some_of(table.header)}. {_RENAME}"
-        )
-    for name, key in keys.items():
-        if np.isnan(key).any():
-            raise InputError(
-                f"{table.name}:{table.rows[np.isnan(key).argmax()][0]}: {name} is empty. Fill it in."
-            )
+    keys = _keys(table, cells, given)
     if options.check_units:
         _refuse_radians(
             table, [values for c, values in cells.items() if (c.quantity, c.unit) == ("phase", "deg")], keys
         )
     rows, fields = _at_one_frequency(table, keys, given)
     geometry = geometry_from_fields(given)
-    values = np.stack([_complex(first, cells[first], cells[second]) for first, second in pairs.values()])[
-        :, rows
-    ]
+    channels = [_complex(first, cells[first], cells[second]) for first, second in pairs.values()]
+    values = np.stack(channels)[:, rows]
     indices = {side: np.broadcast_to(keys[side][rows], values.shape) for side in _INDICES if side in keys}
     for side in dict(next(iter(pairs))):
         if side in indices:
@@ -91,36 +79,22 @@ def _value_columns(table: Table, columns: dict[Column, int]) -> dict[Channel, tu
     return pairs
 
 
-def _check_rows(table: Table, columns: dict[Column, int], notes: list[str]) -> None:
-    """Drops remarks and totals below the data, and refuses rows whose cells have slipped."""
-    places = [at for column, at in columns.items() if column.quantity not in VALUE_PARTS] or list(
-        columns.values()
-    )
-    footer = []
-    while table.rows and not any(
-        _is_numeric(cell) for at, cell in enumerate(table.rows[-1][1]) if at in places
-    ):
-        footer.append(table.rows.pop()[0])
-    if not table.rows:
-        raise InputError(f"{table.name} has a header but no rows of numbers.")
-    if footer:
-        notes.append(f"{table.name}: line {some_of(footer[::-1])} below the data was passed over.")
-    width = max(at for at, name in enumerate(table.header) if name) + 1
-    for line, cells in table.rows:
-        if any(_is_numeric(cell) for cell in cells[max(width, len(table.header)) :]):
-            raise InputError(
-                f"{table.name}:{line}: more cells than the header's {width}. If commas mark the decimals, "
-                "save the table with semicolons or tabs between its cells."
-            )
-    line, cells = table.rows[-1]
-    if len(cells) <= max(columns.values()):
+def _keys(table: Table, cells: dict[Column, RealArray], given: Mapping[str, Any]) -> dict[str, RealArray]:
+    """The columns that say where each row belongs. One that is wholly empty counts as absent."""
+    keys = {
+        column.quantity: values
+        for column, values in cells.items()
+        if column.quantity not in VALUE_PARTS and not np.isnan(values).all()
+    }
+    if "azimuth_deg" not in {*keys, *given}:
         raise InputError(
-            f"{table.name}:{line}: the last row has {len(cells)} of {width} cells. The file is cut short."
+            f"{table.name} has no 'azimuth_deg' among its columns {some_of(table.header)}. {_RENAME}"
         )
-
-
-def _is_numeric(cell: object) -> bool:
-    return not isinstance(cell, str) or cell.lstrip("+-\N{MINUS SIGN}(.,")[:1].isdigit()
+    for name, values in keys.items():
+        if np.isnan(values).any():
+            line = table.rows[np.isnan(values).argmax()][0]
+            raise InputError(f"{table.name}:{line}: {name} is empty or NaN. Fill it in.")
+    return keys
 
 
 def _refuse_radians(table: Table, phases: list[RealArray], keys: dict[str, RealArray]) -> None:

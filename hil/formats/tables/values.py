@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -96,6 +97,7 @@ class NumberReader:
 
 
 def _tidy(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("\N{MASCULINE ORDINAL INDICATOR}", "°"))
     text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)
     text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", text)
     # Accountants' and some exporters' ways to write a negative number.
