@@ -70,7 +70,12 @@ class _Board(Controller[Motor]):
             self.machine.halt()
             self.clock.sleep(self.options.boot_s)
             self.port.discard_input()
-            self.reboot()
+            super().reboot()
+
+    def reboot(self) -> None:
+        with self.lock:
+            self.update()  # an alarm that came first was printed at the time
+            super().reboot()
 
     def power_up(self) -> None:
         self.machine.halt()

@@ -15,9 +15,17 @@ VARIANTS = [
     ("esp-table", {}, {"unit": 10, "decimals": 2, "model": "ESP300", "queued_errors": [6, 107]}),
     ("grbl", {"axis": "z"}, {"settings": {10: 2, 13: 1, 20: 1}, "work_offset": -20, "late_start_s": 0.01}),
     ("grbl", RAIL, {"resets_on_open": True, "reports_while_homing": True, "settings": {20: 1}}),
-    ("emcontrol", {"speed_range": ["1 deg/s", "18 deg/s"]}, {"unit_word": True, "direction": "letter", "opc_waits": True}),
-    ("emcontrol", {"homing": "sensor"}, {"direction": "unknown", "limits": "upper-lower", "event_register": False}),
-]  # fmt: skip
+    (
+        "emcontrol",
+        {"speed_range": ["1 deg/s", "18 deg/s"]},
+        {"unit_word": True, "direction": "letter", "opc_waits": True},
+    ),
+    (
+        "emcontrol",
+        {"homing": "sensor"},
+        {"direction": "unknown", "limits": "upper-lower", "event_register": False},
+    ),
+]
 
 
 class TestDriversOnTheirTwins(AxisContract):

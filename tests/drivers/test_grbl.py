@@ -133,6 +133,13 @@ def test_a_rail_without_switches_asks_for_its_mark_at_the_start_and_after_each_r
         assert b"$H" not in bench.sent
 
 
+def test_an_emergency_stop_is_not_hidden_by_a_reboot_just_after_it():
+    with station("grbl", "emergency-stop", "reboot", **QUICK) as bench:
+        bench.arm(1)
+        with pytest.raises(MotionFault, match="emergency stop"):
+            with_retries(bench.rig, lambda: bench.axis.move_to(-0.1))
+
+
 def test_failed_homing_is_a_fault_despite_its_ok():
     with station("grbl", "stall", home=False) as bench:
         bench.arm()

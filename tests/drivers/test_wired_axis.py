@@ -52,8 +52,13 @@ def test_a_reboot_in_mid_move_leads_to_homing_and_the_right_place(name, twin):
 
 @pytest.mark.parametrize(
     ("name", "twin"),
-    [("zaber", {"moves_unhomed": True}), ("esp", {"motors_start_on": True}), ("grbl-manual", {}), ("emcontrol", {"keeps_position": False})],
-)  # fmt: skip
+    [
+        ("zaber", {"moves_unhomed": True}),
+        ("esp", {"motors_start_on": True}),
+        ("grbl-manual", {}),
+        ("emcontrol", {"keeps_position": False}),
+    ],
+)
 def test_a_counter_reset_by_a_reboot_is_not_taken_for_arrival_at_zero(name, twin):
     with station(name, "reboot", twin=twin, **QUICK) as bench:
         bench.axis.move_to(bench.at(0.9))
@@ -63,8 +68,13 @@ def test_a_counter_reset_by_a_reboot_is_not_taken_for_arrival_at_zero(name, twin
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"), [("stall", "stalled|limit"), ("limit-switch", "limit switch"), ("emergency-stop", "emergency|not moving")]
-)  # fmt: skip
+    ("fault", "words"),
+    [
+        ("stall", "stalled|limit"),
+        ("limit-switch", "limit switch"),
+        ("emergency-stop", "emergency|not moving"),
+    ],
+)
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_motion_fault_outlives_a_reconnection_and_a_reboot(name, fault, words):
     with station(name, fault, twin={"stall_alarm": True} if "grbl" in name else {}, **QUICK) as bench:

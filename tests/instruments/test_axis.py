@@ -106,8 +106,12 @@ def test_times_and_coordinates():
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"travel": ["1 m", "0 m"]}, "lower limit first"), ({"travel": [0, 750]}, "has no unit"), ({"speed": "5 deg/s"}, "not a unit")],
-)  # fmt: skip
+    [
+        ({"travel": ["1 m", "0 m"]}, "lower limit first"),
+        ({"travel": [0, 750]}, "has no unit"),
+        ({"speed": "5 deg/s"}, "not a unit"),
+    ],
+)
 def test_wrong_settings_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
         scripted(**settings)

@@ -23,8 +23,14 @@ def go(mechanism, target, for_s=100.0):
 
 @pytest.mark.parametrize(
     ("target", "time_s", "position", "left_s"),
-    [(0.5, 0.25, 0.00625, 5.25), (0.5, 2.0, 0.175, 3.5), (0.5, 5.25, 0.49375, 0.25), (0.5, 6, 0.5, 0), (0.008, 0.2, 0.004, 0.2)],
-)  # fmt: skip
+    [
+        (0.5, 0.25, 0.00625, 5.25),
+        (0.5, 2.0, 0.175, 3.5),
+        (0.5, 5.25, 0.49375, 0.25),
+        (0.5, 6, 0.5, 0),
+        (0.008, 0.2, 0.004, 0.2),
+    ],
+)
 def test_the_profile_is_a_trapezoid(target, time_s, position, left_s):
     mechanism = go(rail(), target, time_s)
     assert (mechanism.position, mechanism.seconds_left) == pytest.approx((position, left_s))

@@ -83,7 +83,8 @@ def test_emcontrol():
             (b"2A*IDN?\r", b"ETS-Lindgren, EMControl 7006-001, 1.5.0\n"),
             (b"2ASK 90.0\n2A*OPC?\n2ADIR?\n", b"OK\n0\n1\n"),
             20,
-            (b"2A*OPC?\n2ACP?\n2ASK 90.1\n2ASK -91\n2ASK x\n2AXX\n3BCP?\n", b"1\n90.0\nERROR 6\nERROR 7\nERROR 5\nERROR 3\nERROR 21\n"),
+            (b"2A*OPC?\n2ACP?\n2ASK 90.1\n2ASK -91\n", b"1\n90.0\nERROR 6\nERROR 7\n"),
+            (b"2ASK x\n2AXX\n3BCP?\n", b"ERROR 5\nERROR 3\nERROR 21\n"),
             (b"2ASKP 10\n2A*OPC?\n2ACP 0.0\n2ACP?\n", b"OK\n1\nOK\n0.0\n"),
         )  # fmt: skip
         assert bench.mechanism.position == 90
