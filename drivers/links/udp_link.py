@@ -10,6 +10,7 @@ from hil.errors import InstrumentError, TransientFault
 
 _MAX_DATAGRAM_BYTES = 2048
 _MAX_UNREAD = 500_000
+_MAX_AT_ONCE = 10_000
 
 
 class UdpLink:
@@ -24,6 +25,7 @@ class UdpLink:
         )
         self._socket: socket.socket | None = None
         self._unread: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._fetching = threading.Lock()
 
     def open(self) -> None:
         if self._socket is not None:
@@ -80,6 +82,8 @@ class UdpLink:
             return None
 
     def drain(self) -> list[bytes]:
+        """All that has arrived, whether or not the thread has got to it."""
+        self._fetch(self._bound())
         return [self._unread.get() for _ in range(self._unread.qsize())]
 
     def _bound(self) -> socket.socket:
@@ -90,9 +94,12 @@ class UdpLink:
     def _listen(self, bound: socket.socket, wake: socket.socket) -> None:
         with wake:
             while wake not in select.select([bound, wake], [], [])[0]:
-                # Besides an empty buffer, Windows reports here that an earlier datagram found no listener.
-                with suppress(OSError):
-                    for _ in range(1024):
-                        data, (sender, _port) = bound.recvfrom(_MAX_DATAGRAM_BYTES)
-                        if sender == self.device_address and self._unread.qsize() < _MAX_UNREAD:
-                            self._unread.put(data)
+                self._fetch(bound)
+
+    def _fetch(self, bound: socket.socket) -> None:
+        # Besides an empty buffer, Windows reports here that an earlier datagram found no listener.
+        with self._fetching, suppress(OSError):
+            for _ in range(_MAX_AT_ONCE):
+                data, (sender, _port) = bound.recvfrom(_MAX_DATAGRAM_BYTES)
+                if sender == self.device_address and self._unread.qsize() < _MAX_UNREAD:
+                    self._unread.put(data)

@@ -18,7 +18,8 @@ _EXCEPTION = re.compile(rb"[ -~]*Exception: [ -~]*(?=[\r\n])")
 _MEASURED_COEFFICIENTS = re.compile(rb"compRangeBiasAndRxChanPhase [-\d. ]*\n\r")
 _LAST_LINE = re.compile(r"Done|Error -?\d+|'.*' is not recognized as a CLI command")
 _MAX_REPLY_BYTES = 1 << 16
-_PROBES = 3
+_PROBE_WAITS = (0.25, 0.5, 1.0)  # in time-outs
+_MAX_BOOTS = 3
 
 
 class Halted(InstrumentError):
@@ -75,17 +76,20 @@ class Console:
 
         The radar hears nothing while it boots or works, so one probe may not be enough.
         """
-        if self.halted:
-            raise self.halted
         if not self.link.is_open:
             self.link.open()
-        for left in reversed(range(_PROBES)):
+        waits, boots = list(_PROBE_WAITS), 0
+        while boots < _MAX_BOOTS:
             try:
-                if self._probe():
-                    self.in_step = True
+                if self._probe(waits[0] * self.timeout_s):
+                    self.in_step, self.halted = True, None
                     return
+                boots += 1
             except TransientFault as fault:
-                if not (left and self.link.is_open):
+                del waits[0]
+                if self.halted:
+                    raise self.halted from None
+                if not (waits and self.link.is_open):
                     fault.cure = (
                         "Check its power, that command_port is the first of the board's two serial ports, and "
                         "that the jumpers are set to run the flashed demo. Then press its reset button."
@@ -106,7 +110,8 @@ class Console:
         self._notice_exception(heard)
         self._notice_reboot(heard)
 
-    def _probe(self) -> bool:
+    def _probe(self, timeout_s: float) -> bool:
+        """False if the radar was booting, and missed it."""
         mark = f"%{secrets.token_hex(4)}".encode()
         self.link.write(mark + b"\n")
 
@@ -114,7 +119,7 @@ class Console:
             return _PROMPT in heard.partition(token)[2]
 
         # Noise hits the head of an echo as readily as the rest, and any echo of the digits will do.
-        heard = self._read(lambda heard: after(mark[2:], heard) or after(_BANNER, heard), self.timeout_s)
+        heard = self._read(lambda heard: after(mark[2:], heard) or after(_BANNER, heard), timeout_s)
         self.has_booted |= _BANNER in heard
         return after(mark[2:], heard)
 

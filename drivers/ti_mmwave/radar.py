@@ -79,7 +79,7 @@ class TiMmwave(Radar):
             if (address := getattr(self.settings, name) or "").endswith(PLACEHOLDER):
                 cure = "Copy the bench file and write the real address there, or rehearse with --dry-run."
                 raise InstrumentError(self.role, f"has the placeholder {address} for its {name}", cure=cure)
-        self._is_open, self._sensor.console.halted = True, None
+        self._is_open = True
         self._sensor.forget()
         self._sensor.stop()
         self._sensor.version()
@@ -103,8 +103,6 @@ class TiMmwave(Radar):
             self._let_go()
 
     def reconnect(self) -> None:
-        if halted := self._sensor.console.halted:
-            raise halted
         self._let_go()
         self.open()
 
@@ -252,6 +250,9 @@ class TiMmwave(Radar):
                     self._sensor.console.explain_silence()
                     raise
             self._sensor.finish()
+            if surplus := self._data.drain():
+                problem = "sent more on its data port than its frames hold"
+                raise TransientFault(self.role, problem, reply=surplus, cure="Check the USB cable.")
         return self._of_receivers(np.stack(windowed))
 
     @contextmanager

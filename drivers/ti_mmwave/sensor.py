@@ -23,6 +23,8 @@ class Sensor:
         self._role, self._clock, self._board = context.role, context.clock, board
         self._held: tuple[str, ...] | None = None
         """The commands that the radar is known to hold, so that it can be started without them."""
+        self._pending: tuple[str, ...] = ()
+        self._restarts = False
         self.data_baud = USUAL_DATA_BAUD
         self.was_fresh = False
         """Whether it had never been started when it was last asked."""

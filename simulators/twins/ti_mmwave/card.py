@@ -32,6 +32,8 @@ class CardTwin:
         self._thread = threading.Thread(target=self._serve, name=f"capture card of {role}", daemon=True)
         self._host_is_stuck = False
         self._recordings = 0
+        self._tail = b""
+        self._tail_due_s: float | None = None
         self.requests: list[bytes] = []
         """The latest, for tests of exactly what was sent."""
         self._reset()
@@ -99,7 +101,7 @@ class CardTwin:
         self._packets_sent = self._bytes_sent = self._deaf = 0
         self._gap_s = 25e-6
         self._tail = b""
-        self._tail_due_s: float | None = None
+        self._tail_due_s = None
 
     def _packet(self, payload: bytes) -> bytes:
         self._packets_sent += 1

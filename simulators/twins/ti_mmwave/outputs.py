@@ -82,7 +82,7 @@ class Results:
 
     def _range_fft(self, samples: Array) -> ComplexArray:
         window = np.blackman(samples.shape[-1])
-        return np.fft.fft(samples * window, self._bins) * (self._options.profile_gain / window.sum())
+        return np.fft.fft(samples * (window * self._options.profile_gain / window.sum()), self._bins)
 
     def _coefficient_indices(self) -> Array | None:
         """[slot, rx] into the line's pairs, which go by physical antenna. None unless each chirp has one TX."""
