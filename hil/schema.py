@@ -4,7 +4,7 @@ import typing
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from hil.errors import InputError, suggest
 
@@ -25,6 +25,22 @@ class Schema(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_people_type(cls, data: Any) -> Any:
+        """A name's case does not matter, and one left empty, as when its lines are commented out, is not given."""
+        if not isinstance(data, dict):
+            return data
+        fields = _fields(cls)
+        tidy = {}
+        for name, value in data.items():
+            known = name.lower() if isinstance(name, str) and name.lower() not in data else name
+            if known not in fields:
+                tidy[name] = value
+            elif value is not None or fields[known].is_required() or _takes_none(fields[known].annotation):
+                tidy[known] = value
+        return tidy
 
 
 SchemaT = TypeVar("SchemaT", bound=BaseModel)
@@ -101,6 +117,10 @@ def _field_names(schema: type[BaseModel], path: FieldPath) -> list[str]:
 
 def _fields(schema: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field for name, field in schema.model_fields.items()}
+
+
+def _takes_none(annotation: object) -> bool:
+    return annotation is Any or type(None) in typing.get_args(annotation)
 
 
 def _schemas_in(annotation: object) -> Iterator[type[BaseModel]]:

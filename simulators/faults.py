@@ -1,7 +1,8 @@
 """Faults that a bench file scripts, so that users can rehearse them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -56,13 +57,14 @@ class Faults:
         self.specs = list(specs)
         self.point = -1
         self.struck: Counter[int] = Counter()
+        self._spared: str | None = None
         self._past: set[int] = set()
         self._rngs = [generator(seed, "fault", number) for number in range(len(specs))]
 
     def strikes(self, role: str, fault: FaultName) -> bool:
         """Whether that fault happens now. Each call is one chance."""
         for number, spec in enumerate(self.specs):
-            if spec.instrument != role or spec.fault != fault or number in self._past:
+            if spec.instrument != role or role == self._spared or spec.fault != fault or number in self._past:
                 continue
             if fault == "silence" and self.struck[number]:
                 return True
@@ -72,6 +74,14 @@ class Faults:
                 self.struck[number] += 1
                 return True
         return False
+
+    @contextmanager
+    def sparing(self, role: str) -> Iterator[None]:
+        self._spared = role
+        try:
+            yield
+        finally:
+            self._spared = None
 
     def forget_up_to(self, point: int) -> None:
         self._past = {

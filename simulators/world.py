@@ -1,6 +1,7 @@
 """One room and one imperfect array, shared by every simulated instrument."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -130,6 +131,9 @@ class World(SimulatedWorld):
     def begin_point(self, index: int, time_s: float, repeat: int = 0) -> None:
         self._point, self._point_time_s, self._draws = (index, repeat), time_s, 0
         self.faults.point = index
+
+    def by_hand(self, role: str) -> AbstractContextManager[None]:
+        return self.faults.sparing(role)
 
     def resume_at(self, index: int) -> None:
         self.faults.forget_up_to(index)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StringConstraints
 
 from hil import plugins
 from hil.bench.array import ArraySpec
@@ -40,7 +40,7 @@ class InstrumentEntry(Schema):
 
     model_config = ConfigDict(extra="allow")
 
-    driver: str
+    driver: Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True)]
     kind: str | None = None
     """Needed only for a role other than radar, stage, turntable, tilt, vna and switch."""
     twin: dict[str, Any] = Field(default_factory=dict)

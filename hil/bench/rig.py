@@ -192,10 +192,13 @@ class _SimulatedOperator(Operator):
 
     def ask(self, request: Request) -> str:
         instrument = self._stand_ins.get(request.role or "")
-        if isinstance(instrument, Axis) and request.setting is not None:
-            if not instrument.status().homed:
-                instrument.home()
-            instrument.move_to(request.setting)
-        elif isinstance(instrument, RfSwitch) and request.setting is not None:
-            instrument.connect(request.setting)
+        if instrument is None or request.setting is None:
+            return ""
+        with instrument.context.world.by_hand(instrument.role):
+            if isinstance(instrument, Axis):
+                if not instrument.status().homed:
+                    instrument.home()
+                instrument.move_to(request.setting)
+            elif isinstance(instrument, RfSwitch):
+                instrument.connect(request.setting)
         return ""

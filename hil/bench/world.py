@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -58,6 +59,10 @@ class SimulatedWorld(ABC):
     @abstractmethod
     def begin_point(self, index: int, time_s: float, repeat: int = 0) -> None:
         """Ties noise and drift to the plan, so that a resumed run measures what an unbroken one would."""
+
+    @abstractmethod
+    def by_hand(self, role: str) -> AbstractContextManager[None]:
+        """While an operator sets this instrument, no link or controller is involved, so none can fail."""
 
     @abstractmethod
     def resume_at(self, index: int) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hil.errors import InputError, InstrumentError, MotionFault, TransientFault
 from hil.instruments.base import Instrument
@@ -36,7 +36,9 @@ class AxisSettings(Schema):
     park: float | None = None
     settling_s: Seconds = Field(default=0.2, ge=0)
     """The wait after each move."""
-    sense: Literal[1, -1] = 1
+    sense: Annotated[
+        Literal[1, -1], BeforeValidator(lambda sign: {"1": 1, "-1": -1}.get(str(sign), sign))
+    ] = 1
     """1 if a rising position moves the array toward +x (turns its boresight toward +x, or tilts it up)."""
 
     @model_validator(mode="after")

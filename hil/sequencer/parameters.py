@@ -22,9 +22,10 @@ def resolve(declared: Mapping[str, Any], given: Mapping[str, Any], locate: Locat
             problems.add(f"--set {name}: the sequence has no such parameter. {suggest(name, values)}")
     for name, default in values.items():
         with problems.collect(), Problems.placed(f"--set {name}" if name in given else locate((name,))):
-            values[name] = value = normalised(name, given.get(name, default))
-            if name == "seed" and (not isinstance(value, int) or isinstance(value, bool)):
+            value = normalised(name, given.get(name, default))
+            if name == "seed" and not re.fullmatch(r"-?[0-9]{1,30}", str(value)):
                 raise InputError(f"the seed is a whole number, not {value!r}.")
+            values[name] = int(value) if name == "seed" else value
     problems.raise_if_any()
     return values
 

@@ -14,7 +14,7 @@ from hil.bench.locks import lock_instruments
 from hil.bench.pose import Target, view
 from hil.bench.rig import Rig
 from hil.engine.geometry import unit_vectors
-from support.campaigns import small_bench
+from support.campaigns import run, slide, small_bench
 
 GOOD = """\
 array:
@@ -62,6 +62,24 @@ def test_an_error_names_file_line_and_field(tmp_path, old, new, message):
     assert message in str(caught.value)
     assert str(caught.value).startswith(str(tmp_path / "b.yaml"))
     assert len(str(caught.value).splitlines()) == 1
+
+
+def test_case_quotes_and_emptied_sections_do_not_matter(tmp_path):
+    typed = GOOD.replace("driver: simulated\n    travel", "Driver: Simulated\n    sense: '-1'\n    TRAVEL")
+    (tmp_path / "b.yaml").write_text(typed.replace("  rx: {coupling", "  # rx: {coupling") + "name:\n")
+    bench = load_bench(tmp_path / "b.yaml")
+    assert (bench.name, bench.axes["stage"].settings.travel, bench.axes["stage"].settings.sense) == (
+        "b",
+        (0, 0.75),
+        -1,
+    )
+
+
+def test_a_scripted_fault_of_the_link_does_not_strike_the_operator(tmp_path):
+    bench = small_bench({"instrument": "stage", "fault": "timeout", "probability": 1})
+    bench["instruments"]["stage"]["driver"] = "manual"
+    result = run([slide(3)], bench, tmp_path, dry_run=True)
+    assert (result.verdict, result.retries) == ("pass", 0)
 
 
 def test_problems_of_several_instruments_come_together(tmp_path):
