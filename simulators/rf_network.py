@@ -77,7 +77,7 @@ def seen_at_ports(
     at = np.array([port - 1 for port in leads], int)
     of = np.array([names.index(terminal) for terminal, _ in leads.values()], int)
     seen[:, at[:, None], at] = whole[:, of[:, None], of]
-    return seen
+    return np.asarray(seen, complex)
 
 
 def _antennas(world: World, reached: set[str], frequencies_hz: RealArray) -> tuple[list[str], ComplexArray]:

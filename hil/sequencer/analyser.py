@@ -37,8 +37,8 @@ class Acquisition:
     def check(self, draft: Draft) -> None:
         for connection in self.connections:
             self.cabling.vna.check(self.sweep, connection.parameters)
-            if self.cabling.switched(connection.route):
-                draft.use("switch", RfSwitch)
+            if route := self.cabling.switched(connection.route):
+                draft.use("switch", RfSwitch).check_route(route)
             self._described(connection)
 
     def seconds(self) -> float:

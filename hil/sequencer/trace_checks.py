@@ -25,7 +25,7 @@ def network_flaws(terminals: Sequence[str], s: ComplexArray) -> Iterator[Finding
         if magnitudes[:, at, at].min() > _OPEN_REFLECTION:
             yield "open-port", f"sees {name} reflect everything", "Check its cable and the switch's throws."
     if magnitudes.max() > _LARGEST_PASSIVE:
-        _, to, source = np.unravel_index(magnitudes.argmax(), s.shape)
+        _, to, source = map(int, np.unravel_index(magnitudes.argmax(), s.shape))
         yield (
             "gain",
             f"measures {magnitudes.max():.3g} from {terminals[source]} to {terminals[to]}, which no antenna gives",
