@@ -5,7 +5,7 @@ import numpy as np
 from hil.analysis.sidelobes import Sidelobes, sidelobes
 from hil.arrays import ArrayLike, ComplexArray, RealArray
 from hil.engine.calibration import Calibration
-from hil.engine.geometry import PhaseConvention, direction_arrays
+from hil.engine.geometry import PhaseConvention, convert_phase, direction_arrays
 from hil.engine.sweeps.sweep import unit_norm
 from hil.errors import InputError
 
@@ -24,8 +24,8 @@ def beam_pattern(
 ) -> ComplexArray:
     """[..., direction]: the beamformer's output for channel values [..., tx, rx].
 
-    Without a taper it is the matched filter. With one, [tx, rx], each channel is first divided by its
-    response, so that the taper's sidelobes are kept. Values equal to the response give 1 in its direction.
+    Without a taper it is the matched filter. With one, [tx, rx], the coupling is undone and each channel
+    divided by its response in the scanned direction. Values equal to the response give 1 in its direction.
     `phase_convention` is that of the values.
     """
     channels = _channels(calibration, values)
@@ -39,6 +39,11 @@ def beam_pattern(
             f"The taper has shape {np.shape(taper)}, but the array has (tx, rx) = {response.shape[1:]}."
         )
     else:
+        theirs, ours = phase_convention or calibration.phase_convention, calibration.phase_convention
+        channels, response = (
+            convert_phase(calibration.model.decouple(convert_phase(part, theirs, ours)), ours, theirs)
+            for part in (channels, response)
+        )
         weights = np.asarray(taper) / np.sum(np.asarray(taper)) / response
     return np.asarray(np.tensordot(channels, weights, axes=((-2, -1), (1, 2))))
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from hil.engine.capture_fields import capture_from_fields
-from hil.engine.measurements import Measurements
+from hil.engine.measurements import Measurements, SParameters
 from hil.engine.method import solve
 
 LIGHT = 299_792_458.0
@@ -112,3 +112,20 @@ class Board:
         return capture_from_fields(
             {**places, "azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg, **fields}
         )
+
+
+def reference_network(shared_data, name):
+    import skrf
+
+    file = skrf.Network(str(shared_data / "full-wave" / name))
+    return SParameters(file.f, file.s)
+
+
+def mismatch_on(calibration, truth):
+    """In dB, against far-field responses, from the definition."""
+    predicted = calibration.response(
+        truth.azimuth_deg, truth.elevation_deg, phase_convention=truth.phase_convention
+    )
+    a, b = predicted.reshape(truth.points, -1), truth.response.reshape(truth.points, -1).astype(complex)
+    likeness = np.abs(np.sum(a.conj() * b, 1)) ** 2 / np.sum(np.abs(a) ** 2, 1) / np.sum(np.abs(b) ** 2, 1)
+    return 10 * np.log10(max(np.mean(1 - likeness), 1e-15))

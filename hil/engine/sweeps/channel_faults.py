@@ -68,7 +68,9 @@ def _is_erratic(sweep: Sweep, least_likeness: float = 0.5) -> Array:
     smooth = aligned(sweep.residual().reshape(len(sweep), -1), sweep.directions)
     products = smooth * smooth[nearest(sweep.directions, sweep.directions, 2)[1][:, 1]].conj()
     likeness = products.real.sum(axis=0) / np.abs(products).sum(axis=0).clip(1e-300)
-    return np.asarray((likeness < least_likeness) & (np.median(likeness) > 0.8)).reshape(sweep.geometry.shape)
+    likeness = likeness.reshape(sweep.geometry.shape)
+    by_element = np.minimum(likeness.mean(axis=0), likeness.mean(axis=1, keepdims=True))
+    return np.asarray((np.minimum(likeness, by_element) < least_likeness) & (np.median(likeness) > 0.8))
 
 
 def miswired_elements(sweep: Sweep) -> list[str]:

@@ -26,7 +26,7 @@ class Slip:
 
 def slips(sweep: Sweep) -> Iterator[Slip]:
     for cause, undone in _reversals(sweep).items():
-        yield Slip(cause, undone, 0.003, 4)
+        yield Slip(cause, undone, 0.003 if len(sweep) > 2 else 0.05, 4)
     # With a handful of points, one of so many guesses would fit a strongly coupled array by chance.
     least_misfit, gain = (0.1, 4) if len(sweep) >= _ENOUGH_POINTS else (0.25, 10)
     for cause, undone in _misreadings(sweep).items():

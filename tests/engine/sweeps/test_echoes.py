@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+
+from hil.errors import InputError
+from support.sweeps import Board, calibrate, changed, mismatch_on
+
+AZIMUTHS = np.linspace(-60, 60, 13)
+BAND_HZ = 2e9
+
+
+@pytest.fixture
+def board():
+    return Board.ti()
+
+
+def solve(board, beat, azimuths=AZIMUTHS, window=None, **fields):
+    return calibrate("angle-table", board.samples(beat, azimuths, BAND_HZ, **fields), range_window_m=window)
+
+
+def target(board, range_m=2.0, azimuths=AZIMUTHS, **settings):
+    return board.beat(azimuths, range_m, BAND_HZ, **settings)
+
+
+def static(board, range_m, azimuths=AZIMUTHS):
+    return board.beat(0 * azimuths + 20, range_m, BAND_HZ)
+
+
+SCENES = {
+    "complex": lambda board: (target(board), {}),
+    "real": lambda board: (target(board).real, {}),
+    "rf convention": lambda board: (target(board).conj(), {"phase_convention": "rf"}),
+    "leakage and an offset": lambda board: (target(board) + 30 * static(board, 0.1) + 5, {}),
+    "stronger clutter": lambda board: (target(board) + 4 * static(board, 3.5), {}),
+    "clutter in the background": lambda board: (
+        target(board) + 4 * static(board, 2.05),
+        {"background": 4 * static(board, 2.05)},
+    ),
+    "placed by hand": lambda board: (target(board, np.linspace(1.5, 3, 13)), {}),
+}
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_finds_the_target_with_no_hint_of_its_range(board, scene):
+    beat, fields = SCENES[scene](board)
+    calibration = solve(board, beat, **fields)
+    assert calibration.trusted
+    assert mismatch_on(calibration, board.responses(AZIMUTHS)) < -48
+
+
+def test_reads_a_falling_chirp(board):
+    capture = board.samples(board.beat(AZIMUTHS, 2.0, -BAND_HZ), AZIMUTHS, -BAND_HZ)
+    assert mismatch_on(calibrate("angle-table", capture), board.responses(AZIMUTHS)) < -48
+
+
+def test_gives_the_range_bias_to_a_small_fraction_of_a_bin(board):
+    calibration = solve(board, target(board, delay_m=0.063), range_m=2.0)
+    assert calibration.figures["range_offset_m"] == pytest.approx(0.063, abs=5e-4)
+
+
+def test_follows_an_echo_that_crosses_range_bins_along_a_wide_array():
+    board, azimuths = Board.grove(coupling=0), np.linspace(-70, 70, 8)
+    capture = board.samples(board.beat(azimuths, 7.0, 1e9), azimuths, 1e9, range_m=7.0)
+    assert mismatch_on(calibrate("average", capture), board.responses(azimuths)) < -50
+
+
+@pytest.mark.parametrize(
+    ("window", "fields", "message"),
+    [
+        ([3, 4], {}, "strongest is at 2"),
+        ([2.2, 3], {"noise": 1e-5}, "strongest is at 2"),
+        (None, {"range_m": 4.0}, "strongest is at 2"),
+        ([1500, 2500], {}, "chirp sees only"),
+        ([3, 1], {}, "near < far"),
+    ],
+)
+def test_says_where_the_target_is_when_it_is_not_where_stated(board, window, fields, message):
+    with pytest.raises(InputError, match=message):
+        solve(board, target(board), window=window, **fields)
+
+
+def test_refuses_noise_and_leakage_alone(board):
+    with pytest.raises(InputError, match="No echo"):
+        solve(board, 30 * static(board, 0.1))
+
+
+def test_distrusts_clutter_taken_for_the_target(board):
+    calibration = solve(board, target(board) + static(board, 3.5), window=[3, 4])
+    assert "did not move with the angle" in calibration.problems[0]
+
+
+def test_one_direction_cannot_choose_between_two_like_echoes(board):
+    ahead = np.zeros(1)
+    calibration = solve(board, target(board, azimuths=ahead) + static(board, 3.5, ahead), ahead)
+    assert "range_window_m" in calibration.problems[0]
+
+
+def test_names_swapped_i_and_q(board):
+    swapped = 1j * target(board).conj()
+    assert "I and Q are swapped" in solve(board, swapped).problems[0]
+    with pytest.raises(InputError, match="I and Q are swapped"):
+        solve(board, swapped, range_m=2.0)
+    ahead = np.zeros(1)
+    one = target(board, azimuths=ahead) + static(board, 0.15, ahead)
+    assert "I and Q are swapped" in solve(board, one.conj(), ahead).problems[0]
+
+
+@pytest.mark.parametrize("kind", ["float", "counts", "stated"])
+def test_distrusts_clipping_and_nothing_short_of_it(board, kind):
+    capture = board.samples(target(board).real, AZIMUTHS, BAND_HZ, noise=0.003)
+
+    def recorded(limit):
+        samples = capture.samples.clip(-limit, limit)
+        if kind == "counts":
+            samples = (samples * 2000).round().astype(np.int16)
+        return calibrate(
+            "average", changed(capture, samples=samples, adc_full_scale=limit * (kind == "stated") or None)
+        )
+
+    assert "clipped" in recorded(1.0).problems[0]
+    assert recorded(3.0).trusted
+
+
+def test_a_clean_tone_that_repeats_its_crest_is_not_clipping(board):
+    tone = np.cos(2 * np.pi * np.arange(128) / 8) * np.ones((1, 3, 4, 1))
+    assert calibrate("boresight", board.samples(tone, [0.0], BAND_HZ, noise=0)).trusted
+
+
+def test_leaves_out_a_point_with_no_echo(board):
+    beat = target(board)
+    beat[0] = 0
+    calibration = solve(board, beat)
+    assert calibration.trusted
+    assert "azimuth -60 deg" in calibration.warnings[0]
+    assert calibration.coverage.azimuth_deg == (-50, 60)
