@@ -1,9 +1,11 @@
 """`hil.check`, `hil.run` and `hil.resume`."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+from hil.api.recording import recorder_for
 from hil.api.running import Conduct, choose_mode, make_plan, start, take_up
 from hil.bench.bench import BenchSource
 from hil.errors import HilWarning
@@ -29,7 +31,7 @@ def run(
     simulate: bool = False,
     speed: float | None = None,
     serial: str | None = None,
-    db: str | None = None,
+    db: PathLike | None = None,
     wire_log: bool = False,
     report: bool = True,
     operator: Operator | None = None,
@@ -46,6 +48,7 @@ def run(
         control or Control(), on_progress, None, operator or ConsoleOperator(), speed, wire_log, report
     )
     plan = make_plan(sequence, bench, parameters)
+    conduct = dataclasses.replace(conduct, recorder=recorder_for(db))
     return _announced(start(plan, choose_mode(dry_run, simulate), out, serial, conduct), conduct)
 
 
@@ -56,6 +59,7 @@ def resume(
     bench: BenchSource | None = None,
     tolerance_deg: float = DEFAULT_TOLERANCE_DEG,
     speed: float | None = None,
+    db: PathLike | None = None,
     wire_log: bool = False,
     report: bool = True,
     operator: Operator | None = None,
@@ -65,7 +69,15 @@ def resume(
     """What `hil resume` does. A scripted run with functions or steps of its own needs its `sequence` again."""
     operator = operator or ConsoleOperator()
     conduct = Conduct(
-        control or Control(), on_progress, None, operator, speed, wire_log, report, tolerance_deg
+        control or Control(),
+        on_progress,
+        None,
+        operator,
+        speed,
+        wire_log,
+        report,
+        tolerance_deg,
+        recorder_for(db),
     )
     return _announced(take_up(folder, conduct, sequence, bench), conduct)
 

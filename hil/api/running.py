@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from hil.api.recording import recorder_of
 from hil.bench.bench import BenchSource, bench_from, load_bench
 from hil.bench.rig import Mode, Rig
 from hil.errors import HilError, HilWarning, InputError
@@ -30,6 +31,9 @@ from hil.storage.result import RunResult
 from hil.storage.run import StoredRun
 from hil.storage.wire_log import wire_log
 
+if TYPE_CHECKING:
+    from hil.results.recorder import Recorder
+
 DEFAULT_RUNS = Path("runs")
 
 
@@ -46,6 +50,7 @@ class Conduct:
     wire_log: bool = False
     report: bool = True
     tolerance_deg: float = DEFAULT_TOLERANCE_DEG
+    recorder: "Recorder | None" = None
 
 
 def make_plan(
@@ -74,13 +79,16 @@ def start(plan: Plan, mode: Mode, out: PathLike | None, serial: str | None, cond
     if out is not None:
         RunFolder(Path(out)).refuse_if_taken()
     with conduct.control.catching_signals(), make_rig(plan, mode, conduct) as rig:
-        _refuse_without_room(plan, Path(out or DEFAULT_RUNS))
+        refuse_without_room(plan, Path(out or DEFAULT_RUNS))
         with conduct.control.interruptible() if serial is None and rig.has_hardware else nullcontext():
             serial = settled_serial(serial, plan, rig)
         folder = (
             RunFolder(Path(out)) if out else RunFolder.fresh(DEFAULT_RUNS, plan.sequence.name, serial or "")
         )
-        return start_on(rig, plan, folder, serial, conduct)
+        result = start_on(rig, plan, folder, serial, conduct)
+    if conduct.recorder:
+        conduct.recorder.record(folder.path)
+    return result
 
 
 def start_on(rig: Rig, plan: Plan, folder: RunFolder, serial: str | None, conduct: Conduct) -> RunResult:
@@ -88,6 +96,8 @@ def start_on(rig: Rig, plan: Plan, folder: RunFolder, serial: str | None, conduc
     with folder.locked():
         folder.refuse_if_taken()
         header = make_header(plan, rig, serial)
+        if conduct.recorder:
+            header["recording"] = conduct.recorder.note()
         Journal.create(folder.journal, header)
         return _carry_out(rig, plan, folder, header, conduct)
 
@@ -96,6 +106,16 @@ def take_up(
     path: PathLike, conduct: Conduct, sequence: SequenceSource | None = None, bench: BenchSource | None = None
 ) -> RunResult:
     stored = StoredRun(path)
+    recorder = conduct.recorder or recorder_of(stored.header)
+    result = _finish(stored, conduct, sequence, bench)
+    if recorder:
+        recorder.record(path)
+    return result
+
+
+def _finish(
+    stored: StoredRun, conduct: Conduct, sequence: SequenceSource | None, bench: BenchSource | None
+) -> RunResult:
     header, folder = stored.header, stored.folder
     with conduct.control.catching_signals(), folder.locked():
         result = stored.result()
@@ -151,6 +171,14 @@ def _carry_out(
     return result
 
 
+def amend(result: RunResult) -> None:
+    """Gives an ended run another result. Its journal keeps both."""
+    folder = RunFolder(result.folder)
+    with folder.locked(), Journal(folder.journal, "power-cut") as journal:
+        journal.add_event("result", result.record())
+    _write_outputs(result, Conduct(report=False))
+
+
 def _write_outputs(result: RunResult, conduct: Conduct, only_missing: bool = False) -> None:
     """These can be made again from the journal, so failing to write them loses nothing."""
     folder = RunFolder(result.folder)
@@ -176,7 +204,7 @@ def _mark_if_failed(result: RunResult, folder: RunFolder) -> None:
             CALIBRATION.write(failed, folder.calibration(), overwrite=True)
 
 
-def _refuse_without_room(plan: Plan, out: Path) -> None:
+def refuse_without_room(plan: Plan, out: Path) -> None:
     existing = next(path for path in (out.resolve(), *out.resolve().parents) if path.exists())
     free_bytes = shutil.disk_usage(existing).free
     if plan.size_bytes > free_bytes:

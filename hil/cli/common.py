@@ -26,6 +26,22 @@ DryRun = Annotated[
     bool,
     typer.Option("--dry-run", help="Run the real drivers against wire twins. No real address is opened."),
 ]
+DatabaseUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--db",
+        metavar="URL",
+        envvar="HIL_DB",
+        help="The results database: a SQLite file, or postgresql://...",
+    ),
+]
+StationName = Annotated[
+    str | None,
+    typer.Option("--station", metavar="NAME", help="For the record. Default: this computer's name."),
+]
+OperatorName = Annotated[
+    str | None, typer.Option("--operator", metavar="NAME", help="For the record. Default: the user's name.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli import benches, calibrating, files, running, starting
+from hil.cli import batch, benches, calibrating, files, results, running, starting, station
 from hil.cli.common import console, print_json
 from hil.errors import HilError, HilWarning
 from hil.version import VERSION
@@ -32,6 +32,9 @@ for command in (
     files.import_,
     files.export,
     files.apply,
+    station.station,
+    results.results,
+    batch.batch,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

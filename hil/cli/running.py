@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.common import AsJson, Assignments, BenchName, DryRun, assignments, console, print_summary
+from hil.cli.common import (
+    AsJson,
+    Assignments,
+    BenchName,
+    DatabaseUrl,
+    DryRun,
+    OperatorName,
+    StationName,
+    assignments,
+    console,
+    print_summary,
+)
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +34,9 @@ Speed = Annotated[
 ]
 WireLog = Annotated[bool, typer.Option("--wire-log", help="Keep every byte exchanged, in wire.log.")]
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html at the end.")]
+Junit = Annotated[
+    Path | None, typer.Option("--junit", metavar="FILE", help="Also write the result there, as JUnit XML.")
+]
 _HEADLINES = ("mismatch_db", "uncalibrated_mismatch_db", "predicted_mismatch_db", "peak_sidelobe_db")
 
 
@@ -41,12 +55,17 @@ def run(
     serial: Annotated[
         str | None, typer.Option("--serial", metavar="SN", help="The unit's serial number.")
     ] = None,
+    db: DatabaseUrl = None,
+    station: StationName = None,
+    operator: OperatorName = None,
+    junit: Junit = None,
     settings: Assignments = None,
     wire_log: WireLog = False,
     report: Report = True,
     as_json: AsJson = False,
 ) -> None:
     """Run a campaign. With no --bench it runs on the sequence's simulated one."""
+    from hil.api.recording import recorder_for
     from hil.api.running import choose_mode, make_plan, start
 
     plan, mode = make_plan(sequence, bench, assignments(settings)), choose_mode(dry_run, simulate)
@@ -55,6 +74,8 @@ def run(
     _watch(
         lambda conduct: start(plan, mode, out, serial, conduct),
         as_json,
+        junit,
+        recorder=recorder_for(db, station, operator),
         speed=speed,
         wire_log=wire_log,
         report=report,
@@ -70,15 +91,24 @@ def resume(
         float, typer.Option("--tolerance-deg", min=0, help="How far an earlier point may have changed.")
     ] = 3.0,
     speed: Speed = None,
+    db: DatabaseUrl = None,
+    junit: Junit = None,
     wire_log: WireLog = False,
     report: Report = True,
     as_json: AsJson = False,
 ) -> None:
     """Finish an interrupted run, after proving that nothing has changed."""
+    from hil.api.recording import recorder_for
     from hil.api.running import take_up
 
     conduct = {"speed": speed, "wire_log": wire_log, "report": report, "tolerance_deg": tolerance_deg}
-    _watch(lambda conduct: take_up(folder, conduct, bench=bench), as_json, **conduct)
+    _watch(
+        lambda conduct: take_up(folder, conduct, bench=bench),
+        as_json,
+        junit,
+        recorder=recorder_for(db),
+        **conduct,
+    )
 
 
 def check(
@@ -123,14 +153,22 @@ def _pause_request(folder: Path) -> Path:
     return run_folder.pause_request
 
 
-def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, **conduct: Any) -> None:
+def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, junit: Path | None, **conduct: Any) -> None:
     from hil.api.running import Conduct
     from hil.cli.progress import Display
 
+    if junit:
+        from hil.results.junit import refuse_unless_junit
+
+        refuse_unless_junit(junit)
     on_cause = traceback.print_exception if "--debug" in sys.argv else None
     # Whatever a user's own step prints must not spoil the JSON.
     with Display() as display, redirect_stdout(sys.stderr if as_json else sys.stdout):
         result = work(Conduct(on_progress=display.show, on_cause=on_cause, operator=display, **conduct))
+    if junit:
+        from hil.api.results import records_of_runs, write_records
+
+        write_records(records_of_runs([result.folder]), "junit", junit, overwrite=True)
     _print_result(result, as_json)
     raise typer.Exit(result.exit_status or 0)
 

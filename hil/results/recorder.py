@@ -1,0 +1,80 @@
+"""Sees to it that a run is recorded, whether or not its database is up."""
+
+import getpass
+import os
+import platform
+import warnings
+from contextlib import suppress
+from typing import Self
+
+from hil.errors import HilError, HilWarning, InputError
+from hil.formats.output import PathLike
+from hil.results.address import Address
+from hil.results.database import Database, Unreachable
+from hil.results.outbox import Delivery, Outbox
+from hil.results.record import Record, record_of
+from hil.storage.run import StoredRun
+
+
+class Recorder:
+    def __init__(self, db: PathLike, station: str | None = None, operator: str | None = None) -> None:
+        self.database = Database(Address.parse(db))
+        self.outbox = Outbox(self.database)
+        self.station = checked_name(station or os.environ.get("HIL_STATION") or platform.node())
+        self.operator = checked_name(operator or os.environ.get("HIL_OPERATOR") or _user())
+        self.purpose = "unit"
+
+    def checked(self) -> Self:
+        """Refuses a wrong address. A database that is merely down stops nothing."""
+        with suppress(Unreachable):
+            self.database.prepare()
+        return self
+
+    def note(self) -> dict[str, str]:
+        """What a run's header keeps of this."""
+        names = {"station": self.station, "operator": self.operator, "purpose": self.purpose}
+        return {"database": str(self.database.address), **names}
+
+    def keep(self, record: Record) -> None:
+        """Once this returns, the record will reach the database."""
+        try:
+            self.outbox.put(record)
+        except InputError as no_outbox:
+            try:
+                self.database.store(record)
+            except HilError as error:
+                raise Unreachable(
+                    f"The run is not recorded. {error} {no_outbox} "
+                    f"Add it later with: hil results {record.details['folder']} --db URL"
+                ) from error
+
+    def record(self, folder: PathLike) -> Delivery:
+        """Delivers that run's record and any that were waiting, and warns of those that still are."""
+        self.keep(record_of(StoredRun(folder), self.station, self.operator))
+        return self.deliver()
+
+    def deliver(self) -> Delivery:
+        delivery = self.outbox.deliver()
+        if delivery.trouble:
+            warnings.warn(
+                f"{delivery.trouble} Records waiting in {self.outbox.folder}: {delivery.waiting}. "
+                "The next command with this --db delivers them.",
+                HilWarning,
+                stacklevel=2,
+            )
+        return delivery
+
+
+def checked_name(name: str) -> str:
+    if not name.isprintable() or len(name) > 100:
+        raise InputError(
+            f"A station's or operator's name is one line of at most 100 characters, not {name[:120]!r}."
+        )
+    return name
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return ""

@@ -1,0 +1,44 @@
+"""Delivers records in the background, so that no unit waits for the database."""
+
+import threading
+from typing import Self
+
+from hil.results.outbox import Delivery, Outbox
+
+_RETRY_S = 2.0
+
+
+class Courier:
+    def __init__(self, outbox: Outbox) -> None:
+        self.last = Delivery()
+        self._outbox = outbox
+        self._called = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="courier", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Makes one last round."""
+        self._closing = True
+        self.call()
+        self._thread.join()
+
+    def call(self) -> None:
+        self._called.set()
+
+    def _work(self) -> None:
+        while True:
+            self._called.clear()
+            last_round = self._closing
+            try:
+                self.last = self._outbox.deliver()
+            except Exception as error:  # the page must say so, and a later round may succeed
+                self.last = Delivery(
+                    0, len(self._outbox.waiting()), f"Delivery failed: {type(error).__name__}."
+                )
+            if last_round:
+                return
+            self._called.wait(_RETRY_S)

@@ -1,0 +1,151 @@
+"""Tests one unit after another on a rig that stays connected and homed, and sees each one recorded."""
+
+import dataclasses
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from hil.api.running import Conduct, amend, make_rig, refuse_without_room, start_on
+from hil.bench.rig import Mode
+from hil.errors import InputError, InstrumentError
+from hil.formats.output import new_file
+from hil.instruments.operator import NoOperator, Operator, Request
+from hil.results.record import Record, record_of
+from hil.results.recorder import Recorder
+from hil.sequencer.control import Control, Progress
+from hil.sequencer.plan import Plan
+from hil.sequencer.steps.calibrate import Calibrate
+from hil.sequencer.steps.identify_unit import check_serial, identification
+from hil.station.courier import Courier
+from hil.station.golden import Golden, GoldenRule
+from hil.station.history import History
+from hil.storage.folder import RunFolder
+from hil.storage.run import StoredRun, is_run
+
+
+class Line:
+    """Entering it opens no instrument: the first unit does."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        recorder: Recorder,
+        folder: Path,
+        *,
+        mode: Mode = "real",
+        speed: float | None = None,
+        golden: GoldenRule | None = None,
+    ) -> None:
+        if golden:
+            check_serial(golden.serial, plan)
+            if not any(isinstance(each.step, Calibrate) and not each.step.name for each in plan.actions()):
+                raise InputError("A golden unit is judged by its calibration, and this sequence makes none.")
+        self.plan, self.recorder, self.folder = plan, recorder, folder
+        self.ask: Callable[[Request], str] | None = None
+        """Puts a prompt to the operator. Without it, a simulated rig's prompts answer themselves."""
+        self.rig = make_rig(plan, mode, Conduct(operator=NoOperator(), speed=speed))
+        self.rig.operator = _Relay(self, None if self.rig.has_hardware else self.rig.operator)
+        self.courier = Courier(recorder.outbox)
+        self.golden: Golden | None = None
+        self._rule = golden
+        self._under_way = folder / "under-way"
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        name, simulated = self.plan.sequence.name, self.rig.simulated
+        with ExitStack() as resources:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            try:
+                resources.enter_context(FileLock(self.folder / ".station.lock", timeout=0))
+            except Timeout:
+                raise InputError(
+                    f"Another station uses {self.folder}. Give this one its own --out."
+                ) from None
+            self.history = History(self.folder / "history.jsonl", name, simulated)
+            self.golden = self._rule and Golden(self._rule, self.folder, name, simulated)
+            resources.enter_context(self.courier)
+            self._settle()
+            resources.enter_context(self.rig)
+            self._resources = resources.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def admit(self, serial: str) -> None:
+        """Raises InputError unless that unit may be tested now."""
+        check_serial(serial, self.plan)
+        if self.golden and serial != self.golden.rule.serial and (reason := self.golden.due()):
+            lead = (
+                "The rig is stopped: put it right, then test"
+                if self.golden.stopped
+                else f"{reason} First test"
+            )
+            raise InputError(f"{lead} the golden unit, {self.golden.rule.serial}.")
+        refuse_without_room(self.plan, self.folder)
+
+    def test(
+        self,
+        serial: str,
+        control: Control | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+    ) -> Record:
+        self._settle()
+        self.admit(serial)
+        self.recorder.purpose = "golden" if self.golden and serial == self.golden.rule.serial else "unit"
+        folder = RunFolder.fresh(self.folder, "unit", serial)
+        with new_file(self._under_way, overwrite=True) as scratch:
+            scratch.write_text(folder.path.name, encoding="utf-8")
+        # A report is drawn when it is asked for, which keeps seconds out of the cycle.
+        conduct = Conduct(control or Control(), on_progress, report=False, recorder=self.recorder)
+        try:
+            start_on(self.rig, self.plan, folder, serial, conduct)
+        finally:
+            self._release_unit()
+            record = self._settle()
+        assert record is not None
+        return record
+
+    def _release_unit(self) -> None:
+        """The radar is the unit, and is about to be unplugged."""
+        if "radar" in self.rig.opened and identification(self.plan):
+            self.rig.opened.remove("radar")
+            with suppress(InstrumentError):
+                self.rig.instruments["radar"].close()
+
+    def _settle(self) -> Record | None:
+        """Records the run that was under way, also if the station died during it. It may safely be repeated."""
+        if not self._under_way.exists():
+            return None
+        path, record = self.folder / self._under_way.read_text(encoding="utf-8"), None
+        if is_run(path):
+            run = StoredRun(path)
+            if self.golden and run.header["recording"]["purpose"] == "golden":
+                if (judged := self.golden.judge(result := run.result())) != result:
+                    amend(judged)
+            elif self.golden:
+                self.golden.count(run.result())
+            record = record_of(run)
+            self.recorder.keep(record)
+            self.history.add(record)
+            self.courier.call()
+        self._under_way.unlink()
+        return record
+
+
+@dataclasses.dataclass
+class _Relay(Operator):
+    """On a simulated rig the person still sees each prompt, and the simulated operator then does the job."""
+
+    line: Line
+    simulated: Operator | None
+
+    def ask(self, request: Request) -> str:
+        if self.simulated is None:
+            return (self.line.ask or NoOperator().ask)(request)
+        answer = self.line.ask(request) if self.line.ask else ""
+        self.simulated.ask(request)
+        return answer

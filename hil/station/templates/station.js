@@ -1,0 +1,213 @@
+// Shows the station's state and sends it commands. Text goes in only as textContent.
+"use strict";
+
+const POLL_MS = 250;
+const PATIENCE_MS = 4000;
+const SIGNS = { pass: "\u2713", marginal: "\u2713", fail: "\u2717", error: "!" };
+const $ = (id) => document.getElementById(id);
+
+let state = null; // null while the station cannot be reached
+let signingIn = false;
+let requests = 0;
+let newestShown = 0;
+let recentShown = "";
+
+function put(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+function banner(id, text) {
+  put(id, text || "");
+  $(id).hidden = !text;
+}
+
+function element(tag, text) {
+  return Object.assign(document.createElement(tag), { textContent: text });
+}
+
+function outcome(unit) {
+  if (unit.verdict === "error") {
+    if (unit.safe === false) return ["error", "NOT SAFE", "Keep clear of the rig, and call an engineer."];
+    if (unit.aborted) return ["error", "ABORTED", "The unit was not judged. Scan it to start again."];
+    return ["error", "RIG ERROR", "The unit was not judged. Check the rig, then scan it again."];
+  }
+  if (unit.purpose === "golden") return ["pass", "RIG OK", "Put the golden unit back, and scan the next."];
+  if (unit.verdict === "fail") return ["fail", "FAIL", "Set this unit aside, and scan the next."];
+  if (unit.marginal) return ["marginal", "PASS", "Marginal: close to a limit. Scan the next unit."];
+  return ["pass", "PASS", "Scan the next unit."];
+}
+
+function activity(test) {
+  if (test.aborting) return ["running", "STOPPING", "Making the rig safe."];
+  if (test.prompt) return ["prompt", "YOUR TURN", test.prompt.message];
+  if (test.state === "paused") return ["paused", "PAUSED", "Press F2 to continue."];
+  if (test.pausing) return ["running", "PAUSING", "Finishing this point."];
+  return ["running", "TESTING", `${test.activity}: ${test.points_done} of ${test.points_total} points`];
+}
+
+// The look, the word, the advice, the serial number and the reasons.
+function board() {
+  if (!state) return ["error", "NO LINK", "The station does not answer. A test may still be running.", "", []];
+  const { test, last, golden } = state;
+  if (test) return [...activity(test), test.serial, []];
+  if (last?.safe !== false && golden?.stopped) {
+    const reasons = new Set([golden.stopped, ...(last?.reasons ?? [])]);
+    return ["error", "RIG STOPPED", "Call an engineer.", "", [...reasons]];
+  }
+  if (last) return [...outcome(last), last.serial, last.aborted && last.safe ? [] : last.reasons];
+  return ["ready", "READY", "Mount a unit, and scan its label.", "", []];
+}
+
+function showBoard() {
+  const [look, word, advice, serial, reasons] = board();
+  $("board").dataset.look = look;
+  $("verdict").parentElement.classList.toggle("long", word.length > 4);
+  document.title = `${word} ${serial}`;
+  put("verdict", word);
+  put("advice", advice);
+  put("unit", serial);
+  if ($("reasons").textContent !== reasons.join("")) {
+    $("reasons").replaceChildren(...reasons.map((reason) => element("li", reason)));
+  }
+  const test = state?.test;
+  $("progress").hidden = !test || Boolean(test.prompt);
+  $("progress").value = test?.points_total ? test.points_done / test.points_total : 0;
+}
+
+function row(unit) {
+  const [look, word] = outcome(unit);
+  const link = Object.assign(element("a", unit.serial), { href: `/report/${unit.id}`, target: "_blank" });
+  const time = new Date(unit.ended).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hour12: false });
+  const line = Object.assign(document.createElement("tr"), { className: look });
+  line.append(element("td", `${SIGNS[look]} ${word}`), element("td", ""), element("td", time));
+  line.children[1].append(link);
+  return line;
+}
+
+function show() {
+  showBoard();
+  const test = state?.test;
+  $("pause").disabled = !test;
+  $("abort").disabled = Boolean(state) && !test;
+  $("last-report").disabled = !state?.recent.length || Boolean(test);
+  put("pause-word", test?.pausing ? "Continue" : "Pause");
+  const waiting = test ? "Wait for the verdict" : "Scan the unit's serial number";
+  const asking = signingIn ? "Type your name or scan your badge, then press Enter" : waiting;
+  put("label", test?.prompt && !signingIn ? "Press Enter when done" : asking);
+  if (!state) return;
+  const { golden, database, shift, recent } = state;
+  for (const name of ["station", "sequence", "operator"]) put(name, state[name]);
+  $("simulated").hidden = !state.simulated;
+  banner("golden", !test && golden?.due && `Next, the golden unit: ${golden.serial}. ${golden.stopped ? "" : golden.due}`);
+  banner("database", database.trouble && `Records waiting for the database: ${database.waiting}. They are safe here; keep testing.`);
+  $("database").title = database.trouble || "";
+  put("yield", shift.units ? `${((100 * shift.passed) / shift.units).toFixed(1)} %` : "\u2013");
+  put("yield-of", `${shift.passed} of ${shift.units} ${state.simulated ? "simulated " : ""}units in ${shift.hours} hours`);
+  if (recentShown !== JSON.stringify(recent)) {
+    recentShown = JSON.stringify(recent);
+    $("recent").replaceChildren(...recent.map(row));
+  }
+}
+
+// Returns why a command was refused, or nothing.
+async function exchange(name, body) {
+  const number = ++requests;
+  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  let reply = null;
+  let refusal = "";
+  try {
+    const response = await fetch(`/api/${name}`, { signal: AbortSignal.timeout(PATIENCE_MS), ...(body && post) });
+    reply = await response.json();
+    if (!response.ok && body) return reply.error;
+    if (!response.ok) reply = null;
+  } catch {
+    refusal = "The station did not answer.";
+  }
+  if (number > newestShown) {
+    newestShown = number;
+    if (state?.test && !reply?.test) notify("");
+    state = reply;
+    show();
+  }
+  return refusal;
+}
+
+function notify(text) {
+  sessionStorage.setItem("notice", text);
+  banner("notice", text);
+}
+
+async function send(name, body = {}, lead = "") {
+  const refusal = await exchange(name, body);
+  notify(refusal && lead + refusal);
+}
+
+function setEntry(text) {
+  $("scan").value = text;
+  sessionStorage.setItem("entry", text);
+}
+
+function submit() {
+  const text = $("scan").value.trim();
+  setEntry("");
+  if (signingIn) {
+    signingIn = false;
+    if (text) send("operator", { name: text });
+  } else if (state?.test?.prompt) {
+    send("answer", { prompt: state.test.prompt.id, text });
+  } else if (text) {
+    send("start", { serial: text }, `${text} was NOT tested. `);
+  }
+  show();
+}
+
+const actions = {
+  abort() {
+    signingIn = false;
+    setEntry("");
+    send("abort");
+  },
+  pause: () => state?.test && send(state.test.pausing ? "continue" : "pause"),
+  "sign-in"() {
+    signingIn = !signingIn;
+    show();
+  },
+  "last-report": () => !$("last-report").disabled && window.open(`/report/${state.recent[0].id}`),
+};
+const KEYS = { Escape: "abort", F2: "pause", F4: "sign-in", F8: "last-report" };
+
+for (const [id, action] of Object.entries(actions)) {
+  $(id).addEventListener("click", () => {
+    action();
+    $("scan").focus();
+  });
+}
+$("entry").addEventListener("submit", (event) => {
+  event.preventDefault();
+  submit();
+});
+$("scan").addEventListener("input", () => sessionStorage.setItem("entry", $("scan").value));
+document.addEventListener("keydown", (event) => {
+  if (event.key in KEYS && !event.altKey && !event.ctrlKey) {
+    event.preventDefault();
+    if (!event.repeat) actions[KEYS[event.key]]();
+  } else if (event.key === "Tab" && event.target === $("scan") && $("scan").value) {
+    // Some scanners end a code with Tab.
+    event.preventDefault();
+    submit();
+  } else if (event.key.length === 1 && !event.ctrlKey && !event.metaKey) {
+    // A scan lands in the box wherever the focus was left.
+    $("scan").focus();
+  } else if (event.key === "Enter" && event.target === document.body) {
+    submit();
+  }
+});
+
+async function poll() {
+  await exchange("state");
+  setTimeout(poll, POLL_MS);
+}
+
+$("scan").value = sessionStorage.getItem("entry") || "";
+banner("notice", sessionStorage.getItem("notice"));
+poll();
