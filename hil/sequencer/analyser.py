@@ -1,8 +1,9 @@
 """What the steps that use an analyser share: routing, triggering, and keeping the paths with the data."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,8 @@ class Acquisition:
         self, context: RunContext, kind: str, details: dict[str, Any], tolerate: Collection[TraceFlaw]
     ) -> Reading:
         """The raw traces, with all that hil.storage.traces needs to read them."""
-        measured = [self._measure(context, connection, tolerate) for connection in self.connections]
+        measured = [self._measure(context, connection) for connection in self.connections]
+        refuse(context, _repeats(context, [traces.values for traces in measured]), tolerate)
         shared = {
             "sweep": dataclasses.asdict(self.sweep),
             "frequency_index": self.frequency_index,
@@ -75,9 +77,7 @@ class Acquisition:
         }
         return Reading(kind, np.concatenate([traces.values for traces in measured]), details | shared)
 
-    def _measure(
-        self, context: RunContext, connection: Connection, tolerate: Collection[TraceFlaw]
-    ) -> Traces:
+    def _measure(self, context: RunContext, connection: Connection) -> Traces:
         vna, route = context.instrument("vna", Vna), self.cabling.switched(connection.route)
         switch = context.instrument("switch", RfSwitch) if route else None
         if switch:
@@ -87,17 +87,12 @@ class Acquisition:
         traces = vna.measure(self.sweep, connection.parameters)
         if switch:
             switch.confirm()
-        values: ComplexArray = np.asarray(traces.values, complex)
+        values: ComplexArray = np.array(traces.values, complex)
         if values.shape != (len(connection.parameters), self.sweep.points) or not np.isfinite(values).all():
             raise BadPoint("vna", "gave traces that are cut short, NaN or infinite", cure="Check its link.")
         if not self.sweep.has_axis(traces.frequency_hz):
             raise BadPoint(
                 "vna", f"did not sweep {self.sweep}", cure="Leave its settings alone during a run."
-            )
-        previous, context.memory["traces"] = context.memory.get("traces"), values.copy()
-        if previous is not None and np.array_equal(values, previous):
-            refuse(
-                context, [("stale-trace", "gave the previous sweep again", "Check its trigger.")], tolerate
             )
         return dataclasses.replace(traces, values=values)
 
@@ -121,6 +116,17 @@ class Acquisition:
     def _frequencies_hz(self) -> RealArray:
         every_hz = self.sweep.frequencies_hz
         return every_hz if self.frequency_index is None else every_hz[[self.frequency_index]]
+
+
+def _repeats(context: RunContext, sweeps: list[ComplexArray]) -> Iterator[Finding]:
+    """Each sweep is held against the one before it, back to the last point that was kept."""
+    point = context.journal.count_points()
+    earlier = context.memory.get("traces", {}).get(point - 1)
+    context.memory["traces"] = {point - 1: earlier, point: sweeps[-1]}
+    if any(
+        before is not None and np.array_equal(before, now) for before, now in pairwise([earlier, *sweeps])
+    ):
+        yield "stale-trace", "gave the previous sweep again", "Check its trigger."
 
 
 def refuse(context: RunContext, findings: Iterable[Finding], tolerate: Collection[TraceFlaw]) -> None:

@@ -21,9 +21,6 @@ _COHERENCE_OF_A_SIGNAL = 0.5
 def network_flaws(terminals: Sequence[str], s: ComplexArray) -> Iterator[Finding]:
     """For s[frequency, receiving, driven] at the terminals, NaN where not measured."""
     magnitudes = np.nan_to_num(np.abs(s))
-    for at, name in enumerate(terminals):
-        if magnitudes[:, at, at].min() > _OPEN_REFLECTION:
-            yield "open-port", f"sees {name} reflect everything", "Check its cable and the switch's throws."
     if magnitudes.max() > _LARGEST_PASSIVE:
         _, to, source = map(int, np.unravel_index(magnitudes.argmax(), s.shape))
         yield (
@@ -31,6 +28,9 @@ def network_flaws(terminals: Sequence[str], s: ComplexArray) -> Iterator[Finding
             f"measures {magnitudes.max():.3g} from {terminals[source]} to {terminals[to]}, which no antenna gives",
             "Check its calibration, and that the path's loss is not stated too high or removed twice.",
         )
+    for at, name in enumerate(terminals):
+        if magnitudes[:, at, at].min() > _OPEN_REFLECTION:
+            yield "open-port", f"sees {name} reflect everything", "Check its cable and the switch's throws."
 
 
 def pattern_flaws(traces: Mapping[str, ComplexArray]) -> Iterator[Finding]:

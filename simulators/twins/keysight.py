@@ -16,6 +16,8 @@ class KeysightOptions(ScpiVnaOptions):
     interpolates: bool = True
     """False switches correction off on any other grid than the calibration's."""
     signed_integers: bool = True
+    signed_format: bool = False
+    """Answers FORM? with REAL,+64."""
     calibrations: tuple[str, ...] = ("CalSet_1",)
     """The stored ones; the first is applied. The one that the bench names is there too."""
 
@@ -70,7 +72,7 @@ class KeysightTwin(ScpiVnaTwin):
         self.fixed("SYSTem:ACTive:CHANnel?", self.whole(self.channel))
         self.fixed("SYSTem:CHANnels:CATalog?", f'"{self.channel}"')
         self.fixed("DISPlay:WINDow<n>:CATalog?", '"1"')
-        self.real_or_ascii_format()
+        self.real_or_ascii_format("+" * self.options.signed_format)
         self.choice("FORMat:BORDer", "order", "NORMal|SWAPped")
         self.choice("TRIGger[:SEQuence]:SOURce", "trigger", "IMMediate|EXTernal|MANual")
         self.choice("TRIGger[:SEQuence]:SCOPe", "scope", "ALL|CURRent")

@@ -167,7 +167,7 @@ class ScpiVnaTwin(WireTwin):
     def fixed(self, headers: str, reply: str) -> None:
         self.scpi.on(headers, lambda _: reply)
 
-    def real_or_ascii_format(self) -> None:
+    def real_or_ascii_format(self, sign: str = "") -> None:
         """As Keysight and Rohde & Schwarz have it: a bare REAL is 32-bit."""
 
         def put(call: Call) -> None:
@@ -178,7 +178,7 @@ class ScpiVnaTwin(WireTwin):
             self.values["bits"] = bits if is_real else 0
 
         def get() -> str:
-            return f"{'REAL' if self.values['bits'] else 'ASC'},{self.whole(self.values['bits'])}"
+            return f"{'REAL' if self.values['bits'] else 'ASC'},{sign}{self.values['bits']}"
 
         self.stored("FORMat[:DATA]", get, put)
 
