@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.errors import InstrumentError
+from hil.errors import BadPoint
 
 _TOLERANCE_DEG = 3.0
 _NEAREST_BINS = 4
@@ -34,7 +34,7 @@ class BootWatch:
         if self.rebooted and self._before:
             change_deg = min(_change_deg(before, now) for before in self._before)
             if change_deg > _TOLERANCE_DEG:
-                raise InstrumentError(
+                raise BadPoint(
                     self._role,
                     f"has rebooted, and its own leakage has changed as much as {change_deg:.1f} deg of phase would",
                     cure="Data from before and after must not be mixed. 'hil resume' tests that on an earlier "

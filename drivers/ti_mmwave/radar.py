@@ -80,7 +80,6 @@ class TiMmwave(Radar):
                 cure = "Copy the bench file and write the real address there, or rehearse with --dry-run."
                 raise InstrumentError(self.role, f"has the placeholder {address} for its {name}", cure=cure)
         self._is_open = True
-        self._sensor.forget()
         self._sensor.stop()
         self._sensor.version()
         self._sensor.read_status()
@@ -99,10 +98,12 @@ class TiMmwave(Radar):
                 self._sensor.load(self._loaded)
         finally:
             self._is_open = False
+            self._sensor.forget()
             self._watch.forget()
             self._let_go()
 
     def reconnect(self) -> None:
+        """Unlike closing, this remembers what the radar holds, so that a retry need not configure it again."""
         self._let_go()
         self.open()
 
@@ -227,7 +228,7 @@ class TiMmwave(Radar):
             card.collect(packets, self._patience_s(burst))
             if packets.missing:
                 self._sensor.console.explain_silence()
-            self._sensor.finish()
+            self._sensor.stop()
             stream = card.finish(packets)
         words = np.frombuffer(stream, "<i2", len(stream) // setup.loop_bytes * setup.loop_bytes // 2)
         loops = decode(words, setup.loop, Layout())
@@ -249,7 +250,7 @@ class TiMmwave(Radar):
                 except TransientFault:
                     self._sensor.console.explain_silence()
                     raise
-            self._sensor.finish()
+            self._sensor.stop()
             if surplus := self._data.drain():
                 problem = "sent more on its data port than its frames hold"
                 raise TransientFault(self.role, problem, reply=surplus, cure="Check the USB cable.")

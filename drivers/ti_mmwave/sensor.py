@@ -24,7 +24,7 @@ class Sensor:
         self._held: tuple[str, ...] | None = None
         """The commands that the radar is known to hold, so that it can be started without them."""
         self._pending: tuple[str, ...] = ()
-        self._restarts = False
+        self._may_be_running = True
         self.data_baud = USUAL_DATA_BAUD
         self.was_fresh = False
         """Whether it had never been started when it was last asked."""
@@ -54,19 +54,20 @@ class Sensor:
         with suppress(Unknown):
             facts = self._facts("queryDemoStatus")
             self.was_fresh = facts.get("Sensor State") == _FRESH
-            self.console.has_booted |= self.was_fresh
+            if self.was_fresh:
+                self.console.has_booted, self._held, self.coefficients = True, None, None
             if re.fullmatch(r"[1-9][0-9]{3,6}", baud := facts.get("Data port baud rate", "")):
                 self.data_baud = int(baud)
 
     def configure(self, commands: tuple[str, ...]) -> None:
         """Leaves the sensor stopped, and ready for `start`. Only the whole set is ever accepted."""
-        self._restarts, self._held = commands == self._held and self.console.in_step, None
+        if commands != self._held or self._may_be_running or not self.console.in_step:
+            self.stop()
+            self.read_status()
         self._pending = commands
-        if self._restarts:
+        if commands == self._held:
             return
-        self.stop()
-        self.read_status()
-        self.coefficients = None
+        self._held = self.coefficients = None
         for command in commands:
             try:
                 ignored = [line for line in self.console.ask(command) if line.startswith("Ignored")]
@@ -80,11 +81,13 @@ class Sensor:
         self.coefficients = commands[-1]
 
     def start(self) -> None:
-        command = "sensorStart 0" if self._restarts else "sensorStart"
+        command = "sensorStart 0" if self._held else "sensorStart"
+        self._may_be_running = True
         try:
             lines = self.console.ask(command, _START_TIMEOUTS * self.console.timeout_s)
         except Refused as refusal:
-            if self._restarts:
+            if self._held:
+                self.forget()
                 raise TransientFault(
                     self._role, "has lost its configuration", command, refusal.reply
                 ) from None
@@ -95,18 +98,16 @@ class Sensor:
         self.console.has_booted |= any("Init Calibration" in line for line in lines)
         if ignored := [line for line in lines if line.startswith("Ignored")]:
             raise TransientFault(self._role, "was running already", command, ignored[0])
-
-    def finish(self) -> None:
-        """After a burst that went well. A finite burst leaves the sensor started."""
-        self.stop()
         self._held = self._pending
 
     def stop(self) -> None:
+        """Needed even after a finite burst, which leaves the sensor started."""
         try:
             self.console.ask("sensorStop", self._clock.wall_seconds(LONGEST_FRAME_S))
         except TransientFault:
             self.console.send_blind("sensorStop")
             raise
+        self._may_be_running = False
 
     def load(self, coefficients: str) -> None:
         """One command makes a partial configuration, so the next start needs the whole set."""

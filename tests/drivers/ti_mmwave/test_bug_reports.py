@@ -7,7 +7,7 @@ import pytest
 
 from hil.drivers.ti_mmwave.card import Card
 from hil.drivers.ti_mmwave.settings import TiSettings
-from hil.errors import InstrumentError, TransientFault
+from hil.errors import BadPoint, InstrumentError, TransientFault
 from hil.instruments.base import Context
 from support.radars import CORNER, FLAWLESS, NO_CARD, echo, ti_board
 
@@ -166,9 +166,9 @@ def test_data_from_before_and_after_a_reboot_is_mixed_only_if_the_phases_held(tm
         board.radar.reconnect()
         board.world.set_scene([CORNER | {"range_m": 2.0, "azimuth_deg": 30}])
         if spread_deg:
-            with pytest.raises(InstrumentError, match=r"leakage has changed.*hil resume") as caught:
-                board.radar.capture(1)
-            assert not isinstance(caught.value, TransientFault)
+            for _ in range(6):
+                with pytest.raises(BadPoint, match=r"leakage has changed.*hil resume"):
+                    board.radar.capture(1)
             board.radar.identify()
         assert board.radar.capture(1).any()
 

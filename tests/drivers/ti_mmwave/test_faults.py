@@ -29,6 +29,7 @@ def test_a_passing_fault_is_transient_and_the_next_try_is_right(tmp_path, entry,
         assert is_stopped(board)
         board.world.begin_point(0, 0.0)
         assert np.array_equal(board.radar.capture(3), sound)
+        assert board.lines.count("flushCfg") == (2 if fault == "reboot" else 1)
 
 
 def test_a_lost_packet_is_named_even_if_the_chirps_asked_for_are_whole(tmp_path):
@@ -102,3 +103,29 @@ def test_make_safe_stops_it_after_an_interrupt_at_any_byte(tmp_path, monkeypatch
             assert is_stopped(board) and not (board.twin.card and board.twin.card.recording)
             board.world.begin_point(0, 0.0)
             assert np.array_equal(board.radar.capture(1), sound)
+
+
+def test_a_reboot_between_captures_is_noticed(tmp_path):
+    with ti_board(tmp_path) as board:
+        board.radar.capture(1)
+        board.twin.reboot()
+        with pytest.raises(TransientFault, match="has rebooted"):
+            board.radar.capture(1)
+        assert np.allclose(*board.captured_and_true(1), atol=1.5)
+
+
+def test_a_configuration_that_was_cut_short_is_sent_again_whole(tmp_path, monkeypatch):
+    write = SerialLink.write
+
+    def cut_short(link, data):
+        write(link, data[:14] if data.startswith(b"frameCfg") else data)
+        if data.startswith(b"frameCfg"):
+            raise KeyboardInterrupt
+
+    with ti_board(tmp_path) as board:
+        board.radar.capture(1)
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(SerialLink, "write", cut_short)
+            board.radar.capture(40)
+        board.radar.make_safe()
+        assert np.allclose(*board.captured_and_true(1), atol=1.5)

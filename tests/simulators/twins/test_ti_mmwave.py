@@ -214,10 +214,9 @@ def test_xwr_streams_from_it(tmp_path, device, name, masks):
     with ti_board(tmp_path, connect=False, real_time=True, **entry) as board:
         leads = board.leads
         radar = {
-            "device": device, "port": leads["command_port"], "frequency": 77.0, "idle_time": 50.0, "adc_start_time": 7.0,
-            "ramp_end_time": 73.0, "tx_start_time": 1.0, "freq_slope": 30.0, "adc_samples": 128,
-            "sample_rate": 4000,
-            "frame_length": 16, "frame_period": 20.0,
+            "device": device, "port": leads["command_port"], "frequency": 77.0, "idle_time": 50.0,
+            "adc_start_time": 7.0, "ramp_end_time": 73.0, "tx_start_time": 1.0, "freq_slope": 30.0,
+            "adc_samples": 128, "sample_rate": 4000, "frame_length": 16, "frame_period": 20.0,
         }  # fmt: skip
         capture = {
             "sys_ip": leads["host_address"], "fpga_ip": leads["card_address"], "timeout": 10.0,
