@@ -17,10 +17,11 @@ from hil.errors import InputError
 Loaders = dict[str, Callable[[], Any]]
 """Each gives an array, a text, or None for MATLAB's empty matrix."""
 
-_DAMAGE = (
+DAMAGE = (
     OSError, EOFError, ValueError, TypeError, KeyError, IndexError, RuntimeError, NotImplementedError, SyntaxError,
     TokenError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
+"""What the libraries raise on a file that is damaged or cut short."""
 _MAX_GROUP_DEPTH = 3
 
 
@@ -60,7 +61,7 @@ def open_arrays(path: Path) -> Iterator[Loaders]:
                 yield _hdf5_loaders(file)
     except InputError:
         raise
-    except (*_DAMAGE, MatReadError) as error:
+    except (*DAMAGE, MatReadError) as error:
         raise InputError(f"the file is damaged or cut short ({error}). Copy or save it again.") from error
 
 

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 import hil
+from hil.formats.ti.boards import find_board
 from support.cli import hil_command
 from support.made_calibrations import made_calibration
 from support.user_files import AZIMUTH_DEG, assert_same_capture, load_cleanly, response_fields, sample_fields
@@ -136,3 +138,15 @@ def test_xarray_opens_a_network(tmp_path):
     hil.export(tmp_path / "a.s2p", tmp_path / "a.nc")
     with xarray.open_dataset(tmp_path / "a.nc") as dataset:
         assert dataset.s_re.sel(network_frequency_hz=1e9, receiving_port=2, driven_port=1) == 0.21
+
+
+def test_the_ti_line_finds_the_board_of_a_run_and_the_antennas_by_their_places(tmp_path):
+    calibration = made_calibration(provenance={"instruments": {"radar": {"model": "IWR1843BOOST"}}})
+    with pytest.raises(hil.InputError, match="transmitters="):
+        hil.export(calibration, tmp_path / "mirrored.cfg")
+    outer = find_board("IWR1843BOOST").geometry([1, 3], pitch_m=1.95e-3)
+    on_board = dataclasses.replace(calibration, model=dataclasses.replace(calibration.model, geometry=outer))
+    pairs = np.array(hil.export(on_board, tmp_path / "line.cfg")["line"].split()[2:], float).view(complex)
+    flattened = pairs.reshape(3, 4)[[0, 2]] * calibration.model.channel_gains
+    np.testing.assert_allclose(flattened, abs(flattened[0, 0]), atol=1e-4)
+    assert (pairs[4:8] == 1).all()

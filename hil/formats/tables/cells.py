@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hil.errors import InputError, suggest
 from hil.formats.conventions import EXPORTED_CALIBRATION
+from hil.formats.named_arrays import DAMAGE
 from hil.formats.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -114,7 +115,7 @@ def _sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, list[Row]]]:
         with path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(stream, data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, SyntaxError, OSError) as error:
+    except DAMAGE as error:
         raise InputError(
             f"{path} is no workbook, or is damaged or cut short ({error}). Save it again."
         ) from error
