@@ -10,9 +10,11 @@ from hil.api import batch_workers
 from hil.api.batch_job import Job, Outcome
 from hil.engine.method import find_method
 from hil.errors import InputError
+from hil.formats.given import is_for_readers
 from hil.formats.json_text import to_json
 from hil.formats.output import new_file, refuse_existing
 from hil.formats.text import some_of
+from hil.schema import labelled, validate
 from hil.storage.run import is_run
 
 FORMAT_VERSION = 1
@@ -33,7 +35,8 @@ def recalibrate_runs(
 ) -> dict[str, Any]:
     """Returns what it writes to `batch.json`. `on_done` is given each run's entry, and the number of runs."""
     if method is not None:
-        find_method(method)
+        options = {name: value for name, value in (settings or {}).items() if not is_for_readers(name)}
+        validate(find_method(method).options, options, labelled(f"option of {method}"))
     if scheduler is not None and processes is not None:
         raise InputError("Choose --jobs (this machine's cores) or --scheduler (a cluster), not both.")
     targets = _targets(_runs_in(inputs), out)

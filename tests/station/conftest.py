@@ -1,0 +1,1 @@
+from support.services import own_outbox  # noqa: F401
