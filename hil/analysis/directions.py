@@ -46,7 +46,7 @@ def verify_directions(
             figures[f"{prefix}resolution_deg"] = resolution
     inside = calibration.coverage.holds(sweep.azimuth_deg, sweep.elevation_deg)
     problems, warnings = _findings(calibration, sweep, mismatch, inside)
-    curves = {_LABELS[prefix]: power for prefix, power in mismatch.items()}
+    curves = {_LABELS[prefix]: mismatch[prefix] for prefix in reversed(mismatch)}
     return Verification(
         power_db(float(mismatch[""].mean())),
         power_db(float(mismatch["uncalibrated_"].mean())),

@@ -32,7 +32,10 @@ def sidelobes(pattern: ArrayLike, *, periodic: bool = False) -> Sidelobes | None
     if periodic:
         power = np.roll(power, len(power) // 2 - int(power.argmax()))
     peak = int(power.argmax())
-    rises_after, rises_before = np.diff(power[peak:]) > 0, np.diff(power[peak::-1]) > 0
+    # Noise may ripple the top of a measured beam, so a minimum counts only below half power.
+    rises_after, rises_before = (
+        (np.diff(side) > 0) & (side[:-1] < side[0] / 2) for side in (power[peak:], power[peak::-1])
+    )
     last = peak + int(rises_after.argmax()) if rises_after.any() else len(power) - 1
     first = peak - int(rises_before.argmax()) if rises_before.any() else 0
     outside = np.concatenate([power[:first], power[last + 1 :]])

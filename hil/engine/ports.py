@@ -76,7 +76,11 @@ def _sides(
     for name in (side,) if side else (usual, *counts):
         if counts[name] == ports:
             return {name: slice(0, ports)}
-    if ports == transmitters + receivers:
+    # A side that was left out stands as one element at the origin, and must not make up the numbers.
+    is_stated = all(
+        len(side_m) > 1 or side_m.any() for side_m in (geometry.tx_positions_m, geometry.rx_positions_m)
+    )
+    if is_stated and ports == transmitters + receivers:
         return {"tx": slice(0, transmitters), "rx": slice(transmitters, ports)}
     wanted = f"the {side} side" if side else "one side"
     raise InputError(
@@ -215,11 +219,13 @@ def _check_order(
     others = ~np.eye(len(positions_m), dtype=bool)
     level_db = np.where(others, amplitude_db(s[ports, ports]), -np.inf)
     apart_m = np.where(others, np.linalg.norm(positions_m[:, None] - positions_m, axis=-1), np.inf)
-    is_near = apart_m < 1.6 * apart_m.min(axis=1, keepdims=True)
+    # Crossed dipoles share a place and barely couple, so they set no scale.
+    nearest_m = np.where(apart_m > 0, apart_m, np.inf).min(axis=1, keepdims=True)
+    is_near = others & (apart_m <= 1.6 * nearest_m)
     lead_db = level_db.max(axis=1) - np.where(is_near, level_db, -np.inf).max(axis=1)
     odd = np.flatnonzero((lead_db > 3) & (level_db.max(axis=1) > -35))
     if len(odd):
-        is_line = np.linalg.matrix_rank(positions_m - positions_m[0], tol=0.01 * apart_m.min()) == 1
+        is_line = np.linalg.matrix_rank(positions_m - positions_m[0], tol=0.01 * nearest_m.min()) == 1
         (problems if is_line and lead_db[odd].max() > 4.5 else warnings).append(
             f"Port {', '.join(str(ports.start + port + 1) for port in odd)} couples more to a distant element "
             "than to its neighbours. The ports may be in another order than the positions."

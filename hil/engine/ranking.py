@@ -1,10 +1,11 @@
 """Tries every method that the data allows, and keeps that which best predicts points it was not given."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import Field, create_model
 
 from hil import plugins
 from hil.engine.calibration import Calibration, Figure
@@ -16,9 +17,8 @@ from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.validation import folds, held_out_mismatch
-from hil.errors import InputError, suggest
+from hil.errors import InputError
 from hil.schema import labelled, validate
-from hil.units import Hertz
 
 # Where the data cannot decide, a model that holds in more directions comes first.
 _UNSCORED_ORDER = ("sparse-scene", "impedance", "transmit-coupling", "boresight", "average")
@@ -26,18 +26,31 @@ _TIE_DB = 0.01
 _MANY_POINTS = 300
 
 
-class BestOptions(SweepOptions):
-    """Any other option goes to the methods that take it."""
-
-    model_config = ConfigDict(extra="allow")
-
+class _Choice(SweepOptions):
     methods: tuple[str, ...] | None = Field(None, min_length=1)
     """The methods to try. The default is all."""
-    frequency_hz: Hertz | None = None
-    """For the methods that read an S-matrix."""
 
 
-def best(measurements: Measurements, options: BestOptions) -> Calibration:
+def _with_every_methods_options() -> type[_Choice]:
+    """Each is checked by the methods that take it."""
+    fields: dict[str, Any] = {}
+    for name in plugins.names("methods"):
+        with contextlib.suppress(InputError):  # One that cannot be loaded says so when it is tried.
+            for option in () if name == "best" else find_method(name).options.model_fields:
+                fields[option] = (
+                    Any,
+                    Field(None, description=f"Handed on to {name}, and any other that takes it."),
+                )
+    own = _Choice.model_fields
+    return create_model(
+        "BestOptions", __base__=_Choice, **{key: fields[key] for key in fields if key not in own}
+    )
+
+
+BestOptions = _with_every_methods_options()
+
+
+def best(measurements: Measurements, options: _Choice) -> Calibration:
     settings = _settings(measurements, options)
     failures: dict[str, str] = {}
     sweep = None if lacks_directions(measurements) else merge_repeats(sweep_to_fit(measurements, options))[0]
@@ -80,15 +93,12 @@ def best(measurements: Measurements, options: BestOptions) -> Calibration:
     return _with_ranking(solved[winner], {name: scores_db[name] for name in ranking}, is_held_out, warnings)
 
 
-def _settings(measurements: Measurements, options: BestOptions) -> dict[str, dict[str, Any]]:
+def _settings(measurements: Measurements, options: _Choice) -> dict[str, dict[str, Any]]:
     """The options of each method that can use this kind of data."""
     methods = {
         name: find_method(name) for name in options.methods or plugins.names("methods") if name != "best"
     }
     given = options.model_dump(exclude_none=True, exclude={"methods"})
-    known = {field for method in (METHOD, *methods.values()) for field in method.options.model_fields}
-    for name in given.keys() - known:
-        raise InputError(f"option of best: {name}: no method takes it. {suggest(name, known)}")
     lacking = {name: lack for name, method in methods.items() if (lack := method.lacks(measurements))}
     if len(lacking) == len(methods):
         raise InputError(
@@ -101,6 +111,14 @@ def _settings(measurements: Measurements, options: BestOptions) -> dict[str, dic
                 key: value for key, value in given.items() if key in method.options.model_fields
             }
             validate(method.options, settings[name], labelled(f"option of {name}"))
+    unused = (
+        given.keys()
+        - _Choice.model_fields.keys()
+        - {key for own in settings.values() for key in own}
+        - {"frequency_hz"}
+    )
+    if unused:
+        raise InputError(f"option of best: {min(unused)}: none of {', '.join(settings)} takes it.")
     return settings
 
 
@@ -147,7 +165,7 @@ def _with_ranking(
     )
 
 
-METHOD: Method[BestOptions] = Method(
+METHOD: Method[_Choice] = Method(
     "Every method that the data allows, ranked on held-out points; keeps the winner",
     BestOptions,
     best,

@@ -46,5 +46,7 @@ def test_hands_on_options_and_refuses_those_that_no_method_takes():
     assert calibrate("best", capture, methods=["angle-table"], smoothing=False).options["smoothing"] is False
     with pytest.raises(InputError, match="Did you mean 'smoothing'"):
         calibrate("best", capture, smothing=False)
+    with pytest.raises(InputError, match="none of average takes it"):
+        calibrate("best", capture, methods=["average"], smoothing=False)
     with pytest.raises(InputError, match="No method can use this data"):
         solve("best", Measurements())

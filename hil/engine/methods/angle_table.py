@@ -2,7 +2,6 @@
 
 import dataclasses
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -20,7 +19,7 @@ from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
-from hil.engine.sweeps.separation import noise_share, separate
+from hil.engine.sweeps.separation import channel_parts, noise_share, separate
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.tables import scaled_to_one, smoothed_table, sparsity_warnings
 from hil.engine.sweeps.validation import folds, held_out_mismatch
@@ -87,9 +86,9 @@ def _side(table: DirectionTable, range_m: float | None = None) -> SideModel:
 
 def _smoothed(sweep: Sweep) -> _Fit:
     parts = separate(sweep)
-    model: dict[str, Any] = {"channel_gains": parts.channel_gains}
+    model, factor, error = channel_parts(sweep, parts)
     figures: dict[str, Figure] = {"separable": parts.channel_gains is None and parts.remainder is None}
-    error, held_out = parts.unmodelled, []
+    held_out = []
     for name, vectors in (("tx", parts.tx), ("rx", parts.rx)):
         if vectors.shape[1] == 1:
             held_out.append(vectors)
@@ -99,12 +98,7 @@ def _smoothed(sweep: Sweep) -> _Fit:
         figures[f"{name}_smoothing_deg"] = smoothed.length_deg
         error += smoothed.error
         held_out.append(smoothed.held_out)
-    predicted = outer(*held_out) * (1 if parts.channel_gains is None else parts.channel_gains)
-    if parts.remainder is not None:
-        smoothed = smoothed_table(sweep, parts.remainder, None)
-        model["channel_table"] = smoothed.table
-        error += smoothed.error / predicted[0].size
-        predicted = predicted * smoothed.held_out
+    predicted = outer(*held_out) * factor
     return _Fit(sweep.model(**model), mismatch_per_direction(predicted, sweep.residual()), error, figures)
 
 

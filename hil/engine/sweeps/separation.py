@@ -1,6 +1,7 @@
 """Splits a sweep's errors into a transmit part, a receive part, and what belongs to neither."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import aligned, common_vector, in_phase, outer, overlaps, split_sides
 from hil.engine.sweeps.smoothing import Smoother
 from hil.engine.sweeps.sweep import Sweep, unit_norm
-from hil.engine.sweeps.tables import resolves_detail
+from hil.engine.sweeps.tables import resolves_detail, smoothed_table
 
 _PLAINLY_NOT_NOISE = 10**-2.5
 _PRIOR_DEGREES_OF_FREEDOM = 8
@@ -72,6 +73,18 @@ def separate(sweep: Sweep, strictly: bool = False) -> Separation:
         remainder = 1 + left * product.conj() / (strength + 1e-3 * strength.mean())
         return Separation(tx, rx, gains, remainder, noise, unmodelled)
     return Separation(tx, rx, gains, None, noise, unmodelled + is_smooth * shared * float(power.mean()))
+
+
+def channel_parts(sweep: Sweep, parts: Separation) -> tuple[dict[str, Any], ComplexArray, float]:
+    """What belongs to neither side: as parts of a model, as a held-out factor, and the error that it leaves."""
+    factor = np.ones(sweep.response.shape, complex) * (
+        1 if parts.channel_gains is None else parts.channel_gains
+    )
+    if parts.remainder is None:
+        return {"channel_gains": parts.channel_gains}, factor, parts.unmodelled
+    smoothed = smoothed_table(sweep, parts.remainder, None)
+    model = {"channel_gains": parts.channel_gains, "channel_table": smoothed.table}
+    return model, factor * smoothed.held_out, parts.unmodelled + smoothed.error / factor[0].size
 
 
 def noise_share(sweep: Sweep) -> float:

@@ -1,7 +1,5 @@
 """Response = coupling x (geometry x smooth correction): Yang, McKelvey, Viberg and Xu 2015."""
 
-from typing import Any
-
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
@@ -17,9 +15,9 @@ from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats, outer
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
-from hil.engine.sweeps.separation import separate
+from hil.engine.sweeps.separation import channel_parts, separate
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import smoothed_table, sparsity_warnings
+from hil.engine.sweeps.tables import sparsity_warnings
 from hil.errors import InputError
 
 _CURE = "Measure more directions, or with less noise."
@@ -39,11 +37,11 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
         return single_direction(sweep)
     sweep = sweep.noting(warnings=sparsity_warnings(sweep))
     parts = separate(sweep)
-    model: dict[str, Any] = {"channel_gains": parts.channel_gains}
+    model, factor, error = channel_parts(sweep, parts)
     figures: dict[str, Figure] = {}
     arrays: dict[str, Array] = {}
     plots: list[Plot] = []
-    error, held_out = parts.unmodelled, []
+    held_out = []
     for name, residual in (("tx", parts.tx), ("rx", parts.rx)):
         if residual.shape[1] == 1:
             held_out.append(residual)
@@ -62,12 +60,7 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
             relative = coupling / np.diag(coupling)[:, None]
             figures[f"{name}_condition_number"] = float(np.linalg.cond(relative))
             plots.append(matrix_plot(f"{name.upper()} coupling matrix", relative, "Element", "Channel"))
-    predicted = outer(*held_out) * (1 if parts.channel_gains is None else parts.channel_gains)
-    if parts.remainder is not None:
-        smoothed = smoothed_table(sweep, parts.remainder, None)
-        model["channel_table"] = smoothed.table
-        error += smoothed.error / predicted[0].size
-        predicted = predicted * smoothed.held_out
+    predicted = outer(*held_out) * factor
     was_held_out = np.isfinite(predicted).all(axis=(1, 2))
     mismatch = np.where(
         was_held_out, mismatch_per_direction(np.nan_to_num(predicted), sweep.residual()), np.nan

@@ -23,7 +23,7 @@ from hil.engine.ports import ArrayNetwork, SideName, array_network, lacks_networ
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
-from hil.engine.sweeps.separation import separate
+from hil.engine.sweeps.separation import channel_parts, separate
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.validation import accuracy_findings
 from hil.errors import InputError
@@ -122,7 +122,8 @@ def _with_patterns(
 ) -> tuple[ArrayModel, float | None]:
     parts = separate(sweep, strictly=options.patterns != "embedded")
     sides: dict[str, SideModel] = {}
-    errors = [parts.unmodelled]
+    channels, _, unmodelled = channel_parts(sweep, parts)
+    errors = [unmodelled]
     for side, elements in zip(_SIDES, sweep.geometry.shape, strict=True):
         if elements > 1:
             settings = (
@@ -136,7 +137,7 @@ def _with_patterns(
             sides[side] = fit.model
             errors.append(np.nan if fit.error is None else fit.error)
     error = float(np.sum(errors))
-    return sweep.model(channel_gains=parts.channel_gains, **sides), None if np.isnan(error) else error
+    return sweep.model(**channels, **sides), None if np.isnan(error) else error
 
 
 def _over_frequency(
