@@ -7,7 +7,7 @@ from support.sparse_scenes import Scene
 
 def reversed_stage(seed, **settings):
     scene = Scene(seed, **settings)
-    return scene, scene.fields(true_stage_m=scene.stage_m[::-1])
+    return scene, scene.fields(true_stage_m=scene.stage_m[-1] - scene.stage_m)
 
 
 def stuck_stage(seed, **settings):

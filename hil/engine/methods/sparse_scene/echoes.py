@@ -69,7 +69,9 @@ class Echoes:
         values, shapes = self.values, self.aperture.gate.shapes
         if not any(values[name].any() for name in ("sweep", "tx_delay", "rx_delay")):
             return None
-        tx, rx = (linalg.expm(self.structure.delays(values, side)[:, None, None] * shapes[0]) for side in SIDES)
+        tx, rx = (
+            linalg.expm(self.structure.delays(values, side)[:, None, None] * shapes[0]) for side in SIDES
+        )
         shared = linalg.expm(np.tensordot(values["sweep"], shapes, 1))
         return np.asarray((shared @ tx).astype(np.complex64)[:, None] @ rx.astype(np.complex64))
 
@@ -81,7 +83,7 @@ class Echoes:
         self._path_slope += rays.mean(axis=0)
         turns = [centred(np.sum(rays * towards, axis=-1), 0) for towards in (self._sideways, self._upward)]
         pattern = pattern_terms(rays[..., 0]) @ self.values["pattern"] / 2
-        size = self.ranges_m / paths_m * np.exp(np.minimum(level.real + pattern, 20))
+        size = self.ranges_m / paths_m * np.exp(np.minimum(level.real + pattern, 9))
         phase = self.aperture.wavenumber * (paths_m - self.ranges_m + turns[0] * self.values["bearing"])
         return paths_m, phasors(phase + level.imag) * size.astype(np.float32), turns
 
@@ -131,12 +133,12 @@ class Echoes:
 
     @cached_property
     def misfit(self) -> float:
-        return float(np.sum(np.abs(self.residual) ** 2, dtype=float))
+        return float(np.sum(np.square(np.abs(self.residual), dtype=float)))
 
     @cached_property
     def energies(self) -> RealArray:
         """[position, target]"""
-        return np.asarray(np.sum(np.abs(self.of_targets) ** 2, axis=(0, 1, 4), dtype=float))
+        return np.asarray(np.sum(np.square(np.abs(self.of_targets), dtype=float), axis=(0, 1, 4)))
 
     def chain(self, name: str) -> Array:
         """[position, column, unknown]: the derivatives of a scene unknown as sums of each position's columns.

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.engine.methods.sparse_scene.echoes import Echoes
 from hil.engine.methods.sparse_scene.fit import Fit, invert
 from hil.engine.methods.sparse_scene.unknowns import Unknowns
 
@@ -19,10 +20,11 @@ _RULES = {
     "pattern": (2.0, 1.0), "aspect": (6.0, 0.5), "radius": (3.0, 0.2), "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3),
     "scale": (4.0, 0.1), "stage": (4.0, 1e-3), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
 }  # fmt: skip
-_EACH_TARGET_APART = ("aspect", "bearing")
+_EACH_TARGET_APART = ("radius", "aspect", "bearing")
 _SPREADS = np.geomspace(1e-4, 1, 41)  # of the widest
 _LEAST_TILT_RAD = 0.002
 _WORTH_A_CHANGE = 1.0
+_ASTRAY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +57,26 @@ def reconsider(fit: Fit, candidates: Collection[str]) -> Unknowns | None:
         best = int(np.argmax([gain for gain, _ in offers]))
         if offers[best][0] <= 0:
             break
-        spreads[groups[best].index], changed = offers[best][1], True
-    return unknowns.with_vectors(names, values, spreads) if changed else None
+        for group, (gain, spread) in zip(groups, offers, strict=True):
+            # Targets that no longer need an unknown of their own can all give it up at once.
+            leaves_too = group.name == groups[best].name and gain > 0 and not spread and not offers[best][1]
+            if group is groups[best] or leaves_too:
+                spreads[group.index], changed = spread, True
+    if not changed:
+        return None
+    # Leaving a group out shifts the others, so start them where the linearised problem puts them.
+    awake = np.flatnonzero(spreads)
+    values = np.where(np.isinf(spreads), values, 0)
+    values[awake] += invert(curvature[np.ix_(awake, awake)] + np.diag(spreads[awake] ** -2.0)) @ pull[awake]
+    revised = unknowns.with_vectors(names, values, spreads)
+    if (
+        revised.is_plausible
+        and Echoes(fit.echoes.aperture, fit.echoes.structure, revised).misfit < _ASTRAY * fit.echoes.misfit
+    ):
+        return revised
+    # The problem is too far from linear for that: let the new groups in from where the fit stands.
+    values, present = unknowns.vectors(names)
+    return unknowns.with_vectors(names, values, np.maximum(spreads, present))
 
 
 def _groups(unknowns: Unknowns, names: list[str]) -> Iterator[_Group]:
@@ -83,18 +103,19 @@ def _offer(
     if present:
         # Takes the group's own prior back out of its posterior.
         within = np.searchsorted(awake, group.index)
-        precision = invert(covariance[np.ix_(within, within)])
+        own = covariance[within[:, None], within]
+        precision = invert(own) if len(own) > 1 else 1 / own
         drive = precision @ (covariance[within] @ pull[awake])
         information = precision - np.diag(spreads[group.index] ** -2.0)
     else:
-        link = curvature[np.ix_(group.index, awake)]
+        link = curvature[group.index][:, awake]
         explained = link @ covariance
         drive = pull[group.index] - explained @ pull[awake]
-        information = curvature[np.ix_(group.index, group.index)] - explained @ link.T
+        information = curvature[group.index[:, None], group.index] - explained @ link.T
         # The evidence's slope at zero spread. Where that is within chance, the eigenvalues are not needed.
         if len(drive) > 16 and drive @ drive < np.trace(information) + np.linalg.norm(information):
             return 0.0, 0.0
-    strengths, axes = np.linalg.eigh(information)
+    strengths, axes = np.linalg.eigh(information) if len(drive) > 1 else (information[0], np.ones((1, 1)))
     strengths, drive = np.maximum(strengths, 0), axes.T @ drive
     variances = np.append(group.spreads, present)[:, None] ** 2
     evidence = 0.5 * np.sum(

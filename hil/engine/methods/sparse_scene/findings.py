@@ -11,12 +11,12 @@ from hil.engine.geometry import angles_deg
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.first_guess import FirstGuess
 from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.ml import noise_floor, unexplained
+
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.windows import inside
 
-_FAINTEST_TARGET = 10 ** (-17 / 10)  # of the median of the strongest three; anything fainter is a stray
+_FAINTEST_TARGET = 10 ** (-15 / 10)  # of the median of the strongest three; anything fainter is a stray
 _DIRECTIONS = 41
 
 
@@ -26,6 +26,7 @@ class Findings:
     options: SceneOptions
     guess: FirstGuess
     fit: Fit
+    lobe_margin: float
 
     @property
     def aperture(self) -> Aperture:
@@ -74,14 +75,6 @@ class Findings:
     @cached_property
     def predicted(self) -> float:
         return predicted_mismatch(self.fit, *self.directions_deg)
-
-    @cached_property
-    def noise(self) -> float:
-        return noise_floor(self.fit)
-
-    @cached_property
-    def unexplained(self) -> float:
-        return unexplained(self.fit)
 
     def powers(self, axes: tuple[int, ...]) -> tuple[RealArray, RealArray]:
         """The mean power of the data and of the residual, over these axes of [tx, rx, position, row]."""

@@ -51,9 +51,29 @@ class Fit:
         data = self.echoes.aperture.data
         fitted = np.count_nonzero(self.unknowns.vectors(self.normal.names)[1]) / 2
         freedom = max(data.size - data[:, :, 0].size - fitted, data.size / 4)
-        return float(
-            self.echoes.misfit / freedom + _PRECISION * self.echoes.energies.sum() / data.size + 1e-12
-        )
+        return float(self.echoes.misfit / freedom + _PRECISION * np.mean(np.abs(data) ** 2) + 1e-12)
+
+    @cached_property
+    def noise(self) -> float:
+        """The most of that which may be noise: as measured beside the window, or in its quietest ranges."""
+        gate, residual = self.echoes.aperture.gate, self.echoes.residual
+        filters = gate.envelopes(np.linspace(*gate.band_m, 2 * residual.shape[-1]))[0]
+        filters /= np.linalg.norm(filters, axis=1, keepdims=True) + 1e-12
+        power = np.mean(np.abs(residual.reshape(-1, residual.shape[-1]) @ filters.conj().T) ** 2, axis=0)
+        return min(self.variance, 1.1 * max(1.0, min(float(np.quantile(power, 0.25)), 4.0)))
+
+    @property
+    def unexplained(self) -> float:
+        """The residual's power above the noise, as a share of all the power above the noise."""
+        data = self.echoes.aperture.data
+        power = float(np.sum(np.abs(data) ** 2, dtype=float)) / (data.size - data[:, :, 0].size)
+        return min((self.variance - self.noise) / max(power - self.noise, 1e-12), 1.0)
+
+    def advantage_over(self, other: "Fit") -> float:
+        """In log posterior, with the noise that the better of the two leaves."""
+        variance = min(self, other, key=lambda fit: fit.variance).effective_variance
+        priors = other.unknowns.prior_cost() - self.unknowns.prior_cost()
+        return (other.echoes.misfit - self.echoes.misfit) / variance + priors
 
     @cached_property
     def inflation(self) -> float:
@@ -127,16 +147,9 @@ def _improve(fit: Fit) -> Echoes | None:
             moved = values.copy()
             moved[awake] += share * step
             unknowns = fit.unknowns.with_vectors(names, moved, spreads)
-            if not _is_plausible(unknowns):
+            if not unknowns.is_plausible:
                 continue
             echoes = Echoes(fit.echoes.aperture, fit.echoes.structure, unknowns)
             if cost(echoes) < cost(fit.echoes) - _SETTLED / 10:
                 return echoes
     return None
-
-
-def _is_plausible(unknowns: Unknowns) -> bool:
-    """Keeps a wild step from overflowing an exponential or putting a target behind the array."""
-    logarithms = ("tx_gain", "rx_gain", "tx_ripple", "rx_ripple", "virtual")
-    largest = max(np.abs(unknowns.real[name]).max(initial=0) for name in logarithms)
-    return bool(largest < 12 and unknowns.real["distance"].min() > 0.01)

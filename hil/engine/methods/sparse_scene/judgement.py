@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.engine.geometry import angles_deg
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.findings import Findings
@@ -39,7 +40,7 @@ class Doubt:
 def judge(findings: Findings) -> list[Doubt]:
     if misfit := _misfit(findings):
         return [Doubt(misfit, True)]
-    checks = (_scale, _restless_targets, _leftovers, _directions, _precision, _offset, _elevation)
+    checks = (_directions, _scale, _restless_targets, _leftovers, _precision, _offset, _elevation)
     return [doubt for check in checks for doubt in check(findings)]
 
 
@@ -49,15 +50,15 @@ def _misfit(findings: Findings) -> str | None:
     uneven = _unevenness(findings) > _LARGEST_UNEVENNESS or answers_as_another(
         findings.fit, findings.coverage.azimuth_deg
     )
-    if not (symptom or uneven or findings.unexplained > _MOSTLY_UNEXPLAINED):
+    if not (symptom or uneven or findings.fit.unexplained > _MOSTLY_UNEXPLAINED):
         return None
     if cause := _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom:
         return cause
-    if findings.unexplained > _MOSTLY_UNEXPLAINED:
+    if findings.fit.unexplained > _MOSTLY_UNEXPLAINED:
         return (
-            f"Still targets explain only {1 - findings.unexplained:.0%} of the echoes in the window. Likely causes: "
-            "a target that moved; a stage that is mis-scaled or slips; wrong chirp settings or element positions; "
-            "or a wall or other clutter inside range_window_m."
+            f"Still targets explain only {1 - findings.fit.unexplained:.0%} of the echoes in the window. Likely causes: "
+            "a target that moved; a stage that is mis-scaled or slips; swapped cables; wrong chirp settings or "
+            "element positions; or a wall or other clutter inside range_window_m."
         )
     return (
         "The channels do not answer as elements at the stated positions would. Check for swapped cables, "
@@ -82,7 +83,9 @@ def _repeated_positions(findings: Findings) -> str | None:
         np.mean(np.abs(np.diff(values, axis=2)) ** 2, axis=(0, 1, 3))
         for values in (aperture.data, findings.fit.echoes.total)
     )
-    same = np.flatnonzero((measured < 3 * findings.noise) & (expected > 0.5 * findings.noise + 3 * measured))
+    same = np.flatnonzero(
+        (measured < 3 * findings.fit.noise) & (expected > 0.5 * findings.fit.noise + 3 * measured)
+    )
     if not len(same):
         return None
     stage_m = aperture.stage_m[same[0]] + findings.recording.middle_m
@@ -95,7 +98,7 @@ def _repeated_positions(findings: Findings) -> str | None:
 def _bad_positions(findings: Findings) -> str | None:
     data, residual = findings.powers((0, 1, 3))
     typical = float(np.quantile(residual, 0.3))
-    bad = np.flatnonzero(residual > 4 * typical + 0.25 * (data.mean() - findings.noise))
+    bad = np.flatnonzero(residual > 4 * typical + 0.25 * (data.mean() - findings.fit.noise))
     if not len(bad):
         return None
     stage_m = findings.aperture.stage_m[bad[0]] + findings.recording.middle_m
@@ -130,24 +133,38 @@ def _scale(findings: Findings) -> Iterator[Doubt]:
 def _restless_targets(findings: Findings) -> Iterator[Doubt]:
     echoes = findings.fit.echoes
     overlap = np.einsum("trpkn,trpn->pk", echoes.of_targets.conj(), echoes.residual)
-    excess = np.sum(np.abs(overlap) ** 2 / (echoes.energies + 1e-12) - findings.noise, axis=0)
+    excess = np.sum(np.abs(overlap) ** 2 / (echoes.energies + 1e-12) - findings.fit.noise, axis=0)
     wavering = excess / findings.energies + np.sum(np.abs(echoes.values["aspect"]) ** 2, axis=1) / 5
     aside = np.abs(echoes.values["bearing"]) / echoes.ranges_m
-    chance = 4 * findings.noise * np.sqrt(len(overlap)) / findings.energies
-    restless = findings.is_loud & ((wavering > _WAVERING + chance) | (aside > 0.005))
+    chance = 4 * findings.fit.noise * np.sqrt(len(overlap)) / findings.energies
+    restless = findings.is_loud & ((wavering > _WAVERING + chance) | (aside > 0.005) | _crowded(findings))
     if restless.any():
         target = int(np.where(restless, findings.energies, 0).argmax())
         yield Doubt(
             f"The reflector at {findings.where(target)} does not echo as one still point: a target that moved, "
             "or one that is large or has a second path. Fix it in place, or leave it out of the window.",
-            power_db(findings.predicted) > _SAFELY_GOOD_DB,
+            power_db(findings.predicted) > _SAFELY_GOOD_DB
+            or findings.energies[restless].sum() > 0.3 * findings.energies.sum()
+            or 2 * restless.sum() >= findings.is_loud.sum(),
         )
 
 
+def _crowded(findings: Findings) -> Array:
+    """Reflectors that share their resolution cell with another: several points standing in for one thing."""
+    echoes, aperture = findings.fit.echoes, findings.aperture
+    sines = echoes.targets_m[:, 0] / echoes.ranges_m
+    cell = aperture.wavelength_m / (2 * np.ptp(aperture.stage_m))
+    paths_m = 2 * echoes.ranges_m + echoes.values["radius"]
+    near = (np.abs(sines - sines[:, None]) < 2 * cell) & (
+        np.abs(paths_m - paths_m[:, None]) < aperture.gate.bin_path_m / 2
+    )
+    return np.asarray(np.sum(near & (findings.energies > 0.03 * findings.energies[:, None]), axis=1) > 1)
+
+
 def _leftovers(findings: Findings) -> Iterator[Doubt]:
-    if findings.unexplained > _PARTLY_UNEXPLAINED and findings.fit.variance > 1.3 * findings.noise:
+    if findings.fit.unexplained > _PARTLY_UNEXPLAINED and findings.fit.variance > 1.3 * findings.fit.noise:
         yield Doubt(
-            f"{findings.unexplained:.0%} of the echoes in the window come from no still target, and limit the "
+            f"{findings.fit.unexplained:.0%} of the echoes in the window come from no still target, and limit the "
             f"accuracy to about {power_db(findings.predicted):.0f} dB: clutter, multipath, or something that moved.",
             power_db(findings.predicted) > GOOD_DB + 3,
         )
@@ -167,7 +184,7 @@ def _directions(findings: Findings) -> Iterator[Doubt]:
             f"{lead} (azimuth {first:.0f} to {last:.0f} degrees). Spread them over the field of view.",
             spread_deg < ONE_DIRECTION_DEG or hopeless,
         )
-    if findings.guess.lobe_margin < _LEAST_LOBE_MARGIN:
+    if findings.lobe_margin < _LEAST_LOBE_MARGIN:
         yield Doubt(
             "The targets cannot be told from their grating lobes, so every direction may be shifted. "
             "Use smaller or uneven stage steps, or more bandwidth.",

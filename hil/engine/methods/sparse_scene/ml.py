@@ -3,24 +3,32 @@
 import numpy as np
 
 from hil.engine.methods.sparse_scene.evidence import optional_names, reconsider
-from hil.engine.methods.sparse_scene.first_guess import FirstGuess, height_phases, tilts_of
+from hil.engine.methods.sparse_scene.first_guess import FirstGuess
 from hil.engine.methods.sparse_scene.fit import Fit, optimise
 from hil.engine.methods.sparse_scene.options import Coupling
+from hil.engine.methods.sparse_scene.revision import (
+    on_best_lobes,
+    on_best_shift,
+    solid_targets,
+    where_the_array_points,
+    with_another_target,
+)
 from hil.engine.methods.sparse_scene.structure import SIDES, Structure
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.unknowns import Unknowns
 
 _ROUNDS = 5
 _MOST_ADDED = 8
-_LEAST_ENERGY = 30  # times the residual's variance: above what noise reaches among all cells
-_LEAST_SHARE_OF_MISFIT = 0.04  # above what diffuse clutter reaches
-_LEAST_SHARE_OF_SIGNAL = 2e-5
+_DIVERGED = 1.3
+_CLEAR_MARGIN = 50.0  # of log likelihood
+_CLEAR_SHARE = 0.03  # of the echoes' energy
 _HOPELESS = 0.3  # of the signal left unexplained, once every option has been tried
 _FIRST_TILT_RAD = 0.1
 _FORCED_SPREADS = {"toeplitz": 0.03, "free": 0.01}
 
 
-def fit_scene(survey: Survey, guess: FirstGuess) -> Fit:
+def first_fit(survey: Survey, guess: FirstGuess) -> Fit:
+    """The paper's model with a common element pattern."""
     aperture = survey.aperture
     structure = Structure(aperture.geometry, aperture.wavelength_m)
     start = Unknowns.start(structure, len(aperture.stage_m)).with_values(
@@ -29,20 +37,35 @@ def fit_scene(survey: Survey, guess: FirstGuess) -> Fit:
         rx_gain=np.log(guess.rx_gains[1:].astype(complex)),
     )
     start = start.with_targets(guess.places, guess.tilts, guess.amplitudes)
-    candidates = [name for name in optional_names(start) if name != "tilt" or aperture.sees_elevation]
     if aperture.sees_elevation:
         start = start.with_spread("tilt", _FIRST_TILT_RAD)
-    fit, room = optimise(aperture, structure, start, iterations=6), _MOST_ADDED
+    return on_best_lobes(optimise(aperture, structure, start, iterations=6), survey)
+
+
+def final_fit(fit: Fit, survey: Survey, guess: FirstGuess) -> tuple[Fit, float]:
+    """The fit, and the log likelihood by which it beats the scene shifted whole by a grating lobe."""
+    assert survey.fit is not None
+    margin = guess.lobe_margin
+    is_clear = margin * survey.fit.variance > _CLEAR_SHARE * survey.fit.energy.sum()
+    if margin < _CLEAR_MARGIN or not (is_clear or fit.unexplained == 0):
+        fit, margin = on_best_shift(fit, survey)
+    return _revised(fit, survey), margin
+
+
+def _revised(fit: Fit, survey: Survey) -> Fit:
+    aperture, structure, room = survey.aperture, fit.echoes.structure, _MOST_ADDED
+    candidates = [name for name in optional_names(fit.unknowns) if name != "tilt" or aperture.sees_elevation]
     for attempt in range(_ROUNDS):
         before = fit
         if revised := reconsider(fit, candidates):
-            fit = optimise(aperture, structure, revised, iterations=8)
-        if attempt and unexplained(fit) > _HOPELESS:
+            trial = optimise(aperture, structure, revised, iterations=8)
+            fit = where_the_array_points(trial, survey) if trial.variance < _DIVERGED * fit.variance else fit
+        if attempt and fit.unexplained > _HOPELESS:
             break
-        if (solid := _solid_targets(fit)).sum() < len(solid):
+        if (solid := solid_targets(fit)).sum() < len(solid):
             fit = optimise(aperture, structure, fit.unknowns.keeping(solid), iterations=4)
-        while room and attempt < _ROUNDS - 1 and (more := _with_another_target(fit, survey)):
-            fit, room = optimise(aperture, structure, more, iterations=2), room - 1
+        while room and attempt < _ROUNDS - 1 and (more := with_another_target(fit, survey)):
+            fit, room = optimise(aperture, structure, more, iterations=3), room - 1
         same_targets = fit.unknowns.targets == before.unknowns.targets
         if same_targets and fit.effective_variance > 0.9 * before.effective_variance:
             break
@@ -63,47 +86,3 @@ def restricted(fit: Fit, coupling: Coupling) -> Fit:
     if unknowns.awake == fit.unknowns.awake:
         return fit
     return optimise(fit.echoes.aperture, fit.echoes.structure, unknowns)
-
-
-def noise_floor(fit: Fit) -> float:
-    """The noise among the echoes: that measured beside the window, or in the residual's quietest ranges."""
-    gate, residual = fit.echoes.aperture.gate, fit.echoes.residual
-    filters = gate.envelopes(np.linspace(*gate.band_m, 2 * residual.shape[-1]))[0]
-    filters /= np.linalg.norm(filters, axis=1, keepdims=True) + 1e-12
-    power = np.mean(np.abs(residual.reshape(-1, residual.shape[-1]) @ filters.conj().T) ** 2, axis=0)
-    return min(fit.variance, 1.1 * max(1.0, min(float(np.quantile(power, 0.25)), 4.0)))
-
-
-def unexplained(fit: Fit) -> float:
-    """The residual's power above the noise, as a share of all the power above the noise."""
-    excess = (fit.variance - noise_floor(fit)) * fit.echoes.residual.size
-    return float(excess / (excess + fit.echoes.energies.sum() + 1e-12))
-
-
-def _solid_targets(fit: Fit) -> np.typing.NDArray[np.bool_]:
-    energies = fit.echoes.energies.sum(axis=0)
-    least = max(0.6 * _LEAST_ENERGY * fit.variance, _LEAST_SHARE_OF_SIGNAL * energies.sum() / 2)
-    solid = (energies > least) & (fit.deviations("amplitude")[:, 0] < 1)
-    solid[energies.argmax()] = True
-    return np.asarray(solid)
-
-
-def _with_another_target(fit: Fit, survey: Survey) -> Unknowns | None:
-    """Searches the residual, now with the channels added in phase."""
-    echoes, channels = fit.echoes, survey.channels
-    residual = echoes.residual.reshape(-1, *echoes.residual.shape[2:])
-    share = len(channels.index) / len(residual)
-    excess = (fit.variance - noise_floor(fit)) * residual.size
-    least = _LEAST_ENERGY * fit.variance + share * (
-        _LEAST_SHARE_OF_MISFIT * excess + _LEAST_SHARE_OF_SIGNAL * echoes.energies.sum()
-    )
-    found = survey.candidates(residual[channels.index], fit.variance)
-    gains = echoes.structure.factors(echoes.values, np.zeros(1)).ravel()[channels.index]
-    sines, phases = height_phases(survey.aperture, (channels.tx_m + channels.rx_m)[:, 2])
-    sums = found.vectors @ (gains * phases).conj().T / np.linalg.norm(gains)
-    best, level = np.unravel_index((np.abs(sums) ** 2 - found.penalty[:, None]).argmax(), sums.shape)
-    if abs(sums[best, level]) ** 2 < least:
-        return None
-    place = found.places[[best]]
-    amplitude = sums[[best], level] / (np.linalg.norm(gains) * np.sqrt(residual.shape[1]))
-    return fit.unknowns.with_targets(place, tilts_of(place, sines[[level]]), amplitude)

@@ -104,7 +104,10 @@ def _columns(echoes: Echoes, tx: int, launched: list[ComplexArray]) -> ComplexAr
         [plain, *(echoes.through_array(tx, part[tx]) for part in launched[1:])], axis=2
     )
     of_sweep = np.tensordot(plain.sum(axis=2), echoes.aperture.gate.shapes, (2, 1))
-    parts = [echoes.shaped(tx, np.concatenate([of_targets, of_sweep], axis=2)), echoes.residual[tx][:, :, None]]
+    parts = [
+        echoes.shaped(tx, np.concatenate([of_targets, of_sweep], axis=2)),
+        echoes.residual[tx][:, :, None],
+    ]
     return np.concatenate(parts, axis=2, dtype=complex)
 
 

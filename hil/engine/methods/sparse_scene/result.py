@@ -79,7 +79,7 @@ def _figures(findings: Findings) -> dict[str, Figure]:
     figures: dict[str, Figure] = {
         "targets_found": int(findings.is_target.sum()),
         "stray_reflectors": int((~findings.is_target).sum()),
-        "snr_db": power_db(typical / looks / findings.noise),
+        "snr_db": power_db(typical / looks / findings.fit.noise),
         "residual_over_noise_db": power_db(fit.variance),
         "range_offset_m": offset_m if stated_m is None else stated_m,
         "range_bias_m": (offset_m if stated_m is None else stated_m) / 2,
@@ -100,7 +100,8 @@ def _arrays(findings: Findings, fit: Fit, model: ArrayModel, widening: float) ->
     looks = findings.aperture.data[..., 0].size
     arrays: dict[str, Array] = {
         "target_positions_m": places_m[order][is_target],
-        "target_snr_db": 10 * np.log10(findings.energies[order][is_target] / looks / findings.noise + 1e-12),
+        "target_snr_db": 10
+        * np.log10(findings.energies[order][is_target] / looks / findings.fit.noise + 1e-12),
         "stray_positions_m": places_m[order][~is_target],
         "range_window_m": np.array(findings.aperture.window_m),
     }

@@ -12,7 +12,8 @@ from hil.engine.methods.sparse_scene import signal_faults
 from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.first_guess import first_guess
 from hil.engine.methods.sparse_scene.judgement import Doubt, judge
-from hil.engine.methods.sparse_scene.ml import fit_scene
+from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
+from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
 from hil.engine.methods.sparse_scene.options import SparseSceneOptions
 from hil.engine.methods.sparse_scene.plots import range_plot
 from hil.engine.methods.sparse_scene.recording import Recording
@@ -22,6 +23,7 @@ from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windo
 from hil.engine.model import ArrayModel
 from hil.errors import InputError
 
+_ODD = 0.03  # of the echoes left unexplained by the first fit
 _NO_FOCUS = (
     "There are echoes in the window, but none focuses along the aperture. Likely causes: a stage that is "
     "mis-scaled or slips, a wrong start_frequency_hz, a radar whose phase changes between frames, or clutter."
@@ -85,11 +87,13 @@ def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt
         attempts.append(_attempt(recording, window_m, options))
         if attempts[-1].trusted:
             return attempts[-1]
-        if attempts[-1].findings and attempts[-1].findings.unexplained < 0.1:
+        if attempts[-1].findings and attempts[-1].findings.fit.unexplained < 0.1:
             break  # these are the targets, and what is wrong with them is wrong with the capture
     if options.range_window_m is None:
         farthest_m = recording.longest_path_m / 2
-        mirrored = [(farthest_m - far_m, farthest_m - near_m) for near_m, far_m in windows]
+        mirrored = [
+            (farthest_m - far_m, farthest_m - near_m) for near_m, far_m in windows if far_m > farthest_m / 2
+        ]
         causes = (signal_faults.swapped_iq(recording, window_m, options) for window_m in mirrored[::-1])
         if cause := next(filter(None, causes), None):
             return _Attempt(None, [Doubt(cause, True)])
@@ -109,17 +113,22 @@ def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions
         return _Attempt(None, [Doubt(cause, True)])
     survey = Survey(aperture, options)
     if survey.fit is None:
-        cause = signal_faults.stuck_stage(recording, window_m, options) or _why_empty(
-            recording, window_m, options
+        cause = signal_faults.stuck_stage(recording, window_m, options) or rewiring(
+            recording, window_m, options, 1.0
         )
+        cause = cause or _why_empty(recording, window_m, options)
         return _Attempt(None, [Doubt(cause, True)])
     guess = first_guess(survey)
-    findings = Findings(recording, options, guess, fit_scene(survey, guess))
+    fit = first_fit(survey, guess)
+    is_odd = fit.unexplained > _ODD or answers_as_another(fit, (-40, 40))
+    if is_odd and (cause := rewiring(recording, window_m, options, fit.unexplained + _ODD)):
+        return _Attempt(None, [Doubt(cause, True)])
+    findings = Findings(recording, options, guess, *final_fit(fit, survey, guess))
     doubts = judge(findings)
     if cause := signal_faults.stuck_stage(recording, window_m, options):
         # Strong leakage inside the window is as still as a stuck stage, and harms nothing if the rest fits.
         doubts = [Doubt(cause, True)] if any(doubt.is_problem for doubt in doubts) else doubts
-    elif options.range_window_m and findings.unexplained < 0.1 and not findings.is_target.any():
+    elif options.range_window_m and findings.fit.unexplained < 0.1 and not findings.is_target.any():
         raise _empty_window(window_m, echo_windows(recording, options))
     return _Attempt(findings, doubts)
 

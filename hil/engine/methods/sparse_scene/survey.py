@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.arrays import ComplexArray, RealArray
+from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
 from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus, from_polar, refocus
 from hil.engine.methods.sparse_scene.options import SceneOptions
@@ -131,13 +131,19 @@ class Survey:
         self.places = places
 
 
-def grating_lobes(aperture: Aperture, place: RealArray) -> RealArray:
-    """The place itself, and those with the same delay whose phase differs by whole turns at each step."""
+def lobe_spacing(aperture: Aperture) -> float:
+    """In the sine of the azimuth."""
     steps_m = np.diff(aperture.stage_m)
-    step_m = float(np.median(steps_m[steps_m > aperture.wavelength_m / 20]))
+    return aperture.wavelength_m / (
+        2 * float(np.median(steps_m[steps_m > min(aperture.wavelength_m / 20, steps_m.max() / 2)]))
+    )
+
+
+def grating_lobes(aperture: Aperture, place: RealArray, orders: Array = _LOBES) -> RealArray:
+    """The place itself, and those with the same delay whose phase differs by whole turns at each step."""
     range_m = np.hypot(place[0], place[1])
-    sines = place[0] / range_m + _LOBES * aperture.wavelength_m / (2 * step_m)
-    sines = sines[(np.abs(sines) < WIDEST_SINE) | (_LOBES == 0)]
+    sines = place[0] / range_m + orders * lobe_spacing(aperture)
+    sines = sines[(np.abs(sines) < WIDEST_SINE) | (orders == 0)]
     # Keeping the curvature moves the range. An aperture too short to feel it should keep the range instead.
     feels_curvature = aperture.wavenumber * aperture.stage_m[-1] ** 2 / range_m > 2 * np.pi
     ranges_m = (

@@ -23,6 +23,7 @@ OF_POSITIONS = ("stage", "drift")
 """The stage's error in metres, and the logarithm of the radar's common gain."""
 _FREE = np.inf
 _MOST_POSITIONS_WITH_OWN_ERRORS = 400
+_LARGEST = {"gain": 12, "toeplitz": 30, "free": 30, "ripple": 3, "virtual": 4, "delay": 4, "sweep": 3}
 _FIRST_SPREADS = {
     "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
     "radius": 0.02, "pattern": 0.3, "scale": 0.003, "tx_toeplitz": 0.1, "rx_toeplitz": 0.1,
@@ -70,6 +71,14 @@ class Unknowns:
             [self.real["x"], self.real["distance"], self.real["offset"] + self.real["radius"]], -1
         )
 
+    @property
+    def is_plausible(self) -> bool:
+        """False after a wild step, which would overflow an exponential or put a target behind the array."""
+        return bool(self.real["distance"].min() > 0.01) and all(
+            np.abs(value).max(initial=0) < _LARGEST.get(name.split("_")[-1], np.inf)
+            for name, value in self.real.items()
+        )
+
     def spans(self, names: Iterable[str]) -> Iterator[tuple[str, slice]]:
         """Where each of these stands in a vector of them all."""
         start = 0
@@ -107,8 +116,8 @@ class Unknowns:
         }
         real, spreads = dict(self.real), dict(self.spreads)
         for name, shape in OF_TARGETS.items():
-            usual = np.sort(spreads[name], axis=None)[spreads[name].size // 2] if self.targets else None
-            spread = np.full((len(places), *shape), _FIRST_SPREADS.get(name, 0.0) if usual is None else usual)
+            usual = spreads[name].max(initial=0) if name == "tilt" else _FIRST_SPREADS.get(name, 0.0)
+            spread = np.full((len(places), *shape), usual)
             real[name] = np.concatenate([real[name], given.get(name, np.zeros(spread.shape))])
             spreads[name] = np.concatenate([spreads[name], spread])
         return Unknowns(real, spreads, self.complex_names)

@@ -1,16 +1,31 @@
 """Whether the elements are where the capture says: reversed or mis-scaled stages, and swapped cables."""
 
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from hil.arrays import ComplexArray
+from hil.engine.capture import Capture
 from hil.engine.geometry import unit_vectors
 from hil.engine.methods.sparse_scene.accuracy import side_response
-from hil.engine.methods.sparse_scene.first_guess import FirstGuess
+from hil.engine.methods.sparse_scene.first_guess import FirstGuess, first_guess
 from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.recording import Aperture
+from hil.engine.methods.sparse_scene.recording import Aperture, Recording
+from hil.engine.methods.sparse_scene.ml import first_fit
+from hil.engine.methods.sparse_scene.options import SceneOptions
+from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.methods.sparse_scene.windows import Window
 from hil.engine.methods.sparse_scene.structure import SIDES
 
-_SCALES = np.round(np.arange(-2.5, 2.5, 0.01), 2)
+_SCALES = np.geomspace(0.4, 2.5, 201)
+_REVERSED = (
+    "The array and the stage disagree about left and right: the stage is reversed, or the elements are "
+    "listed in reverse. Negate stage_position_m, or reverse the bench's axis."
+)
+_BLURRED, _CONCLUSIVE = 0.15, 0.02  # of the echoes left unexplained
+_FEW_ELEMENTS = 4
 _CLEARLY_BETTER = 0.35  # of the misfit under the stated geometry
 
 
@@ -24,6 +39,46 @@ def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> bool:
         if np.any(likeness.max(axis=1) > 1.02 * np.diag(likeness)):
             return True
     return False
+
+
+def rewiring(recording: Recording, window_m: Window, options: SceneOptions, unexplained: float) -> str | None:
+    """Fits the capture as if it were wired otherwise, and names the way that fits far better, if any does.
+
+    Elements that stand far from their stated places blur the search itself, so only a new one can tell.
+    """
+    least, cause = min(_CLEARLY_BETTER * unexplained, 0.15), None
+    for message, capture in _other_wirings(recording.capture, with_swaps=unexplained > _BLURRED):
+        survey = Survey(Recording(capture).gated(window_m, options), options)
+        if survey.explained > 0.7:
+            fit = first_fit(survey, first_guess(survey))
+            if fit.unexplained < least and not answers_as_another(fit, (-40, 40)):
+                least, cause = fit.unexplained, message
+                if least < _CONCLUSIVE:
+                    break
+    return cause
+
+
+def _other_wirings(capture: Capture, with_swaps: bool) -> Iterator[tuple[str, Capture]]:
+    assert capture.stage_position_m is not None
+    yield _REVERSED, dataclasses.replace(capture, stage_position_m=-capture.stage_position_m)
+    for side in SIDES if with_swaps else ():
+        positions_m = getattr(capture, f"{side}_positions_m")
+        for pair in itertools.combinations(
+            range(len(positions_m)) if len(positions_m) <= _FEW_ELEMENTS else (), 2
+        ):
+            swapped_m = positions_m.copy()
+            swapped_m[list(pair)] = positions_m[list(pair[::-1])]
+            yield (
+                _swap_message(side, *pair),
+                dataclasses.replace(capture, **{f"{side}_positions_m": swapped_m}),
+            )
+
+
+def _swap_message(side: str, first: int, second: int) -> str:
+    return (
+        f"{side.upper()} {first} and {side.upper()} {second} (counting from 0) each answer from the other's place: "
+        "their cables are swapped, or their positions are listed in the wrong order."
+    )
 
 
 def miswiring(aperture: Aperture, guess: FirstGuess) -> str | None:
@@ -45,14 +100,6 @@ def miswiring(aperture: Aperture, guess: FirstGuess) -> str | None:
         [_disagreement(flat * np.exp(1j * (scale - 1) * ramps * along_m)) for scale in _SCALES]
     )
     scale = float(_SCALES[misfits.argmin()])
-    if misfits.min() < _CLEARLY_BETTER * stated:
-        if scale < 0:
-            return (
-                "The array and the stage disagree about left and right: the stage is reversed, or the elements "
-                "are listed in reverse. Negate stage_position_m, or reverse the bench's axis."
-            )
-        if scale > 0.2:
-            return scale_message(1 / scale)
     swaps = []
     for axis, side in enumerate(SIDES, start=1):
         places_m = (aperture.geometry.tx_positions_m, aperture.geometry.rx_positions_m)[axis - 1][:, 0]
@@ -60,14 +107,11 @@ def miswiring(aperture: Aperture, guess: FirstGuess) -> str | None:
             shifts_m = np.zeros(len(places_m))
             shifts_m[[first, second]] = (places_m[second] - places_m[first]) * np.array([1, -1])
             moved = vectors * np.expand_dims(np.exp(1j * ramps * shifts_m), 3 - axis)
-            label = f"{side.upper()} {first} and {side.upper()} {second}"
+            label = _swap_message(side, first, second)
             swaps.append((_disagreement(moved.reshape(len(sines), -1)), label))
-    if swaps and min(swaps)[0] < 0.7 * stated:
-        return (
-            f"{min(swaps)[1]} (counting from 0) each answer from the other's place: their cables are swapped, "
-            "or their positions are listed in the wrong order."
-        )
-    return None
+    if misfits.min() < min(_CLEARLY_BETTER * stated, min(swaps)[0]):
+        return scale_message(1 / scale)
+    return min(swaps)[1] if min(swaps)[0] < 0.7 * stated else None
 
 
 def scale_message(scale: float) -> str:

@@ -1,0 +1,165 @@
+"""Changes to a fitted scene that no small step reaches: another target, one fewer, or another grating lobe."""
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.engine.methods.sparse_scene.echoes import Echoes
+from hil.engine.methods.sparse_scene.first_guess import height_phases, tilts_of
+from hil.engine.methods.sparse_scene.fit import Fit, optimise
+from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus
+from hil.engine.methods.sparse_scene.recording import centred
+from hil.engine.methods.sparse_scene.structure import SIDES
+from hil.engine.methods.sparse_scene.survey import Lobes, Survey, grating_lobes, lobe_spacing
+from hil.engine.methods.sparse_scene.unknowns import Unknowns
+
+_LEAST_ENERGY = 30  # times the residual's variance: above what noise reaches among all cells
+_LEAST_SHARE_OF_MISFIT = 0.04  # above what diffuse clutter reaches
+_LEAST_SHARE_OF_SIGNAL = 2e-5
+_OFFSET_SPREAD_M = 0.1
+_MOST_SHIFTS = 4
+_WORTH_OF_FEWER_UNKNOWNS = 20.0  # of log likelihood
+
+
+def solid_targets(fit: Fit) -> Array:
+    energies = fit.echoes.energies.sum(axis=0)
+    least = max(0.6 * _LEAST_ENERGY * fit.variance, _LEAST_SHARE_OF_SIGNAL * energies.sum() / 2)
+    solid = (energies > least) & (fit.deviations("amplitude")[:, 0] < 1)
+    solid[energies.argmax()] = True
+    return np.asarray(solid)
+
+
+def with_another_target(fit: Fit, survey: Survey) -> Unknowns | None:
+    """Searches the residual, now with the channels added in phase."""
+    residual = _searched(survey, fit.echoes.residual)
+    excess = (fit.variance - fit.noise) * fit.echoes.residual.size
+    least = _LEAST_SHARE_OF_MISFIT * excess + _LEAST_SHARE_OF_SIGNAL * fit.echoes.energies.sum()
+    least = _LEAST_ENERGY * fit.variance + least * residual.size / fit.echoes.residual.size
+    found = survey.candidates(residual, fit.variance)
+    energies, tilts, amplitudes = _in_phase(fit.echoes, survey, found)
+    best = [int(energies.argmax())]
+    if energies[best] < least:
+        return None
+    return fit.unknowns.with_targets(found.places[best], tilts[best], amplitudes[best])
+
+
+def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
+    """Moves single targets to the lobe that suits the array, as long as that improves the fit."""
+    for _ in range(3):
+        if fit.variance < fit.noise * 1.001:
+            break
+        unknowns, moved = fit.unknowns, []
+        prior = OffsetPrior(float(unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
+        for target, place in enumerate(fit.unknowns.places):
+            alone = fit.echoes.residual + centred(fit.echoes.of_targets[:, :, :, target], 2)
+            profiles = Profiles(survey.aperture, _searched(survey, alone))
+            lobes = grating_lobes(survey.aperture, place)
+            places, vectors = focus(survey.channels, profiles, lobes, prior, fit.variance)
+            energies, tilts, amplitudes = _in_phase(
+                fit.echoes, survey, Lobes(places, vectors, fit.variance * prior.cost(places))
+            )
+            if best := int(energies.argmax()):
+                unknowns = unknowns.with_targets(places[[best]], tilts[[best]], amplitudes[[best]])
+                moved.append(target)
+        if not moved:
+            break
+        trial = _refitted(fit, unknowns.keeping(np.delete(np.arange(unknowns.targets), moved)))
+        if trial.advantage_over(fit) <= 0:
+            break
+        fit = trial
+    return fit
+
+
+def on_best_shift(fit: Fit, survey: Survey) -> tuple[Fit, float]:
+    """Tries the whole scene a lobe to either side, which a ramp of phase over the gains would hide.
+
+    Gives the best fit, and the log likelihood by which it beats its neighbours.
+    """
+    fits = {0: fit}
+    for side in (-1, 1):
+        for shift in range(side, side * (_MOST_SHIFTS + 1), side):
+            fits[shift] = on_best_lobes(_refitted(fit, _shifted(fits[shift - side], survey, side)), survey)
+            if fits[shift].advantage_over(fits[shift - side]) <= 0:
+                break
+    best = max(fits.values(), key=lambda each: each.advantage_over(fit))
+    apart = lobe_spacing(survey.aperture) / 2
+    rivals = [each for each in fits.values() if abs(_mean_sine(each) - _mean_sine(best)) > apart]
+    return best, min((best.advantage_over(rival) for rival in rivals), default=np.inf)
+
+
+def where_the_array_points(fit: Fit, survey: Survey) -> Fit:
+    """Moves targets that the array sees a whole lobe away.
+
+    Two targets at one range can hold each other on wrong lobes, so only a new fit shows whether that is better.
+    """
+    aperture, echoes, unknowns = survey.aperture, fit.echoes, fit.unknowns
+    aside = echoes.values["bearing"] * echoes.values["distance"] / echoes.ranges_m**2
+    orders = np.round(aside / lobe_spacing(aperture)).astype(int)
+    if not orders.any():
+        return fit
+    for target in np.flatnonzero(orders):
+        lobe = grating_lobes(aperture, unknowns.places[target], np.array([0, orders[target]]))[-1]
+        unknowns = _with_target_near(lobe, target, fit, unknowns, survey)
+    unknowns = unknowns.keeping(np.delete(np.arange(unknowns.targets), np.flatnonzero(orders)))
+    trial = _refitted(fit, unknowns.with_spread("bearing", 0).with_spread("aspect", 0))
+    return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit
+
+
+def _with_target_near(
+    place: RealArray, target: int, fit: Fit, unknowns: Unknowns, survey: Survey
+) -> Unknowns:
+    """Adds a target that explains the echo of one of the fit's, focused from this place."""
+    alone = fit.echoes.residual + centred(fit.echoes.of_targets[:, :, :, target], 2)
+    profiles = Profiles(survey.aperture, _searched(survey, alone))
+    prior = OffsetPrior(float(fit.unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
+    places, vectors = focus(survey.channels, profiles, place[None], prior, fit.variance)
+    echoes = Echoes(survey.aperture, fit.echoes.structure, unknowns)
+    return unknowns.with_targets(places, *_in_phase(echoes, survey, Lobes(places, vectors, np.zeros(1)))[1:])
+
+
+def _mean_sine(fit: Fit) -> float:
+    return float(np.average(fit.echoes.sines, weights=fit.echoes.energies + 1e-20))
+
+
+def _refitted(fit: Fit, unknowns: Unknowns) -> Fit:
+    return optimise(fit.echoes.aperture, fit.echoes.structure, unknowns, iterations=6)
+
+
+def _searched(survey: Survey, values: ComplexArray) -> ComplexArray:
+    return np.asarray(values.reshape(-1, *values.shape[2:])[survey.channels.index])
+
+
+def _in_phase(echoes: Echoes, survey: Survey, found: Lobes) -> tuple[RealArray, RealArray, ComplexArray]:
+    """The energy, tilt and amplitude of each candidate, through the array as it is known so far."""
+    channels = survey.channels
+    sines = found.places[:, 0] / np.hypot(found.places[:, 0], found.places[:, 1])
+    response = echoes.structure.factors(echoes.values, sines)
+    for axis, side in enumerate(SIDES):
+        ideal = np.exp(
+            -1j * survey.aperture.wavenumber * np.outer(echoes.structure.positions_m[side][:, 0], sines)
+        )
+        response = response * np.expand_dims(echoes.mixing[side] @ ideal / ideal, 1 - axis)
+    response = response.reshape(-1, len(sines))[channels.index].T
+    sizes = np.linalg.norm(response, axis=1)
+    elevations, phases = height_phases(survey.aperture, (channels.tx_m + channels.rx_m)[:, 2])
+    sums = (found.vectors * response.conj()) @ phases.conj().T / sizes[:, None]
+    level = np.abs(sums).argmax(axis=1)
+    sums = sums[np.arange(len(sums)), level]
+    amplitudes = sums / (sizes * np.sqrt(len(survey.aperture.stage_m)))
+    return np.abs(sums) ** 2 - found.penalty, tilts_of(found.places, elevations[level]), amplitudes
+
+
+def _shifted(fit: Fit, survey: Survey, side: int) -> Unknowns:
+    aperture, echoes, values = survey.aperture, fit.echoes, fit.echoes.values
+    ramp = aperture.wavenumber * side * lobe_spacing(aperture)
+    along_m = {name: echoes.structure.positions_m[name][:, 0] for name in SIDES}
+    unknowns = fit.unknowns.with_values(
+        **{
+            f"{name}_gain": values[f"{name}_gain"] + 1j * ramp * (x_m[1:] - x_m[0])
+            for name, x_m in along_m.items()
+        }
+    )
+    places = unknowns.places
+    for target, place in enumerate(places):
+        lobe = grating_lobes(aperture, place, np.array([0, side]))[-1]
+        unknowns = _with_target_near(lobe, target, fit, unknowns, survey)
+    return unknowns.keeping(np.arange(len(places), 2 * len(places)))
