@@ -29,7 +29,8 @@ steps:
       to: $span_deg
       points: $angles
       order: coarse-to-fine
-      until: {predicted_mismatch_db: $enough_db, method: $method}
+      # It may stop at 9 angles, since the verification below would catch a flattering prediction.
+      until: {predicted_mismatch_db: $enough_db, method: $method, min_points: 9}
       steps:
         - capture: {chirps: $chirps, keep_chirps: false, target: {range_m: $range_m}, fail_on: [dead-channel]}
   - inspect-unit

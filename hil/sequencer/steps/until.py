@@ -22,6 +22,8 @@ class Until(Step):
     method: str = "angle-table"
     data: Name = "main"
     options: dict[str, Any] = Field(default_factory=dict)
+    min_points: int = Field(default=17, ge=1)
+    """Ripple finer than the first level's 9 angles can pass for smoothness, and flatter the prediction."""
     _scope: int = PrivateAttr(default=0)
 
     def check(self, draft: Draft) -> None:
@@ -35,6 +37,8 @@ class Until(Step):
 
     def run(self, context: RunContext) -> None:
         measurements = context.measurements(self.data)
+        if measurements.capture is not None and measurements.capture.points < self.min_points:
+            return
         try:
             trial = solve(self.method, measurements, self.options)
         except InputError:  # too few points so far; a lasting cause meets the calibrate step again

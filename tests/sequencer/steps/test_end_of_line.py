@@ -9,7 +9,7 @@ from hil.sequencer.steps.identify_unit import settled_serial
 from hil.simulators.radar import SimulatedRadar
 from hil.simulators.units import DEFECTS
 from hil.simulators.world import World
-from support.campaigns import fault, run
+from support.campaigns import fault, run, small_bench, turn
 from support.stations import AWKWARD_SERIALS, QUICK, eol_bench, eol_sequence
 
 
@@ -132,3 +132,11 @@ def test_programming_while_facing_away_is_refused_by_the_check():
     del sequence["steps"][-2]
     with pytest.raises(hil.InputError, match="must face the target"):
         hil.check(sequence)
+
+
+def test_unless_told_so_a_sweep_does_not_stop_at_its_first_level(tmp_path):
+    def points(name, **more):
+        sweep = turn(65, order="coarse-to-fine", until={"predicted_mismatch_db": -10, **more})
+        return run([sweep], small_bench(), tmp_path / name).points_done
+
+    assert (points("careful"), points("told", min_points=9)) == (17, 9)
