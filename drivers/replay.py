@@ -46,7 +46,6 @@ class ReplayRadar(Radar):
         super().__init__(settings, dataclasses.replace(context, world=None))
         self._recording = read_recording(context.folder / settings.recording)
         self._in_order = iter(sorted(self._recording.frames))
-        self._just_given: int | None = None
 
     def describe(self) -> RadarDescription:
         return self._recording.description
@@ -75,13 +74,7 @@ class ReplayRadar(Radar):
             raise InstrumentError(self.role, problem, cure=_SAME_SEQUENCE)
         if in_plan:
             self._check_pose(point, frames[point])
-        samples = self._chirps_of(frames[point].samples, chirps)
-        again, self._just_given = point == self._just_given, point
-        if again:
-            # A frame that comes twice running is taken for a stuck radar, so every second one differs by a bit.
-            first = samples.reshape(-1).real
-            first[0], self._just_given = np.nextafter(first[0], np.inf), None
-        return samples
+        return self._chirps_of(frames[point].samples, chirps)
 
     def _chirps_of(self, recorded: Array, chirps: int) -> Array:
         """A recording that kept only the mean gives that for every chirp."""

@@ -136,23 +136,18 @@ class Rig:
     def _build(self, described: Instrument, resources: ExitStack) -> Instrument:
         role, driver = described.role, type(described)
         context = Context(role, self.clock, self.operator, self.bench.folder, self.bench.geometry, self._log)
-        if (
-            self.world is None
-            or self.mode == "real"
-            or self.bench.spec.instruments[role].driver == "simulated"
-        ):
-            own = dataclasses.replace(context, world=self.world if described.simulated else None)
-            return self._attached(driver(described.settings, own))
         name = self.bench.spec.instruments[role].driver
         how = driver.rehearsal if self.mode == "dry-run" else "stand-in"
+        by_hand = isinstance(described, Axis | RfSwitch)
+        if self.mode == "real" or name == "simulated" or (how == "itself" and not by_hand):
+            own = dataclasses.replace(context, world=self.world if described.simulated else None)
+            return self._attached(driver(described.settings, own))
         if how == "twin" and name not in plugins.names("twins"):
             how = "stand-in"
         if how == "stand-in":
             if self.mode == "dry-run":
                 self.notes.append(f"The driver '{name}' has no wire twin, so {role} was simulated directly.")
             return self._stand_in(described, context)
-        if how == "itself" and not isinstance(described, Axis | RfSwitch):
-            return driver(described.settings, context)
         # Twins answer from their own threads, which an interrupt must not reach.
         self.stand_ins[role] = self._stand_in(described, dataclasses.replace(context, clock=self.clock.inner))
         leads = self._start_twin(described, name, resources) if how == "twin" else {}

@@ -120,9 +120,7 @@ class Acquisition:
 
 def _repeats(context: RunContext, sweeps: list[ComplexArray]) -> Iterator[Finding]:
     """Each sweep is held against the one before it, back to the last point that was kept."""
-    point = context.journal.count_points()
-    earlier = context.memory.get("traces", {}).get(point - 1)
-    context.memory["traces"] = {point - 1: earlier, point: sweeps[-1]}
+    earlier = context.previous("traces", sweeps[-1])
     if any(
         before is not None and np.array_equal(before, now) for before, now in pairwise([earlier, *sweeps])
     ):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hil.arrays import Array
 from hil.bench.pose import Target, view
 from hil.bench.rig import Rig
 from hil.engine.calibration import Calibration
@@ -49,6 +50,8 @@ class RunContext:
         self.bench, self.clock = rig.bench, rig.clock
         self.positions: Mapping[str, float] = {}
         """Each axis as read back, in the sequence's coordinates."""
+        self.point = 0
+        self._latest: dict[str, tuple[int, Array, Array | None]] = {}
         self.found = Findings()
         self.share = Findings()
         self.memory: dict[str, Any] = {}
@@ -89,6 +92,13 @@ class RunContext:
 
     def warn(self, reservation: str) -> None:
         self.share.warnings.append(reservation)
+
+    def previous(self, kind: str, values: Array) -> Array | None:
+        """Remembers this point's values, and returns those of the point before, to tell a stale reading by."""
+        point, latest, earlier = self._latest.get(kind, (None, None, None))
+        earlier = earlier if point == self.point else latest
+        self._latest[kind] = self.point, values.copy(), earlier
+        return earlier
 
     def ask(self, message: str) -> str:
         answer = self.rig.operator.ask(Request(message))

@@ -192,7 +192,7 @@ class Sequencer:
             self._report(self._activity)
 
     def _arrive(self, action: Action, repeat: int = 0) -> None:
-        self.context.share = Findings()
+        self.context.share, self.context.point = Findings(), action.point
         if world := self.rig.world:
             world.set_scene(action.scene)
             world.begin_point(action.point, action.ends_s, repeat)

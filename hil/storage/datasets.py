@@ -26,9 +26,11 @@ def measurements_from(points: Iterable[Point], header: Mapping[str, Any]) -> Mea
             "One data set holds radar frames and an analyser's patterns. Capture each 'into' its own."
         )
     if "frame" in by_kind:
-        capture = capture_from_fields(array | frame_fields(by_kind["frame"], header["radar"], notes))
+        capture = capture_from_fields(
+            array | frame_fields(by_kind["frame"], header["radar"], notes), check_units=False
+        )
     if "pattern" in by_kind:
-        capture = capture_from_fields(pattern_fields(by_kind["pattern"], array, notes))
+        capture = capture_from_fields(pattern_fields(by_kind["pattern"], array, notes), check_units=False)
     if "network" in by_kind:
         assembled = network_from(by_kind["network"])
         positions = f"{assembled.side}_positions_m"

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from transitions import MachineError
 
 import hil
+from benchmarks.wire_faults import one_trial
 from hil.sequencer.machine import ENDED, STATES, States
 from hil.storage.run import StoredRun
 from support.campaigns import fault, raw, resume, run, slide, small_bench, states
@@ -114,6 +115,14 @@ def test_a_passing_fault_is_retried_journalled_and_leaves_no_trace(tmp_path, und
     assert np.array_equal(raw(tmp_path), undisturbed)
 
 
+def test_a_point_taken_again_after_an_axis_s_fault_is_not_taken_for_stale(tmp_path, undisturbed):
+    flaky = {"instrument": "stage", "fault": "timeout", "probability": 0.1}
+    result = run([slide()], small_bench(flaky, world=WITH_BACKLASH, retries=100), tmp_path)
+    assert result.verdict == "pass"
+    assert not [detail for _, _, detail in StoredRun(tmp_path).events("fault") if "radar" in detail["error"]]
+    assert np.array_equal(raw(tmp_path), undisturbed)
+
+
 def test_retries_are_bounded(tmp_path):
     result = run([slide()], small_bench(fault("radar", "clipping", 1, times=99), retries=2), tmp_path)
     assert (result.exit_status, result.retries, result.points_done) == (3, 2, 1)
@@ -126,6 +135,13 @@ def test_a_motion_fault_is_never_retried(tmp_path, name):
     result, rig = run_and_keep_rig([slide()], small_bench(fault("stage", name, 3)), tmp_path)
     assert (result.exit_status, result.retries, result.points_done, is_safe(rig)) == (3, 0, 3, True)
     assert rig.world.mechanisms["stage"].moves == 1 + 4  # homing, then one to each point
+
+
+@pytest.mark.parametrize("seed", range(7))
+def test_real_drivers_on_failing_wires_give_right_data_or_a_clear_error_and_end_safe(seed):
+    _, retries, wrong = one_trial(seed)
+    assert retries > 0
+    assert not wrong
 
 
 @pytest.mark.parametrize("after_points", [0, 3])

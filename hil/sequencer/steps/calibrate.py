@@ -58,7 +58,9 @@ class Calibrate(Step):
                 raise
             keep(context, self.name, {}, (f"The unit cannot be calibrated. {refusal}",), ())
             return
-        calibration = dataclasses.replace(calibration, provenance=context.provenance())
+        calibration = dataclasses.replace(
+            calibration, provenance=context.provenance() | {"dataset": self.data}
+        )
         save_calibration(calibration, context.run_folder.calibration(self.name or ""), overwrite=True)
         figures = {
             **calibration.figures,

@@ -70,8 +70,7 @@ class CaptureFrame(Measure):
             raise InstrumentError("radar", f"gave a frame of shape {frame.shape}, not {expected}", cure=cure)
         if not np.isfinite(frame).all():
             raise BadPoint("radar", "gave samples that are NaN or infinite", cure="Check its driver.")
-        previous, context.memory["frame"] = context.memory.get("frame"), frame.copy()
-        for flaw, problem, cure in flaws(frame, previous, description.adc_full_scale):
+        for flaw, problem, cure in flaws(frame, context.previous("frame", frame), description.adc_full_scale):
             if flaw in self.fail_on:
                 if not last_try:
                     raise _UnitFlaw
