@@ -38,6 +38,8 @@ def main() -> int:
             f"uncalibrated {before_db[0]:.1f} to {before_db[-1]:.1f} dB",
             flush=True,
         )
+        for reason in {text for result in results for text in (result.error, *result.problems) if text}:
+            print(f"    {reason}")
         missed |= passed < len(SEEDS) or retries > 0
     return int(missed)
 
