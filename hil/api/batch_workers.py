@@ -79,9 +79,10 @@ def on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
         except TimeoutError:
             raise InputError(f"The Dask scheduler at {scheduler} has no workers. Start some.") from None
         ahead = _AHEAD * max(sum(client.nthreads().values()), 4)
-        finished, runs = as_completed(loop=client.loop), {}
+        finished = as_completed(loop=client.loop)
+        runs: dict[str, str] = {}
         while True:
-            for job in islice(jobs, ahead - len(runs)):
+            while len(runs) < ahead and (job := next(jobs, None)):
                 try:
                     future = client.submit(recalibrate, job, pure=False)
                 except Exception as error:
@@ -98,8 +99,6 @@ def on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
                 outcome = _lost(error)
             yield runs.pop(future.key), outcome
             future.release()
-    for job in jobs:
-        yield job.run, Outcome.failure("The cluster was lost before its turn.")
 
 
 def _lost(error: BaseException) -> Outcome:

@@ -59,7 +59,7 @@ def results(
 ) -> None:
     """Search the results database, and give yield, Cpk, drift charts, CSV or JUnit XML."""
     from hil.api import results as api
-    from hil.results.search import Search, find
+    from hil.results.search import Search, count, find
     from hil.results.statistics import statistics
 
     if verdict is not None and verdict.lower() not in _VERDICTS:
@@ -71,7 +71,7 @@ def results(
     )  # fmt: skip
     tables: dict[api.Form, Path | None] = {"csv": csv, "xlsx": xlsx, "junit": junit}
     _refuse_outputs([*tables.values(), charts, calibration], db, force)
-    found, records = None, []
+    found, records, total = None, [], 0
     if runs:
         if search != Search() or stats or charts or calibration:
             raise InputError(
@@ -82,20 +82,23 @@ def results(
         raise InputError("Name the database with --db, or some run folders.")
     else:
         with api.opened(db) as connection:
-            if not (stats or charts) or calibration or any(tables.values()):
+            if calibration or any(tables.values()) or (as_json and not (stats or charts)):
                 records = list(find(connection, search))
+            elif not (stats or charts):
+                total = count(connection, search)
+                records = list(find(connection, dataclasses.replace(search, last=min(total, _ROWS_SHOWN))))
             if calibration:
                 api.write_calibration(connection, records, calibration, force)
             if stats or charts:
                 found = statistics(connection, search)
                 made_up = dataclasses.replace(search, simulated=True, last=1)
-                if simulated is None and not found.counts["records"] and any(find(connection, made_up)):
+                if simulated is None and not found.counts["records"] and count(connection, made_up):
                     console(stderr=True).print("Only simulated records match. Count those with --simulated.")
     for form, path in tables.items():
         if path:
             api.write_records(records, form, path, force)
     if found is None:
-        _print_records(records, as_json)
+        _print_records(records, total or len(records), as_json)
         return
     if charts:
         api.write_charts(found, charts, force)
@@ -133,7 +136,7 @@ def _print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     shown.print(table, soft_wrap=False)
 
 
-def _print_records(records: "Sequence[Record]", as_json: bool) -> None:
+def _print_records(records: "Sequence[Record]", total: int, as_json: bool) -> None:
     if as_json:
         print_json([record.summary() for record in records])
         return
@@ -149,8 +152,8 @@ def _print_records(records: "Sequence[Record]", as_json: bool) -> None:
         rows.append([started, record.serial, record.verdict.upper(), record.station, record.operator, notes])
     if rows:
         _print_table(["started", "serial", "verdict", "station", "operator", "notes"], rows)
-    more = f", of which the newest {_ROWS_SHOWN} are shown" if len(records) > _ROWS_SHOWN else ""
-    console().print(f"{len(records)} record{'s' * (len(records) != 1)}{more}.")
+    more = f", of which the newest {_ROWS_SHOWN} are shown" if total > _ROWS_SHOWN else ""
+    console().print(f"{total} record{'s' * (total != 1)}{more}.")
 
 
 def _print_statistics(found: "Statistics", as_json: bool) -> None:

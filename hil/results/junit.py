@@ -38,7 +38,7 @@ def write_junit(records: Sequence[Record], path: Path) -> None:
         kinds = Counter(kind for _, _, kind, _ in cases)
         counts = {"tests": len(cases), **{name: kinds[kind] for kind, name in _COUNTED_AS.items()}}
         totals.update(counts)
-        name = " ".join(filter(None, [record.sequence, record.serial, record.simulated and "(simulated)"]))
+        name = " ".join(filter(None, [record.sequence, record.serial, "(simulated)" * record.simulated]))
         seconds = f"{record.bench_seconds or 0:.3f}"
         suite = _add(root, "testsuite", name=name, timestamp=record.started[:19], time=seconds, **counts)
         properties = _add(suite, "properties")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, select
+from sqlalchemy import ColumnElement, Connection, Select, func, select
 
 from hil.results.record import Record, timestamp
 from hil.results.tables import CALIBRATIONS, MEASUREMENTS, RECORDS
@@ -56,6 +56,10 @@ def find(connection: Connection, search: Search) -> Iterator[Record]:
         for row in rows:
             times = {name: timestamp(row[name]) for name in ("started", "ended")}
             yield Record(**{**row, **times}, limits=limits[row["id"]])
+
+
+def count(connection: Connection, search: Search) -> int:
+    return connection.scalar(select(func.count()).select_from(RECORDS).where(*search.conditions())) or 0
 
 
 def calibration_file(connection: Connection, record_id: str) -> bytes | None:

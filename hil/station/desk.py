@@ -47,6 +47,8 @@ class Desk:
         self._closed = False
         self._mishap: dict[str, Any] | None = None
         """Stands in for a verdict when a test broke down before it had one."""
+        self._stale = [entry for entry in line.history.newest(1) if entry["verdict"] != "error"]
+        """A verdict from before the station started says nothing of what is in the fixture now."""
 
     def start(self, serial: str) -> None:
         with self._lock:
@@ -110,7 +112,9 @@ class Desk:
             "sequence": line.plan.sequence.name,
             "simulated": line.rig.simulated,
             "test": test and _shown(test),
-            "last": None if test else self._mishap or next(iter(recent), None),
+            "last": None
+            if test
+            else self._mishap or next((each for each in recent[:1] if each not in self._stale), None),
             "recent": recent,
             "shift": line.history.shift(),
             "golden": golden

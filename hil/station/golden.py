@@ -72,9 +72,9 @@ class Golden:
         if not self._checked_since_start or state.checked_unix_s is None:
             return "The station has just started."
         if state.units_since >= rule.every_units:
-            return f"It is checked every {rule.every_units} units."
+            return f"Units since its last check: {state.units_since}."
         if not 0 <= time.time() - state.checked_unix_s < rule.every_hours * 3600:
-            return f"It is checked every {rule.every_hours:g} hours."
+            return f"Its check is due every {rule.every_hours:g} h."
         return f"{self._fails} units in a row have failed." if self._fails >= _FAILS_IN_A_ROW else None
 
     def count(self, result: RunResult) -> None:

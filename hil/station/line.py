@@ -65,7 +65,7 @@ class Line:
                     f"Another station uses {self.folder}. Give this one its own --out."
                 ) from None
             self.history = History(self.folder / "history.jsonl", name, simulated)
-            self.golden = self._rule and Golden(self._rule, self.folder, name, simulated)
+            self.golden = Golden(self._rule, self.folder, name, simulated) if self._rule else None
             resources.enter_context(self.courier)
             self._settle()
             resources.enter_context(self.rig)

@@ -23,7 +23,7 @@ def listen(access: Access, port: int) -> socket.socket:
     try:
         return socket.create_server((access.host, port), family=family)
     except OSError as error:
-        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise InputError(
             f"Cannot serve on {access.host}, port {port}: {reason}. Check --host and --port."
         ) from error

@@ -81,3 +81,10 @@ def test_junit_tells_pass_fail_and_error_apart(tmp_path):
     for _ in range(2):
         hil_command("results", *folders, "--db", tmp_path / "late.sqlite")
     assert len(hil_command("results", "--db", tmp_path / "late.sqlite", "--json").json) == 3
+
+
+def test_a_long_listing_shows_the_newest_and_counts_all(tmp_path):
+    Recorder(tmp_path / "r.db").database.store(*(made_record(f"SN{n:02d}", minute=n) for n in range(60)))
+    listing = hil_command("results", "--db", tmp_path / "r.db").out
+    assert ["SN09" in listing, "SN10" in listing, "60 records" in listing] == [False, True, True]
+    assert "0 records" in hil_command("results", "--db", tmp_path / "r.db", "--serial", "SN").out

@@ -3,13 +3,14 @@ import time
 
 import pytest
 
+from hil.bench.shipped import find
 from hil.errors import InputError
 from hil.instruments.axis import Axis
 from hil.simulators.base import SimulatedInstrument
 from hil.station.golden import GoldenRule
 from hil.station.line import Line
 from support.cli import hil_command
-from support.stations import eol_bench, line_in
+from support.stations import eol_bench, line_in, shipped
 
 
 def stored(folder):
@@ -58,13 +59,13 @@ def test_the_golden_unit_is_due_at_the_start_after_a_count_after_a_time_and_afte
         due("just started")
         for serial in ("BAD-SILENT", "BAD-SILENT", "SN1", "BAD-SILENT"):
             line.test(serial)
-        due("every 4 units")
+        due("last check: 4")
         for _ in range(3):
             line.test("BAD-SILENT")
         due("3 units in a row")
         later = time.time() + 8.1 * 3600
         monkeypatch.setattr("hil.station.golden.time.time", lambda: later)
-        assert "8 hours" in line.golden.due()
+        assert "every 8 h" in line.golden.due()
         assert line.history.shift()["units"] == 2
 
 
@@ -98,3 +99,18 @@ def test_a_golden_unit_that_fails_is_never_the_reference(tmp_path):
         assert line.test("BAD-NOISY").verdict == "error"
         assert "snr_db" in line.golden.stopped
         assert not line.golden.reference.exists()
+
+
+def test_real_drivers_test_one_unit_after_another_against_their_twins(tmp_path):
+    bench = shipped("bench", "radar-lab")
+    bench["instruments"]["radar"]["profile"] = str(find("bench", "radar-lab").with_suffix(".cfg"))
+    bench["world"]["units"] = {"defects": {"SN2": "weak-rx"}}
+    with line_in(tmp_path, bench=bench, mode="dry-run") as line:
+        first, weak, third = (line.test(serial) for serial in ("SN1", "SN2", "SN3"))
+    assert [(each.verdict, each.details["retries"]) for each in (first, weak, third)] == [
+        ("pass", 0),
+        ("fail", 0),
+        ("pass", 0),
+    ]
+    assert first.details["figures"]["programmed"].startswith("compRangeBiasAndRxChanPhase")
+    assert first.details["figures"]["programmed"] != third.details["figures"]["programmed"]

@@ -121,3 +121,11 @@ def test_the_command_serves_on_loopback_and_ends_with_the_rig_safe_and_the_unit_
         assert station.wait() == 130
     (record,) = hil_command("results", "--db", tmp_path / "results.sqlite", "--json").json
     assert (record["state"], record["safe"]) == ("aborted", True)
+
+
+def test_a_pass_from_before_a_restart_is_listed_but_not_shown_as_the_verdict(tmp_path):
+    with line_in(tmp_path) as line:
+        desk = Desk(line)
+        line.test("SN1")
+        assert desk.state()["last"]["verdict"] == "pass"
+        assert (Desk(line).state()["last"], len(Desk(line).state()["recent"])) == (None, 1)

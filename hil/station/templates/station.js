@@ -52,7 +52,12 @@ function board() {
   if (test) return [...activity(test), test.serial, []];
   if (last?.safe !== false && golden?.stopped) {
     const reasons = new Set([golden.stopped, ...(last?.reasons ?? [])]);
-    return ["error", "RIG STOPPED", "Call an engineer.", "", [...reasons]];
+    return ["error", "STOPPED", "The rig is in doubt. Call an engineer.", "", [...reasons]];
+  }
+  // The unit now in the fixture must not be taken for the one whose PASS would still be showing.
+  const refused = JSON.parse(sessionStorage.getItem("refused"));
+  if (refused && refused.after === state.recent[0]?.id) {
+    return ["error", "NOT TESTED", refused.reason, refused.serial, []];
   }
   if (last) return [...outcome(last), last.serial, last.aborted && last.safe ? [] : last.reasons];
   return ["ready", "READY", "Mount a unit, and scan its label.", "", []];
@@ -98,8 +103,8 @@ function show() {
   const { golden, database, shift, recent } = state;
   for (const name of ["station", "sequence", "operator"]) put(name, state[name]);
   $("simulated").hidden = !state.simulated;
-  banner("golden", !test && golden?.due && `Next, the golden unit: ${golden.serial}. ${golden.stopped ? "" : golden.due}`);
-  banner("database", database.trouble && `Records waiting for the database: ${database.waiting}. They are safe here; keep testing.`);
+  banner("golden", !test && golden?.due && `Next, test the golden unit: ${golden.serial}. ${golden.stopped ? "" : golden.due}`);
+  banner("database", database.trouble && `Records waiting for the database: ${database.waiting}. They are kept here meanwhile.`);
   $("database").title = database.trouble || "";
   put("yield", shift.units ? `${((100 * shift.passed) / shift.units).toFixed(1)} %` : "\u2013");
   put("yield-of", `${shift.passed} of ${shift.units} ${state.simulated ? "simulated " : ""}units in ${shift.hours} hours`);
@@ -125,7 +130,6 @@ async function exchange(name, body) {
   }
   if (number > newestShown) {
     newestShown = number;
-    if (state?.test && !reply?.test) notify("");
     state = reply;
     show();
   }
@@ -137,9 +141,19 @@ function notify(text) {
   banner("notice", text);
 }
 
-async function send(name, body = {}, lead = "") {
-  const refusal = await exchange(name, body);
-  notify(refusal && lead + refusal);
+async function send(name, body = {}) {
+  notify(await exchange(name, body));
+}
+
+async function start(serial) {
+  sessionStorage.removeItem("refused");
+  const reason = await exchange("start", { serial });
+  const idle = state && !state.test && !state.golden?.stopped;
+  notify(reason && !idle ? `${serial} was NOT tested. ${reason}` : "");
+  if (reason && idle) {
+    sessionStorage.setItem("refused", JSON.stringify({ serial, reason, after: state.recent[0]?.id }));
+    show();
+  }
 }
 
 function setEntry(text) {
@@ -156,7 +170,7 @@ function submit() {
   } else if (state?.test?.prompt) {
     send("answer", { prompt: state.test.prompt.id, text });
   } else if (text) {
-    send("start", { serial: text }, `${text} was NOT tested. `);
+    start(text);
   }
   show();
 }
