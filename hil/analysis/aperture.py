@@ -4,6 +4,7 @@ The stage alone gives each target's direction. Its channel vector is measured fr
 the calibration's response towards it.
 """
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -54,6 +55,8 @@ def verify_aperture(
         else range_offset_m,
     }
     options = validate(SceneOptions, stated, labelled("option of verify"))
+    # The capture may state the same array about another origin.
+    capture = dataclasses.replace(capture, **vars(calibration.model.geometry))
     with threadpool_limits(1):
         recording = Recording(capture)
         survey, looks = _find_scene(recording, calibration, options)
@@ -74,6 +77,8 @@ def verify_aperture(
         "noise_floor_db": noise_db,
         "targets_found": len(set(looks.target)),
         "directions": int(judged.sum()),
+        "main_lobe_db": power_db(1 - 10 ** (ours_db / 10)),
+        "uncalibrated_main_lobe_db": power_db(1 - 10 ** (none_db / 10)),
         **beam_figures,
         **image_figures,
     }
@@ -138,7 +143,7 @@ def _beam(
     azimuth_deg = angles_deg(looks.sights_m)[0]
     quiet = judged & (looks.noise <= np.median(looks.noise[judged]))
     look = int(np.where(quiet, np.abs(azimuth_deg), -1).argmax())
-    beams = beams_db(model, looks.vectors[look], looks.sights_m[look])
+    beams = beams_db(model, looks.vectors[look], looks.sights_m[look], looks.frequency_hz)
     # Beyond one period of a half-wave array lies the main lobe's own skirt.
     near = np.abs(np.sin(np.radians(AZIMUTH_DEG)) - np.sin(np.radians(azimuth_deg[look]))) < 1
     figures: dict[str, Figure] = {

@@ -38,9 +38,10 @@ class Looks:
     places: RealArray
     tilts: RealArray
     fit: FreeFit
+    frequency_hz: float
 
     def mismatch(self, model: ArrayModel) -> RealArray:
-        return mismatch_per_direction(response_towards(model, self.sights_m), self.vectors)
+        return mismatch_per_direction(response_towards(model, self.sights_m, self.frequency_hz), self.vectors)
 
     def mean(self, powers: RealArray, among: Array) -> float:
         """Looks noisier than the median count for less, or one faint target would set the figure."""
@@ -48,8 +49,8 @@ class Looks:
         return float(np.average(powers, weights=weights))
 
 
-def response_towards(model: ArrayModel, sights_m: RealArray) -> ComplexArray:
-    response = model.response(*angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1))
+def response_towards(model: ArrayModel, sights_m: RealArray, frequency_hz: float) -> ComplexArray:
+    response = model.response(*angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1), frequency_hz)
     return convert_phase(response, model.phase_convention, "beat")
 
 
@@ -77,7 +78,9 @@ def measure_looks(
     shifts_m = aperture.stage_m[position]
     level = _sights_m(recording, places[target], np.zeros(len(target)), shifts_m)
     perfect = ArrayModel(model.geometry, model.frequency_hz, "beat")
-    vectors = relative.reshape(-1, *model.geometry.shape) * response_towards(perfect, level)
+    vectors = relative.reshape(-1, *model.geometry.shape) * response_towards(
+        perfect, level, recording.capture.frequency_hz
+    )
     tilts = np.zeros(len(places))
     for one in chosen if aperture.sees_elevation else ():
         tilts[one] = _best_tilt(
@@ -92,6 +95,7 @@ def measure_looks(
         places,
         tilts,
         fit,
+        recording.capture.frequency_hz,
     )
 
 
@@ -142,7 +146,8 @@ def _best_tilt(
     for _ in range(3):
         sights_m = _sights_m(recording, place, tilts[:, None], shifts_m).reshape(-1, 3)
         misses = mismatch_per_direction(
-            response_towards(model, sights_m), np.tile(vectors, (len(tilts), 1, 1))
+            response_towards(model, sights_m, recording.capture.frequency_hz),
+            np.tile(vectors, (len(tilts), 1, 1)),
         )
         misses = misses.reshape(len(tilts), -1).mean(axis=1)
         best = int(np.argmin(misses + 1e-5 * tilts**2))
@@ -160,7 +165,9 @@ def _break_ties(recording: Recording, survey: Survey, model: ArrayModel) -> None
         for place in tied:
             trial = np.vstack([place, np.delete(places, target, axis=0)])
             relative = fit_freely(Channels.of(survey.aperture), trial, 0).amplitudes[:, 0]
-            ideal = response_towards(perfect, _sights_m(recording, place[None], np.zeros(1), 0.0))
+            ideal = response_towards(
+                perfect, _sights_m(recording, place[None], np.zeros(1), 0.0), recording.capture.frequency_hz
+            )
             vector = relative.reshape(ideal.shape) * ideal
             misses.append(_best_tilt(recording, survey, model, place, np.zeros(1), vector)[1])
         places[target] = tied[np.argmin(misses)]

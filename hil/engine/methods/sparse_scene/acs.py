@@ -14,13 +14,11 @@ from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.focus import from_polar
 from hil.engine.methods.sparse_scene.lasso import Lasso
 from hil.engine.methods.sparse_scene.options import Coupling
-from hil.engine.methods.sparse_scene.recording import centred
 from hil.engine.methods.sparse_scene.structure import SIDES, Pairs
 from hil.engine.methods.sparse_scene.survey import grating_lobes
 from hil.engine.methods.sparse_scene.unknowns import Unknowns
 from hil.engine.model import ArrayModel, SideModel
 
-SHRINKAGE = 0.75  # k of section IV-B
 _CELLS_PER_RESOLUTION = 4
 _ITERATIONS = 25
 _INNER_ITERATIONS = 5
@@ -28,7 +26,7 @@ _SETTLED = 3e-4
 _TRIAL_PHASES = 8
 
 
-def alternate(findings: Findings, coupling: Coupling) -> ArrayModel:
+def alternate(findings: Findings, coupling: Coupling, shrinkage: float) -> ArrayModel:
     data = findings.aperture.data.astype(complex)
     cells, owners, amplitude = _dictionary(findings)
     targets = int(owners.max()) + 1
@@ -37,7 +35,7 @@ def alternate(findings: Findings, coupling: Coupling) -> ArrayModel:
     for _ in range(_ITERATIONS):
         coupled = _coupled(cells, matrices)
         lasso = Lasso(coupled.reshape(data.size, -1))
-        scene = lasso.solve(data.ravel(), SHRINKAGE * targets * amplitude)[0]  # (34b)
+        scene = lasso.solve(data.ravel(), shrinkage * targets * amplitude)[0]  # (34b)
         previous, ideal = np.kron(*matrices), cells @ scene
         for axis, side in enumerate(SIDES):
             if len(matrices[axis]) > 1:
@@ -81,7 +79,7 @@ def _dictionary(findings: Findings) -> tuple[ComplexArray, Array, float]:
     unit = unit.with_targets(
         from_polar(sines, ranges_m, offset_m), echoes.values["tilt"][loud][owners], ranges_m**-2
     )
-    cells = centred(Echoes(aperture, echoes.structure, unit).ideal, 2).transpose(0, 1, 2, 4, 3)
+    cells = aperture.as_data(Echoes(aperture, echoes.structure, unit).ideal, 2).transpose(0, 1, 2, 4, 3)
     energy_of_unit = np.sum(np.abs(cells) ** 2, axis=(0, 1, 2, 3))[np.searchsorted(owners, range(len(loud)))]
     return (
         np.ascontiguousarray(cells),

@@ -20,13 +20,17 @@ def hamming(along_m: RealArray) -> RealArray:
     return np.asarray(weights / counts[slot].reshape(along_m.shape))
 
 
-def beams_db(model: ArrayModel, measured: ComplexArray, sight_m: RealArray) -> dict[str, RealArray]:
+def beams_db(
+    model: ArrayModel, measured: ComplexArray, sight_m: RealArray, frequency_hz: float
+) -> dict[str, RealArray]:
     """Over AZIMUTH_DEG, from channel values [tx, rx] in the `beat` convention of a target at `sight_m`."""
     geometry, range_m = model.geometry, float(np.linalg.norm(sight_m))
     azimuth, elevation = angles_deg(sight_m[None])
-    response = convert_phase(model.response(azimuth, elevation, range_m)[0], model.phase_convention, "beat")
-    perfect = geometry.ideal_response(sight_m[None] / range_m, model.frequency_hz, "beat", range_m)[0]
-    scan = geometry.ideal_response(unit_vectors(AZIMUTH_DEG, elevation), model.frequency_hz, "beat", range_m)
+    response = convert_phase(
+        model.response(azimuth, elevation, range_m, frequency_hz)[0], model.phase_convention, "beat"
+    )
+    perfect = geometry.ideal_response(sight_m[None] / range_m, frequency_hz, "beat", range_m)[0]
+    scan = geometry.ideal_response(unit_vectors(AZIMUTH_DEG, elevation), frequency_hz, "beat", range_m)
     weights = (scan.conj() * hamming(geometry.virtual_positions_m[..., 0])).reshape(len(scan), -1)
     vectors = {
         "uncalibrated": measured,

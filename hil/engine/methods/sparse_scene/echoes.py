@@ -129,7 +129,7 @@ class Echoes:
 
     @cached_property
     def residual(self) -> ComplexArray:
-        return np.asarray(self.aperture.data - centred(self.total, 2))
+        return np.asarray(self.aperture.data - self.aperture.as_data(self.total, 2))
 
     @cached_property
     def misfit(self) -> float:

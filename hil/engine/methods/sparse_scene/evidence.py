@@ -16,13 +16,14 @@ from hil.engine.methods.sparse_scene.unknowns import Unknowns
 
 # The least gain of log evidence that lets a group in, and the widest prior that it may get.
 _RULES = {
-    "toeplitz": (0.0, 0.5), "free": (4.0, 0.5), "ripple": (5.0, 0.3), "delay": (5.0, 0.5), "virtual": (4.0, 0.3),
-    "pattern": (2.0, 1.0), "aspect": (6.0, 0.5), "radius": (3.0, 0.2), "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3),
+    "toeplitz": (-np.inf, 0.5), "free": (4.0, 0.5), "ripple": (5.0, 0.3), "delay": (5.0, 0.5), "virtual": (4.0, 0.3),
+    "pattern": (3.0, 1.0), "aspect": (6.0, 0.5), "radius": (3.0, 0.2), "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3),
     "scale": (4.0, 0.1), "stage": (4.0, 1e-3), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
 }  # fmt: skip
 _EACH_TARGET_APART = ("radius", "aspect", "bearing")
 _SPREADS = np.geomspace(1e-4, 1, 41)  # of the widest
-_LEAST_TILT_RAD = 0.002
+# Coupling always exists, and its prior stays wide: pulling it toward zero helps most scenes but harms some.
+_LEAST_SPREADS = {"tilt": 0.002, "toeplitz": 0.19}
 _WORTH_A_CHANGE = 1.0
 _ASTRAY = 3.0
 
@@ -81,10 +82,9 @@ def reconsider(fit: Fit, candidates: Collection[str]) -> Unknowns | None:
 
 def _groups(unknowns: Unknowns, names: list[str]) -> Iterator[_Group]:
     for name, span in unknowns.spans(names):
-        if rule := _RULES.get(name.split("_")[-1]):
+        if rule := _RULES.get(kind := name.split("_")[-1]):
             spreads = rule[1] * _SPREADS
-            if name == "tilt":
-                spreads = spreads[spreads >= _LEAST_TILT_RAD]
+            spreads = spreads[spreads >= _LEAST_SPREADS.get(kind, 0)]
             parts = unknowns.targets if name in _EACH_TARGET_APART else 1
             for index in np.arange(span.start, span.stop).reshape(parts, -1):
                 yield _Group(name, index, rule[0], spreads)

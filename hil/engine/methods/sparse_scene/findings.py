@@ -11,7 +11,6 @@ from hil.engine.geometry import angles_deg
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.first_guess import FirstGuess
 from hil.engine.methods.sparse_scene.fit import Fit
-
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.windows import inside

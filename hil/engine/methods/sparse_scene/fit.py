@@ -50,7 +50,7 @@ class Fit:
         """Of the residual, per value."""
         data = self.echoes.aperture.data
         fitted = np.count_nonzero(self.unknowns.vectors(self.normal.names)[1]) / 2
-        freedom = max(data.size - data[:, :, 0].size - fitted, data.size / 4)
+        freedom = max(self.echoes.aperture.freedom - fitted, data.size / 4)
         return float(self.echoes.misfit / freedom + _PRECISION * np.mean(np.abs(data) ** 2) + 1e-12)
 
     @cached_property
@@ -66,7 +66,7 @@ class Fit:
     def unexplained(self) -> float:
         """The residual's power above the noise, as a share of all the power above the noise."""
         data = self.echoes.aperture.data
-        power = float(np.sum(np.abs(data) ** 2, dtype=float)) / (data.size - data[:, :, 0].size)
+        power = float(np.sum(np.abs(data) ** 2, dtype=float)) / self.echoes.aperture.freedom
         return min((self.variance - self.noise) / max(power - self.noise, 1e-12), 1.0)
 
     def advantage_over(self, other: "Fit") -> float:

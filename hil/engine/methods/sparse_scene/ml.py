@@ -24,7 +24,7 @@ _CLEAR_MARGIN = 50.0  # of log likelihood
 _CLEAR_SHARE = 0.03  # of the echoes' energy
 _HOPELESS = 0.3  # of the signal left unexplained, once every option has been tried
 _FIRST_TILT_RAD = 0.1
-_FORCED_SPREADS = {"toeplitz": 0.03, "free": 0.01}
+_LEAST_FREE = 0.01  # spread of a full matrix about the Toeplitz one
 
 
 def first_fit(survey: Survey, guess: FirstGuess) -> Fit:
@@ -49,7 +49,18 @@ def final_fit(fit: Fit, survey: Survey, guess: FirstGuess) -> tuple[Fit, float]:
     is_clear = margin * survey.fit.variance > _CLEAR_SHARE * survey.fit.energy.sum()
     if margin < _CLEAR_MARGIN or not (is_clear or fit.unexplained == 0):
         fit, margin = on_best_shift(fit, survey)
-    return _revised(fit, survey), margin
+    return _with_static(_revised(fit, survey)), margin
+
+
+def _with_static(fit: Fit) -> Fit:
+    """Where the targets explain what is the same at all positions too, there is no leakage, and it is signal."""
+    aperture = fit.echoes.aperture
+    assert aperture.static is not None
+    leakage = aperture.static - fit.echoes.total.mean(axis=2, keepdims=True)
+    ratio = np.mean(np.abs(leakage) ** 2) * len(aperture.stage_m) / fit.variance
+    if ratio > 1.05 + 4 / np.sqrt(leakage.size):
+        return fit
+    return optimise(aperture.with_static(), fit.echoes.structure, fit.unknowns)
 
 
 def _revised(fit: Fit, survey: Survey) -> Fit:
@@ -75,14 +86,15 @@ def _revised(fit: Fit, survey: Survey) -> Fit:
 def restricted(fit: Fit, coupling: Coupling) -> Fit:
     """The same scene with exactly the coupling model that was asked for."""
     unknowns = fit.unknowns.with_spread("virtual", 0)
-    kinds = {"diagonal": (), "toeplitz": ("toeplitz",), "full": ("toeplitz", "free")}[coupling]
     for side in SIDES:
-        for kind in ("toeplitz", "free", "ripple"):
-            name = f"{side}_{kind}"
-            present = float(unknowns.spreads[name].max(initial=0))
-            ripple = float(fit.unknowns.spreads[f"{side}_ripple"].max(initial=0))
-            spread = (present or max(_FORCED_SPREADS[kind], ripple)) if kind in kinds else 0
-            unknowns = unknowns.with_spread(name, spread)
+        free = max(
+            float(unknowns.spreads[f"{side}_{kind}"].max(initial=_LEAST_FREE)) for kind in ("free", "ripple")
+        )
+        unknowns = unknowns.with_spread(f"{side}_ripple", 0).with_spread(
+            f"{side}_free", free * (coupling == "full")
+        )
+        if coupling == "diagonal":
+            unknowns = unknowns.with_spread(f"{side}_toeplitz", 0)
     if unknowns.awake == fit.unknowns.awake:
         return fit
     return optimise(fit.echoes.aperture, fit.echoes.structure, unknowns)

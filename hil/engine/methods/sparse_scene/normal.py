@@ -13,7 +13,6 @@ from scipy import sparse
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.echoes import Echoes, mix
-from hil.engine.methods.sparse_scene.recording import centred
 from hil.engine.methods.sparse_scene.structure import bumps
 from hil.engine.methods.sparse_scene.unknowns import OF_POSITIONS
 
@@ -75,9 +74,10 @@ def normal_equations(echoes: Echoes, names: Sequence[str]) -> Normal:
         columns = _columns(echoes, tx, launched)
         flat = columns.transpose(1, 2, 0, 3).reshape(positions, width + 1, -1)
         local += flat.conj() @ flat.transpose(0, 2, 1)
-        means = spread_out(flat[:, :-1].transpose(0, 2, 1) @ chain)
-        stacked = np.concatenate([means.real, means.imag])
-        static = static + stacked.T @ stacked
+        if echoes.aperture.static is not None:
+            means = spread_out(flat[:, :-1].transpose(0, 2, 1) @ chain)
+            stacked = np.concatenate([means.real, means.imag])
+            static = static + stacked.T @ stacked
         features = _features(echoes, tx, received, kept).conj()
         flat = features.transpose(0, 2, 1, 3).reshape(rx_count, kept, positions * rows)
         grams.append(flat @ flat.conj().transpose(0, 2, 1))
@@ -123,7 +123,7 @@ def _features(echoes: Echoes, tx: int, received: ComplexArray | None, kept: int)
     parts = [by_rx.transpose(1, 0, 2, 3), by_tx, total, slope]
     if kept == echoes.structure.features:
         parts.append(bumps(echoes.sines).transpose(0, 2, 1).astype(np.complex64) @ plain)
-    return centred(echoes.shaped(tx, np.concatenate(parts, axis=2)), 1).astype(complex)
+    return echoes.aperture.as_data(echoes.shaped(tx, np.concatenate(parts, axis=2)), 1).astype(complex)
 
 
 def _scene_curvature(blocks: RealArray, shared_rows: RealArray, own_widths: list[int]) -> RealArray:

@@ -51,3 +51,5 @@ class SparseSceneOptions(SceneOptions):
     """Left out, the data decides, and may give each element a pattern of its own as well."""
     solver: Literal["ml", "acs"] = "ml"
     """`ml` is the off-grid joint fit; `acs` is the paper's alternating convex search."""
+    shrinkage: Annotated[float, Field(gt=0, le=2)] = 1.0
+    """For `acs`: k of the paper's (30). Its authors, who could only guess the targets' size, used 0.75."""

@@ -67,7 +67,7 @@ def _beam(findings: Findings, model: ArrayModel) -> Plot:
         f"The target at {findings.where(target)}, from one stage position, with a Hamming taper. "
         "It was part of the fit; a verification shows the same on other data."
     )
-    return beam_plot(beams_db(model, relative * perfect + 1e-20, sight_m), caption)
+    return beam_plot(beams_db(model, relative * perfect + 1e-20, sight_m, model.frequency_hz), caption)
 
 
 def _channels(arrays: Mapping[str, Array]) -> Iterator[Plot]:

@@ -1,5 +1,6 @@
 """A capture over stage positions in one standard form, whole and then gated to a range window."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,8 +35,20 @@ class Aperture:
     window_m: tuple[float, float]
     data: ComplexArray
     """[tx, rx, position, row], less what is the same at every position, such as leakage."""
-    static: ComplexArray
-    """[tx, rx, 1, row]: that part."""
+    static: ComplexArray | None
+    """[tx, rx, 1, row]: that part. None once it has been put back."""
+
+    def with_static(self) -> "Aperture":
+        return dataclasses.replace(self, data=self.data + self.static, static=None)
+
+    def as_data(self, values: Array, axis: int) -> Array:
+        """A model's values, with positions along this axis, treated as the data has been."""
+        return values if self.static is None else centred(values, axis)
+
+    @property
+    def freedom(self) -> int:
+        """The number of independent values in the data."""
+        return self.data.size - (0 if self.static is None else self.static.size)
 
     @property
     def wavelength_m(self) -> float:
@@ -103,7 +116,7 @@ class Recording:
 
 
 def centred(values: Array, axis: int) -> Array:
-    """Without the mean along an axis. The model loses its mean over positions, as the data has."""
+
     return np.asarray(values - values.mean(axis=axis, keepdims=True))
 
 

@@ -28,7 +28,7 @@ def calibration_of(findings: Findings, options: SparseSceneOptions, doubts: list
     widening = 1.0
     if not any(doubt.is_problem for doubt in doubts) and (options.coupling or options.solver == "acs"):
         if options.solver == "acs":
-            model = alternate(findings, coupling)
+            model = alternate(findings, coupling, options.shrinkage)
         else:
             fit = restricted(fit, coupling)
             model = array_model(fit, findings.recording)
@@ -52,8 +52,7 @@ def calibration_of(findings: Findings, options: SparseSceneOptions, doubts: list
 
 
 def _coupling_of(fit: Fit) -> Coupling:
-    kinds = {name.partition("_")[2] for name in fit.unknowns.awake}
-    return "full" if "free" in kinds else "toeplitz" if "toeplitz" in kinds else "diagonal"
+    return "full" if any(name.endswith("_free") for name in fit.unknowns.awake) else "toeplitz"
 
 
 def _shortfall(options: SparseSceneOptions, predicted: float, best: float) -> list[Doubt]:

@@ -13,13 +13,13 @@ from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.first_guess import first_guess
 from hil.engine.methods.sparse_scene.judgement import Doubt, judge
 from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
-from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
 from hil.engine.methods.sparse_scene.options import SparseSceneOptions
 from hil.engine.methods.sparse_scene.plots import range_plot
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.result import calibration_of
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows
+from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
 from hil.engine.model import ArrayModel
 from hil.errors import InputError
 

@@ -26,7 +26,7 @@ _MOST_POSITIONS_WITH_OWN_ERRORS = 400
 _LARGEST = {"gain": 12, "toeplitz": 30, "free": 30, "ripple": 3, "virtual": 4, "delay": 4, "sweep": 3}
 _FIRST_SPREADS = {
     "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
-    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "tx_toeplitz": 0.1, "rx_toeplitz": 0.1,
+    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "tx_toeplitz": 0.2, "rx_toeplitz": 0.2,
 }  # fmt: skip
 
 

@@ -12,12 +12,12 @@ from hil.engine.geometry import unit_vectors
 from hil.engine.methods.sparse_scene.accuracy import side_response
 from hil.engine.methods.sparse_scene.first_guess import FirstGuess, first_guess
 from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.ml import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
+from hil.engine.methods.sparse_scene.recording import Aperture, Recording
+from hil.engine.methods.sparse_scene.structure import SIDES
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import Window
-from hil.engine.methods.sparse_scene.structure import SIDES
 
 _SCALES = np.geomspace(0.4, 2.5, 201)
 _REVERSED = (
