@@ -15,7 +15,6 @@ from hil.instruments.base import Context, Identity
 from hil.instruments.vna import FrequencySweep, Parameter, Traces, Vna, VnaDescription, VnaSettings, span_text
 from hil.units import Hertz, Seconds
 
-from .links.placeholders import refuse_placeholder
 from .links.serial_link import SerialLink
 
 _PROMPT = b"ch> "
@@ -58,7 +57,6 @@ class NanoVna(Vna):
         return dataclasses.replace(super().describe(), drives_every_port=False, min_points=2)
 
     def open(self) -> None:
-        refuse_placeholder(self.role, self.settings.port)
         self._in_step = False
         self._link.open()
         self._firmware = self._one_line("version", r"[ -~]+")[0]

@@ -26,6 +26,7 @@ _HOMES = {
     "resume": "hil.api.campaigns",
     "write_report": "hil.api.reporting",
     "Control": "hil.sequencer.control",
+    "Verification": "hil.analysis.verification",
     "RunResult": "hil.storage.result",
     "calibrate": "hil.api.calibrating",
     "verify": "hil.api.calibrating",
@@ -39,6 +40,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> _Any:
+    if name in ("analysis", "extend", "steps"):
+        return _import_module(f"hil.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hil' has no attribute {name!r}")
     return getattr(_import_module(_HOMES[name]), name)

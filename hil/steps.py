@@ -5,6 +5,8 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Measure, Step
 from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.capture import CaptureFrame
+from hil.sequencer.steps.capture_network import CaptureNetwork
+from hil.sequencer.steps.capture_pattern import CapturePattern
 from hil.sequencer.steps.identify_unit import IdentifyUnit
 from hil.sequencer.steps.inspect_unit import InspectUnit
 from hil.sequencer.steps.move import Move
@@ -21,6 +23,8 @@ __all__ = [
     "Calibrate",
     "CallPython",
     "CaptureFrame",
+    "CaptureNetwork",
+    "CapturePattern",
     "Draft",
     "IdentifyUnit",
     "InspectUnit",

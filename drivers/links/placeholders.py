@@ -1,15 +1,20 @@
-"""The shipped benches' addresses end in `.invalid`, and must never reach a socket or a name server."""
+"""The shipped benches' addresses are placeholders, and must never reach a socket or a name server."""
 
 import re
 
-from hil.errors import InputError
+from hil.errors import InstrumentError
 
-_PLACEHOLDER = re.compile(r"\.invalid\.?(?![\w.-])", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"CHANGE-ME|\.invalid\.?(?![\w.-])", re.IGNORECASE)
+
+
+def is_placeholder(address: str) -> bool:
+    return bool(_PLACEHOLDER.search(address))
 
 
 def refuse_placeholder(role: str, address: str) -> None:
-    if _PLACEHOLDER.search(address):
-        raise InputError(
-            f"{role}: {address} is a placeholder. Copy the bench with 'hil init --bench NAME' and put in "
-            "the instrument's own address, or rehearse with --dry-run."
+    if is_placeholder(address):
+        raise InstrumentError(
+            role,
+            f"has the placeholder {address} for an address",
+            cure="Copy the bench with 'hil init --bench NAME' and write the real one, or rehearse with --dry-run.",
         )

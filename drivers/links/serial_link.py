@@ -13,6 +13,8 @@ from serial.urlhandler import protocol_socket
 from hil.errors import InstrumentError, TransientFault
 from hil.instruments.base import Context
 
+from .placeholders import refuse_placeholder
+
 _SOCKET = re.compile(r"socket://([\w.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}/?")
 _POLL_S = 0.01
 _MAX_UNREAD_BYTES = 1 << 24
@@ -60,6 +62,7 @@ class SerialLink:
 
     def open(self) -> None:
         self.close()
+        refuse_placeholder(self.role, self.port)
         try:
             if _SOCKET.fullmatch(self.port):
                 self._serial = _SocketPort(self.port, **self._line)

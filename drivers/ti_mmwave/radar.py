@@ -18,6 +18,7 @@ from hil.formats.ti.samples import Layout, decode
 from hil.instruments.base import Context, Identity
 from hil.instruments.radar import Radar, RadarDescription
 
+from ..links.placeholders import refuse_placeholder
 from ..links.serial_link import SerialLink
 from .boot_watch import BootWatch
 from .card import Card
@@ -25,7 +26,7 @@ from .configuration import Burst, Configuration
 from .console import Halted
 from .range_profiles import read_frame, usable_chirp, without_window
 from .sensor import USUAL_DATA_BAUD, Sensor
-from .settings import PLACEHOLDER, TiSettings
+from .settings import TiSettings
 
 _START_AND_STOP_S = 0.01
 _CORRECTED_FRAMES = 2
@@ -75,10 +76,8 @@ class TiMmwave(Radar):
         return self._description
 
     def open(self) -> None:
-        for name in ("card_address", "host_address"):
-            if (address := getattr(self.settings, name) or "").endswith(PLACEHOLDER):
-                cure = "Copy the bench file and write the real address there, or rehearse with --dry-run."
-                raise InstrumentError(self.role, f"has the placeholder {address} for its {name}", cure=cure)
+        for address in (self.settings.card_address, self.settings.host_address):
+            refuse_placeholder(self.role, address or "")
         self._is_open = True
         self._sensor.stop()
         self._sensor.version()

@@ -11,7 +11,7 @@ from hil.formats.ti.boards import find_board
 from hil.schema import Schema
 from hil.units import Metres, Seconds
 
-PLACEHOLDER = ".invalid"
+from ..links.placeholders import is_placeholder
 
 
 class TiSettings(Schema):
@@ -55,7 +55,7 @@ class TiSettings(Schema):
     @field_validator("card_address", "host_address")
     @classmethod
     def _one_machine(cls, text: str | None) -> str | None:
-        if text is None or text.endswith(PLACEHOLDER):
+        if text is None or is_placeholder(text):
             return text
         try:
             address = ipaddress.IPv4Address(text.strip())

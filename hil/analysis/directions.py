@@ -65,9 +65,9 @@ def verify_directions(
 
 def _as_seen_by(calibration: Calibration, capture: Capture, window_m: tuple[float, float] | None) -> Sweep:
     sweep = read_sweep(capture, window_m)
-    range_m, offset_m = sweep.range_m, calibration.figures.get("range_offset_m")
-    if capture.range_m is None and range_m is not None and isinstance(offset_m, float):
-        range_m = np.maximum(range_m - offset_m, range_m / 2)
+    range_m, bias_m = sweep.range_m, calibration.range_bias_m
+    if capture.range_m is None and range_m is not None and bias_m is not None:
+        range_m = np.maximum(range_m - bias_m, range_m / 2)
     return dataclasses.replace(
         sweep,
         response=convert_phase(sweep.response, sweep.phase_convention, calibration.phase_convention),

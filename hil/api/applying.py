@@ -102,10 +102,8 @@ def _corrected(calibration: Calibration, capture: Capture, notes: list[str]) -> 
         notes.append(
             "Real samples cannot carry a phase correction, so the result is their complex analytic signal."
         )
-    if capture.chirp and (offset_m := calibration.figures.get("range_offset_m")):
-        notes.append(
-            f"The range offset of {offset_m:.4g} m stays in the samples: subtract it from their ranges."
-        )
+    if capture.chirp and (bias_m := calibration.range_bias_m):
+        notes.append(f"The range bias of {bias_m:.4g} m stays in the samples: subtract it from their ranges.")
     data = {
         name: correct(values)
         for name in ("samples", "response", "background")

@@ -63,4 +63,8 @@ def _write_bench(bench: Bench, leads: dict[str, dict[str, Any]], out: PathLike, 
 def _with_full_paths(value: Any, folder: Path) -> Any:
     if isinstance(value, dict):
         return {name: _with_full_paths(member, folder) for name, member in value.items()}
-    return str(folder / value) if isinstance(value, str) and (folder / value).is_file() else value
+    if isinstance(value, list):
+        return [_with_full_paths(member, folder) for member in value]
+    # A name such as paths/port{port}.s2p stands for several files.
+    names_a_file = isinstance(value, str) and (folder / value).is_file()
+    return str(folder / value) if names_a_file or (isinstance(value, str) and "{" in value) else value

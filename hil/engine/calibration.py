@@ -51,6 +51,12 @@ class Calibration:
     def frequency_hz(self) -> float:
         return self.model.frequency_hz
 
+    @property
+    def range_bias_m(self) -> float | None:
+        """What to subtract from measured ranges, where known: half of the path `range_offset_m`."""
+        offset_m = self.figures.get("range_offset_m")
+        return offset_m / 2 if isinstance(offset_m, int | float) else None
+
     def response(
         self,
         azimuth_deg: ArrayLike,

@@ -1,1 +1,13 @@
 """Contract tests that every driver must pass, for pytest. Third parties subclass them for theirs."""
+
+import pytest
+
+pytest.register_assert_rewrite(*(f"{__name__}.{kind}" for kind in ("axis", "radar", "switch", "vna")))
+
+from hil.testing.axis import AxisContract  # noqa: E402
+from hil.testing.radar import RadarContract  # noqa: E402
+from hil.testing.rehearsal import rehearsed  # noqa: E402
+from hil.testing.switch import SwitchContract  # noqa: E402
+from hil.testing.vna import VnaContract  # noqa: E402
+
+__all__ = ["AxisContract", "RadarContract", "SwitchContract", "VnaContract", "rehearsed"]

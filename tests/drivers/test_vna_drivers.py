@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hil import plugins
-from hil.errors import InputError, InstrumentError, TransientFault
+from hil.errors import InstrumentError, TransientFault
 from hil.instruments.vna import FrequencySweep
 from support.analysers import (
     DRIVERS,
@@ -308,9 +308,9 @@ def test_placeholders_reach_no_socket_and_no_name_server(monkeypatch, tmp_path):
         monkeypatch.setattr(socket, name, forbidden)
     for name in DRIVERS:
         settings = {key: value for key, value in VNAS[name].items() if key != "driver"}
-        with pytest.raises(InputError, match="placeholder"):
+        with pytest.raises(InstrumentError, match="placeholder"):
             plugins.load("drivers", f"vna.{name}").create(**settings).open()
     outcome = hil_command("run", "s-parameters", "--bench", "vna-lab", "--out", tmp_path / "run")
-    assert outcome.status == 2 and "placeholder" in outcome.out + outcome.err
+    assert outcome.status == 3 and "placeholder" in outcome.out + outcome.err
     assert hil_command("doctor", "vna-lab").status == 3
     assert attempts == []

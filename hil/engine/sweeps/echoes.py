@@ -56,7 +56,7 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
             warnings=[f"The echo is only {figures['snr_db']:.0f} dB above the noise. Average more chirps."]
         )
     if sweep.range_m is not None:
-        figures["range_offset_m"] = float(np.median(echo.range_m - sweep.range_m))
+        figures["range_offset_m"] = 2 * float(np.median(echo.range_m - sweep.range_m))
     return dataclasses.replace(
         sweep.noting(*search.doubts(echo, capture.background is not None)),
         response=convert_phase(echo.values, "beat", capture.phase_convention),

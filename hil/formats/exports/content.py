@@ -73,14 +73,14 @@ def origin(calibration: Calibration) -> list[str]:
     provenance = calibration.provenance
     facts = {name: provenance.get(name) for name in ("serial", "created", "started")}
     facts["inputs"] = some_of(provenance.get("inputs") or [], 3)
-    offset_m = calibration.figures.get("range_offset_m")
+    bias_m = calibration.range_bias_m
     sentences = [
         f"{EXPORTED_CALIBRATION} by {calibration.method}, which holds for {calibration.coverage}.",
         *([SIMULATED] if provenance.get("simulated") else []),
         *(f"NOT TO BE TRUSTED: {problem}" for problem in calibration.problems),
         *(f"Warning: {warning}" for warning in calibration.warnings),
         *(f"{name.capitalize()}: {value}" for name, value in facts.items() if value),
-        *([f"Subtract the range offset of {offset_m:.6g} m from measured ranges."] if offset_m else []),
+        *([f"Subtract the range bias of {bias_m:.6g} m from measured ranges."] if bias_m else []),
     ]
     return [one_line(sentence) for sentence in sentences]
 

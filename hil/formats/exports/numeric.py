@@ -32,7 +32,7 @@ def named_arrays(content: Content) -> dict[str, Any]:
         "channel_order": "direction, tx, rx",
         "frequency_hz": calibration.frequency_hz,
         "predicted_mismatch_db": calibration.predicted_mismatch_db,
-        "range_offset_m": calibration.figures.get("range_offset_m"),
+        "range_bias_m": calibration.range_bias_m,
         "tx_positions_m": model.geometry.tx_positions_m,
         "rx_positions_m": model.geometry.rx_positions_m,
         "azimuth_deg": content.azimuth_deg,

@@ -56,8 +56,8 @@ def coefficient_line(
     unused += [f"RX{number}" for number in board.receivers if number not in receivers]
     if unused:
         dropped.append(f"The calibration does not cover {', '.join(unused)}: those channels are left at 1 0.")
-    bias_m = calibration.figures.get("range_offset_m")
-    if not isinstance(bias_m, int | float):
+    bias_m = calibration.range_bias_m
+    if bias_m is None:
         bias_m = 0.0
         dropped.append("The calibration holds no range offset, so the range bias is 0.")
     if not abs(bias_m) < _MAX_BIAS_M:

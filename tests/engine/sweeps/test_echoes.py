@@ -54,7 +54,7 @@ def test_reads_a_falling_chirp(board):
 
 def test_gives_the_range_bias_to_a_small_fraction_of_a_bin(board):
     calibration = solve(board, target(board, delay_m=0.063), range_m=2.0)
-    assert calibration.figures["range_offset_m"] == pytest.approx(0.063, abs=5e-4)
+    assert calibration.range_bias_m == pytest.approx(0.063, abs=5e-4)
 
 
 def test_follows_an_echo_that_crosses_range_bins_along_a_wide_array():

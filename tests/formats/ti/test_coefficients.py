@@ -17,7 +17,7 @@ def pairs(result):
 
 @pytest.mark.parametrize("convention", ["beat", "rf"])
 def test_the_pairs_are_those_of_tis_own_formula(convention):
-    calibration = made_calibration(tx=3, convention=convention, figures={"range_offset_m": -0.0625})
+    calibration = made_calibration(tx=3, convention=convention, figures={"range_offset_m": -0.125})
     gains = calibration.model.channel_gains.ravel()
     x = gains if convention == "beat" else gains.conj()
     result = coefficient_line(calibration, BOARD)

@@ -1,0 +1,77 @@
+"""What a driver, a wire twin or a method of your own is made from. See docs/extending.md."""
+
+import dataclasses
+
+from hil.bench.world import WireTwin
+from hil.engine.capture import Capture
+from hil.engine.chirp import Chirp
+from hil.engine.coverage import Coverage
+from hil.engine.direction_table import DirectionTable
+from hil.engine.geometry import ArrayGeometry, unit_vectors
+from hil.engine.measurements import Measurements, SParameters
+from hil.engine.method import Method, PlannedCapture
+from hil.engine.model import ArrayModel, SideModel
+from hil.engine.plots import Image, Plot, Series
+from hil.engine.sweeps.reading import lacks_directions, read_sweep
+from hil.errors import InputError, MotionFault, TransientFault
+from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntable, TurntableSettings
+from hil.instruments.base import Context, Identity, Instrument
+from hil.instruments.operator import Operator, Request
+from hil.instruments.radar import Radar, RadarDescription
+from hil.instruments.switch import RfSwitch, SwitchSettings
+from hil.instruments.vna import FrequencySweep, Traces, Vna, VnaDescription, VnaSettings
+from hil.schema import Schema
+
+__all__ = [
+    "ArrayGeometry",
+    "ArrayModel",
+    "AxisStatus",
+    "Chirp",
+    "Context",
+    "Coverage",
+    "DirectionTable",
+    "FrequencySweep",
+    "Identity",
+    "Image",
+    "Instrument",
+    "LinearStage",
+    "Measurements",
+    "Method",
+    "MotionFault",
+    "Operator",
+    "PlannedCapture",
+    "Plot",
+    "Radar",
+    "RadarDescription",
+    "Request",
+    "RfSwitch",
+    "SParameters",
+    "Schema",
+    "Series",
+    "SideModel",
+    "StageSettings",
+    "SwitchSettings",
+    "Traces",
+    "TransientFault",
+    "Turntable",
+    "TurntableSettings",
+    "Vna",
+    "VnaDescription",
+    "VnaSettings",
+    "WireTwin",
+    "lacks_directions",
+    "responses",
+    "unit_vectors",
+]
+
+
+def responses(capture: Capture, range_window_m: tuple[float, float] | None = None) -> Capture:
+    """A capture over directions as one value per channel, after the checks that our own methods make."""
+    if lack := lacks_directions(Measurements(capture)):
+        raise InputError(lack)
+    sweep = read_sweep(capture, range_window_m)
+    if sweep.problems:
+        raise InputError(" ".join(sweep.problems))
+    kept = ("response", "azimuth_deg", "elevation_deg", "range_m", "isolated")
+    dropped = dict.fromkeys(("samples", "chirp", "background", "stage_position_m", "adc_full_scale"))
+    return dataclasses.replace(capture, **dropped, **{name: getattr(sweep, name) for name in kept})
