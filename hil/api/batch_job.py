@@ -94,6 +94,8 @@ def _recalibrate(job: Job, copy: Path) -> Outcome:
         summary["mismatch_db"] = verification.mismatch_db
         figures |= verification.summary()
         problems, warnings = problems + verification.problems, warnings + verification.warnings
+    if before.points_done < before.points_total:
+        problems += (f"The run ended after {before.points_done} of its {before.points_total} points.",)
     problems += _breaches(run, {**before.figures, **figures})
     calibration = dataclasses.replace(
         calibration,

@@ -1,7 +1,4 @@
-"""How well one measurement keeps within its limits, and whether it is moving.
-
-After the NIST/SEMATECH e-Handbook of Statistical Methods: process capability, and the individuals chart.
-"""
+"""How well one measurement keeps within its limits, and whether it is moving."""
 
 from dataclasses import dataclass, field
 from typing import Any

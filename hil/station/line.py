@@ -79,12 +79,9 @@ class Line:
         """Raises InputError unless that unit may be tested now."""
         check_serial(serial, self.plan)
         if self.golden and serial != self.golden.rule.serial and (reason := self.golden.due()):
-            lead = (
-                "The rig is stopped: put it right, then test"
-                if self.golden.stopped
-                else f"{reason} First test"
-            )
-            raise InputError(f"{lead} the golden unit, {self.golden.rule.serial}.")
+            if self.golden.stopped:
+                raise InputError(f"The rig is stopped. Put it right, then test {self.golden.rule.serial}.")
+            raise InputError(f"First test the golden unit, {self.golden.rule.serial}. {reason}")
         refuse_without_room(self.plan, self.folder)
 
     def test(

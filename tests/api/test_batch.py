@@ -11,7 +11,7 @@ import hil
 from hil.api import batch_workers
 from hil.api.batch import recalibrate_runs
 from hil.formats.calibration_file import CALIBRATION
-from support.campaigns import run
+from support.campaigns import run, stop_after
 from support.cli import hil_command
 from support.services import wait_for
 from support.stations import QUICK
@@ -57,7 +57,7 @@ def test_a_better_method_improves_every_good_run_and_hides_no_failure(serial_bat
     assert [serial_batch[status] for status in ("ok", "untrusted", "error")] == [5, 1, 1]
     assert all(each["mismatch_db"] < each["previous_mismatch_db"] - 5 for each in good)
     assert hil.load_calibration(good[3]["calibration"]).provenance["serial"] == "SN3"
-    assert "weakest_element_db" in CALIBRATION.read(weak["calibration"]).problems[0]
+    assert "weakest_element_db" in CALIBRATION.read(weak["calibration"]).problems[-1]
     assert str(Path("tuesday", "SN0")) in damaged["error"]
 
 
@@ -86,6 +86,12 @@ def test_a_slip_is_refused_at_once(lot, tmp_path, arguments, message, monkeypatc
     monkeypatch.chdir(lot)
     outcome = hil_command("batch", "monday", "--out", tmp_path, *arguments)
     assert (outcome.status, message in outcome.err) == (2, True)
+
+
+def test_a_run_that_was_cut_short_gives_no_trusted_calibration(tmp_path):
+    run("end-of-line", None, tmp_path / "run", **QUICK, **stop_after(7))
+    (entry,) = recalibrate_runs([tmp_path / "run"], tmp_path / "out")["runs"]
+    assert (entry["status"], entry["problems"]) == ("untrusted", ["The run ended after 7 of its 12 points."])
 
 
 def test_a_missing_extra_says_what_to_install(lot, tmp_path, monkeypatch):

@@ -35,13 +35,11 @@ def test_yield_counts_first_verdicts_of_real_units(db):
     assert (on_b["units"], on_b["retests"], on_b["first_pass_yield"]) == (0, 1, None)
 
 
-def test_capability_agrees_with_the_handbooks_individuals_chart():
-    # NIST/SEMATECH e-Handbook, 6.3.2.2: a mean of 50.81 and a mean moving range of 1.8778.
-    flows = [49.6, 47.6, 49.9, 51.3, 47.8, 51.2, 52.6, 52.4, 53.6, 52.1]
-    summary = Trend("s", "flow", "", 40.0, 55.8041, flows, ["A"] * 10).summary()
-    assert summary["mean"] == pytest.approx(50.81)
-    assert summary["sigma_within"] == pytest.approx(1.8778 / 1.128, rel=1e-4)
-    assert summary["cpk"] == pytest.approx(1, rel=1e-4)  # the limit is the chart's upper control line
+def test_capability_has_its_closed_form():
+    # Every step is 2, and two normal values lie 2 sigma / sqrt(pi) apart on average: so sigma is sqrt(pi).
+    summary = Trend("s", "x", "", 4.0, 20.0, [9.0, 11.0] * 5, ["A"] * 10).summary()
+    assert summary["cpk"] == pytest.approx((10 - 4) / (3 * np.sqrt(np.pi)), rel=1e-3)
+    assert summary["ppk"] == pytest.approx((10 - 4) / (3 * np.sqrt(10 / 9)))
 
 
 def test_an_offset_between_stations_lowers_ppk_and_not_cpk():

@@ -51,7 +51,7 @@ def test_the_golden_unit_is_due_at_the_start_after_a_count_after_a_time_and_afte
     tmp_path, monkeypatch
 ):
     def due(reason):
-        with pytest.raises(InputError, match=f"{reason}.* golden unit, GOLD"):
+        with pytest.raises(InputError, match=f"golden unit, GOLD.*{reason}"):
             line.test("SN9")
         assert line.test("GOLD").verdict == "pass"
 
