@@ -15,7 +15,7 @@ parameters:
   chirps: 4
   method: angle-table
   max_mismatch_db: -28 dB
-  max_angle_dependence_db: -13 dB
+  max_angle_dependence_db: -15 dB
   min_snr_db: 35 dB
 
 steps:
