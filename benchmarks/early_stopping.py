@@ -10,10 +10,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 import hil
 from hil.bench.shipped import find
+from hil.formats.yaml_file import read_yaml
 from hil.sequencer.steps.sweep import Sweep
 from hil.sequencer.steps.until import Until
 from hil.storage.run import StoredRun
@@ -23,16 +23,16 @@ MAX_LOSS_DB = 1.0
 DATA = Path(os.environ.get("HIL_REFERENCE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
-def on_the_bench(bench: dict, seed: int, until: Until) -> tuple[int, float, float]:
+def on_the_bench(seed: int, until: Until) -> tuple[int, float, float]:
     """Through the sequencer, on the shipped sequence with `until` added to its main sweep."""
-    sequence = shipped("sequence", "angle-sweep")
+    sequence = read_yaml(find("sequence", "angle-sweep")).data
     sweeps = [step["sweep"] for step in sequence["steps"] if "sweep" in step]
     (main,) = (each for each in sweeps if not {"into", "background"} & set(each["steps"][0]["capture"]))
     settings = {"seed": seed, "method": until.method, "report": False}
     with tempfile.TemporaryDirectory() as scratch:
-        full = hil.run(sequence, bench, out=Path(scratch, "full"), **settings)
+        full = hil.run(sequence, out=Path(scratch, "full"), **settings)
         main |= {"order": "coarse-to-fine", "until": until.model_dump()}
-        early = hil.run(sequence, bench, out=Path(scratch, "early"), **settings)
+        early = hil.run(sequence, out=Path(scratch, "early"), **settings)
         angles = sum(point.purpose == "data" for point in StoredRun(early.folder).points())
         return angles, sidelobe_db(early.calibration, full.folder), sidelobe_db(full.calibration, full.folder)
 
@@ -56,10 +56,6 @@ def sidelobe_db(calibration: hil.Calibration, check: object) -> float:
     return hil.verify(calibration, check).figures["peak_sidelobe_db"]
 
 
-def shipped(kind: str, name: str) -> dict:
-    return yaml.safe_load(find(kind, name).read_text(encoding="utf-8"))
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
@@ -67,15 +63,7 @@ def main() -> int:
     parser.add_argument("--enough-db", type=float, default=-38.0, help="the predicted mismatch required")
     options = parser.parse_args()
     until = Until(predicted_mismatch_db=options.enough_db, method=options.method)
-    # On the shipped bench, receivers up to 28 wavelengths apart couple, which ripples with a period of 2 degrees.
-    benches = {name: shipped("bench", "angle-sweep-sim") for name in ("as shipped", "rx neighbours only")}
-    rx = benches["rx neighbours only"]["world"]["rx"]
-    rx["coupling"] = [rx["coupling"]]
-    trials = {
-        f"angle-sweep-sim {name}, seed {seed}": on_the_bench(bench, seed, until)
-        for name, bench in benches.items()
-        for seed in range(options.seeds)
-    }
+    trials = {f"angle-sweep-sim, seed {seed}": on_the_bench(seed, until) for seed in range(options.seeds)}
     if (DATA / "full-wave").is_dir():
         trials["full-wave mimo8x8"] = on_full_wave_data(until)
     else:

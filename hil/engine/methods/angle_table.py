@@ -12,22 +12,24 @@ from hil.engine.direction_layout import unwrapped_deg
 from hil.engine.direction_table import DirectionTable, Interpolation
 from hil.engine.measurements import Measurements
 from hil.engine.method import Method
-from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.model import ArrayModel, SideModel
 from hil.engine.model_plots import table_plots
+from hil.engine.sweeps import ripple
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.separation import channel_parts, noise_share, separate
+from hil.engine.sweeps.side import Side, SideFit
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import scaled_to_one, smoothed_table, sparsity_warnings
-from hil.engine.sweeps.validation import folds, held_out_mismatch
+from hil.engine.sweeps.tables import finest_detail_deg, scaled_to_one, smoothed_table, sparsity_warnings
+from hil.engine.sweeps.validation import folds, held_out_mismatch, mismatch_where_held_out
 from hil.errors import InputError
 from hil.units import Degrees
 
 _CURE = "Measure more directions, or with less noise."
 _HAIR_DEG = 1e-6
+_WIDE_SIDE_DETAIL_DEG = 3.0  # that of some eight wavelengths
 
 
 class AngleTableOptions(SweepOptions):
@@ -64,6 +66,9 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
     arrays = {
         f"{name}_table": table(sweep.azimuth_deg, sweep.elevation_deg) for name, table in tables.items()
     }
+    for name in tables:
+        if (coupling := getattr(fit.model, name).coupling) is not None:
+            arrays[f"{name}_coupling"] = coupling
     return calibration_of(
         sweep,
         fit.model,
@@ -93,13 +98,32 @@ def _smoothed(sweep: Sweep) -> _Fit:
         if vectors.shape[1] == 1:
             held_out.append(vectors)
             continue
-        smoothed = smoothed_table(sweep, vectors, parts.noise_of(vectors.shape[1]))
+        noise = parts.noise_of(vectors.shape[1])
+        smoothed = smoothed_table(sweep, vectors, noise)
         model[name] = _side(smoothed.table, sweep.typical_range_m)
         figures[f"{name}_smoothing_deg"] = smoothed.length_deg
-        error += smoothed.error
-        held_out.append(smoothed.held_out)
-    predicted = outer(*held_out) * factor
-    return _Fit(sweep.model(**model), mismatch_per_direction(predicted, sweep.residual()), error, figures)
+        coupled = _coupling_of_wide_side(sweep, name, vectors, noise)
+        if coupled:
+            model[name], figures[f"{name}_model"] = coupled.model, coupled.structure
+        error += (coupled or smoothed).error
+        held_out.append((coupled or smoothed).held_out)
+    return _Fit(
+        sweep.model(**model), mismatch_where_held_out(sweep, outer(*held_out) * factor), error, figures
+    )
+
+
+def _coupling_of_wide_side(
+    sweep: Sweep, name: str, vectors: ComplexArray, noise: RealArray | None
+) -> SideFit | None:
+    """Coupling across many wavelengths ripples faster than a sweep's steps, and otherwise in the near field than
+    in the far. A table can hold neither, so it is taken out as a matrix wherever held-out points bear that out.
+    """
+    positions_m = getattr(sweep.geometry, f"{name}_positions_m")
+    is_wide = finest_detail_deg(positions_m, sweep.frequency_hz) < _WIDE_SIDE_DETAIL_DEG
+    if not is_wide or not ripple.applies(*vectors.shape):
+        return None
+    fit = Side(sweep, name, vectors, None, noise).fit("auto", "smooth", sweep, np.arange(len(sweep)))
+    return fit if fit.structure == "coupling" else None
 
 
 def _published(sweep: Sweep, given: Sweep, labels: Array, interpolation: Interpolation) -> _Fit:

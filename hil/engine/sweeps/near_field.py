@@ -22,12 +22,13 @@ def with_spreading(sweep: Sweep) -> Sweep:
     """The sweep with the exponent that its amplitudes show. It stays near 1 unless they show it clearly."""
     if sweep.range_m is None or len(sweep) < 5:
         return sweep
-    precision, weighted_excess = _PRIOR_SPREAD**-2, 0.0
+    precision, weighted_excess, taper_power = _PRIOR_SPREAD**-2, 0.0, 0.0
     positions = sweep.geometry.tx_positions_m, sweep.geometry.rx_positions_m
     for vectors, positions_m in zip(split_sides(sweep.residual()), positions, strict=True):
         elements = len(positions_m)
         nearness = _centred_log(np.abs(steering(positions_m, sweep.directions, 1.0, "rf", sweep.range_m)))
         energy = float(np.sum(nearness**2))
+        taper_power += energy / nearness.size
         if elements < 4 or energy < 1e-6 * nearness.size:
             continue
         levels = _centred_log(np.abs(vectors))
@@ -37,9 +38,8 @@ def with_spreading(sweep: Sweep) -> Sweep:
         variance = 8 * elements / (elements - 3) * scatter + 0.002**2 * nearness.size / energy
         precision += 1 / variance
         weighted_excess += excess / variance
-    return dataclasses.replace(
-        sweep, spreading_exponent=float(np.clip(1 + weighted_excess / precision, 0, _MOST))
-    )
+    exponent = float(np.clip(1 + weighted_excess / precision, 0, _MOST))
+    return dataclasses.replace(sweep, spreading_exponent=exponent, far_field_error=taper_power / precision)
 
 
 def _centred_log(magnitudes: RealArray) -> RealArray:

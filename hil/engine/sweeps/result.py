@@ -30,6 +30,7 @@ def calibration_of(
     plots: tuple[Plot, ...] = (),
 ) -> Calibration:
     """`held_out` is each point's mismatch when left out, and `predicted` that to expect against the truth."""
+    predicted = None if predicted is None else predicted + sweep.far_field_error
     curves = {"geometry alone": sweep.mismatch(sweep.model()), "fitted": sweep.mismatch(model)}
     own: dict[str, Figure] = {
         "directions": len(sweep),

@@ -36,6 +36,10 @@ class Kernel:
         return np.asarray(np.polyval(_MATERN_POLYNOMIALS[self.order], apart) * np.exp(-apart))
 
 
+Tuning = tuple[Kernel, float]
+"""A kernel, and the ratio of noise to signal."""
+
+
 class Smoother:
     """Values [point, column] at two or more distinct directions.
 
@@ -49,7 +53,7 @@ class Smoother:
         directions: RealArray,
         values: ComplexArray,
         noise: RealArray | None = None,
-        tuning: tuple[Kernel, float] | None = None,
+        tuning: Tuning | None = None,
         coarse: bool = False,
     ) -> None:
         from scipy.linalg import cho_factor, cho_solve
@@ -78,6 +82,11 @@ class Smoother:
         columns = self._mean + self.kernel(directions, self._directions) @ self._weights
         return np.asarray(columns.view(complex))
 
+    def precision(self) -> RealArray:
+        """[point, point]: the inverse covariance of the values, summed over columns, with their mean left free."""
+        free_mean = np.outer(self._mean_weights, self._mean_weights) * self._inverse.sum()
+        return np.asarray((self._inverse - free_mean) / max(self._scale, 1e-20))
+
     def variance(self, directions: RealArray) -> RealArray:
         """The expected power of the error against the smooth part of the truth."""
         likeness = self.kernel(directions, self._directions)
@@ -96,7 +105,7 @@ def _patches(directions: RealArray) -> Array:
 
 def _tune(
     directions: RealArray, columns: RealArray, relative: RealArray, known: float, coarse: bool
-) -> tuple[Kernel, float]:
+) -> Tuning:
     """The kernel and the ratio of noise to signal under which held-out points are likeliest."""
     step = np.radians(np.median(nearest(directions, directions, 2)[0][:, 1]))
     span = float(np.linalg.norm(np.ptp(directions, axis=0)))

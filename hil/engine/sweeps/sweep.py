@@ -32,6 +32,8 @@ class Sweep:
     """The share of each point's power that is noise, where known."""
     isolated: ComplexArray | None = None
     spreading_exponent: float = 1.0
+    far_field_error: float = 0.0
+    """The mismatch that doubt about that exponent brings in the far field. No held-out point shows it."""
     figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
     problems: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

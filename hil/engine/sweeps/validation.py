@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hil.arrays import Array, RealArray
+from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.direction_layout import Cut, arc_deg, unwrapped_deg
-from hil.engine.mismatch import power_db
+from hil.engine.mismatch import mismatch_per_direction, power_db
 from hil.engine.model import ArrayModel
 from hil.engine.sweeps.sweep import Sweep
 
@@ -49,3 +49,9 @@ def accuracy_findings(predicted: float | None, cure: str) -> tuple[tuple[str, ..
         f"Directions that it was not fitted to are predicted to only {power_db(predicted):.1f} dB. {cure}",
     )
     return (text, ()) if power_db(predicted) > _USELESS_DB else ((), text)
+
+
+def mismatch_where_held_out(sweep: Sweep, predicted: ComplexArray) -> RealArray:
+    """From predictions of `sweep.residual()`, which are NaN at points that were never held out."""
+    was_held_out = np.isfinite(predicted).all(axis=(1, 2))
+    return np.where(was_held_out, mismatch_per_direction(np.nan_to_num(predicted), sweep.residual()), np.nan)

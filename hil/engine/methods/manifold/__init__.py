@@ -7,8 +7,6 @@ from hil.engine.calibration import Calibration, Figure
 from hil.engine.measurements import Measurements
 from hil.engine.method import Method, PlannedCapture
 from hil.engine.methods.manifold.options import ManifoldOptions
-from hil.engine.methods.manifold.side import Side
-from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.model_plots import matrix_plot, table_plots
 from hil.engine.plots import Plot
 from hil.engine.sweeps.advice import advise_table
@@ -16,8 +14,10 @@ from hil.engine.sweeps.alignment import merge_repeats, outer
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.separation import channel_parts, separate
+from hil.engine.sweeps.side import Side
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.tables import sparsity_warnings
+from hil.engine.sweeps.validation import mismatch_where_held_out
 from hil.errors import InputError
 
 _CURE = "Measure more directions, or with less noise."
@@ -47,7 +47,7 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
             held_out.append(residual)
             continue
         side = Side(sweep, name, residual, isolated.get(name), parts.noise_of(residual.shape[1]))
-        fit = side.fit(options, given, labels)
+        fit = side.fit(options.model, options.interpolation, given, labels)
         model[name] = fit.model
         error += fit.error
         held_out.append(fit.held_out)
@@ -60,11 +60,7 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
             relative = coupling / np.diag(coupling)[:, None]
             figures[f"{name}_condition_number"] = float(np.linalg.cond(relative))
             plots.append(matrix_plot(f"{name.upper()} coupling matrix", relative, "Element", "Channel"))
-    predicted = outer(*held_out) * factor
-    was_held_out = np.isfinite(predicted).all(axis=(1, 2))
-    mismatch = np.where(
-        was_held_out, mismatch_per_direction(np.nan_to_num(predicted), sweep.residual()), np.nan
-    )
+    mismatch = mismatch_where_held_out(sweep, outer(*held_out) * factor)
     return calibration_of(
         sweep,
         sweep.model(**model),

@@ -10,12 +10,12 @@ from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.direction_layout import Cut
 from hil.engine.direction_table import DirectionTable, Interpolation
 from hil.engine.geometry import steering
-from hil.engine.methods.manifold.coupling import CouplingProblem
-from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.model import SideModel
-from hil.engine.sweeps.alignment import aligned
-from hil.engine.sweeps.smoothing import Smoother
+from hil.engine.sweeps import ripple
+from hil.engine.sweeps.alignment import aligned, common_vector
+from hil.engine.sweeps.coupling import CouplingProblem
+from hil.engine.sweeps.smoothing import Smoother, Tuning
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.tables import is_coarse, scaled_to_one, smoothed_table
 from hil.engine.sweeps.validation import folds
@@ -23,6 +23,7 @@ from hil.engine.sweeps.validation import folds
 _RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 _WORST_CONDITION = 30.0
 _FEWEST_TO_CHOOSE, _MANY_POINTS = 6, 300
+_RIPPLE_ROUNDS = 3
 _PRICE_OF_A_MATRIX = 1.05
 _BENEFIT_OF_THE_DOUBT = 0.5
 
@@ -32,6 +33,7 @@ class _Structure:
     name: str
     ridge: float = 0.0
     fit_patterns: bool = False
+    by_ripple: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +70,13 @@ class Side:
         held_out = folds(sweep, 12)[: 1 if len(sweep) > _MANY_POINTS else None]
         self.splits = [(np.setdiff1d(self.everything, points), points) for points in held_out]
 
-    def fit(self, options: ManifoldOptions, given: Sweep, labels: Array) -> SideFit:
+    def fit(self, model_name: str, interpolation_name: str, given: Sweep, labels: Array) -> SideFit:
         """`given` has the directions before repeats were merged, which keep a grid whole at its pole."""
         usual = ("smooth", "spline") if Cut.through(self.sweep.directions) else ("smooth",)
-        interpolations = usual if options.interpolation == "auto" else (options.interpolation,)
+        interpolations = usual if interpolation_name == "auto" else (interpolation_name,)
         trials = {
             (structure, interpolation): held_out
-            for structure in self._structures(options.model)
+            for structure in self._structures(model_name)
             for interpolation, held_out in self._held_out(structure, interpolations).items()
         }
         structure, interpolation = min(trials, key=lambda key: self._score(trials[key]) * self._price(*key))
@@ -110,7 +112,37 @@ class Side:
             yield _Structure("geometry" if model == "auto" else model)
         if model == "coupling" or (model == "auto" and len(self.sweep) >= _FEWEST_TO_CHOOSE):
             for fit_patterns in (False, True) if self.problem.isolated is None else (False,):
-                yield _Structure("coupling", self._best_ridge(fit_patterns), fit_patterns)
+                ridge = self._best_ridge(fit_patterns)
+                yield _Structure("coupling", ridge, fit_patterns)
+            if fit_patterns and self._prepare_ripple(ridge):
+                yield _Structure("coupling", ridge, True, by_ripple=True)
+
+    def _prepare_ripple(self, ridge: float) -> bool:
+        """Refines the matrix on all points, to learn how smooth the patterns are. False if that fails."""
+        if not ripple.applies(*self.residual.shape):
+            return False
+        coupling, _ = self.problem.solve(self.everything, ridge, True)
+        for _ in range(_RIPPLE_ROUNDS):
+            if _condition(coupling) > _WORST_CONDITION:
+                return False
+            coupling, tuning = self._by_ripple(coupling, self.everything, None)
+        self._ripple_start = coupling, tuning
+        return _condition(coupling) <= _WORST_CONDITION
+
+    def _by_ripple(
+        self, coupling: ComplexArray, points: Array, tuning: Tuning | None
+    ) -> tuple[ComplexArray, Tuning]:
+        patterns = self._correction(coupling, points)
+        noise = None if self.noise is None else self.noise[points]
+        smoother = Smoother(self.sweep.directions[points], patterns, noise, tuning)
+        positions_m = self.problem.positions_m
+        return ripple.refined(
+            coupling, patterns, self.ideal[points], smoother.precision(), positions_m
+        ), smoother.tuning
+
+    def _correction(self, coupling: ComplexArray, points: Array) -> ComplexArray:
+        correction = np.linalg.solve(coupling, self.problem.measured[points].T).T / self.ideal[points]
+        return aligned(correction, self.sweep.directions[points])
 
     def _best_ridge(self, fit_patterns: bool) -> float:
         """That under which the matrix alone best predicts held-out points, and can safely be inverted."""
@@ -119,7 +151,7 @@ class Side:
             total = 0.0
             for kept, points in self.splits[::3]:
                 coupling, uncoupled = self.problem.solve(kept, ridge, fit_patterns)
-                if np.linalg.cond(coupling / np.diag(coupling)[:, None]) > _WORST_CONDITION:
+                if _condition(coupling) > _WORST_CONDITION:
                     return np.inf
                 total += mismatch_per_direction(
                     uncoupled[points] @ coupling.T, self.problem.measured[points]
@@ -132,14 +164,21 @@ class Side:
         self, structure: _Structure, points: Array
     ) -> tuple[ComplexArray | None, ComplexArray, ComplexArray]:
         """The matrix, the correction at these points (Yang 2015, (3) or (5)), and what multiplies it at all."""
-        directions = self.sweep.directions[points]
         if structure.name == "direct":
             return None, self.residual[points] * self.far_field[points], self.ideal / self.far_field
         if structure.name == "geometry":
             return None, self.residual[points], self.ideal
-        coupling, _ = self.problem.solve(points, structure.ridge, structure.fit_patterns)
-        correction = np.linalg.solve(coupling, self.problem.measured[points].T).T / self.ideal[points]
-        return coupling, aligned(correction, directions), self.ideal
+        if structure.by_ripple:
+            # The step solves for the whole matrix from these points: its start only says where to linearise.
+            coupling, _ = self._by_ripple(self._ripple_start[0], points, self._ripple_start[1])
+        else:
+            coupling, _ = self.problem.solve(points, structure.ridge, structure.fit_patterns)
+        if structure.fit_patterns:
+            # A constant factor could stand in either, and belongs to the matrix: the patterns then lie about 1.
+            gains = common_vector(self._correction(coupling, points))
+            if np.abs(gains).min() > np.abs(gains).max() / _WORST_CONDITION:
+                coupling = coupling * gains * np.sqrt(len(gains))
+        return coupling, self._correction(coupling, points), self.ideal
 
     def _compose(
         self, coupling: ComplexArray | None, uncoupled: ComplexArray, points: Array | None = None
@@ -188,3 +227,7 @@ class Side:
             f"The {self.name} coupling matrix was regularised, as {' and '.join(reasons)}. "
             "It serves to predict responses; its single entries are not measurements."
         ]
+
+
+def _condition(coupling: ComplexArray) -> float:
+    return float(np.linalg.cond(coupling / np.diag(coupling)[:, None]))
