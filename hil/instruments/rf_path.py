@@ -53,6 +53,10 @@ class Lead(Schema):
     terminal: Terminal
     path: RfPath | None = None
 
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"type": "string"}, handler(core_schema)]}
+
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, given: Any) -> Any:

@@ -1,6 +1,6 @@
 import pytest
 
-from support.services import own_outbox, running_postgres  # noqa: F401
+from support.services import running_postgres
 
 
 @pytest.fixture(scope="session")

@@ -1,1 +1,0 @@
-from support.services import own_outbox  # noqa: F401
