@@ -41,11 +41,18 @@ def covered(scene: Scene, calibration: Calibration) -> RealArray:
 
 
 def honesty(label: str, trials: list[tuple[Scene, Calibration]]) -> Iterator[Row]:
+    """The prediction is for the directions that a calibration covers, and is scored there."""
     refused = sum(not calibration.trusted for _, calibration in trials)
     yield f"{label}: good scenes refused", "0", f"{refused} of {len(trials)}", not refused
     trials = [(scene, calibration) for scene, calibration in trials if calibration.trusted]
     apart_db = np.median(
-        [abs(each.predicted_mismatch_db - scene.mismatch_db(each.model)) for scene, each in trials]
+        [
+            abs(
+                each.predicted_mismatch_db
+                - scene.mismatch_db(each.model, np.linspace(*each.coverage.azimuth_deg, 81))
+            )
+            for scene, each in trials
+        ]
     )
     yield f"{label}: predicted from actual, median", "within 2 dB", f"{apart_db:.2f} dB", apart_db <= 2
     share = np.mean([covered(*trial) for trial in trials])

@@ -71,10 +71,14 @@ def verify_aperture(
         "calibrated": looks.mismatch(calibration.model),
         "noise": looks.noise,
     }
-    none_db, ours_db, noise_db = (power_db(looks.mean(powers, judged)) for powers in curves.values())
+    none_db, ours_db = (
+        power_db(looks.score(curves[label], judged)) for label in ("uncalibrated", "calibrated")
+    )
+    noise_db = power_db(looks.floor(judged))
     beam_figures, beam = _beam(calibration.model, looks, judged)
     figures: dict[str, Figure] = {
         "noise_floor_db": noise_db,
+        "mismatch_with_noise_db": power_db(looks.mean(curves["calibrated"], judged)),
         "targets_found": len(set(looks.target)),
         "directions": int(judged.sum()),
         "main_lobe_db": power_db(1 - 10 ** (ours_db / 10)),
@@ -84,7 +88,7 @@ def verify_aperture(
     }
     doubts = [
         *_capture_doubts(capture, survey),
-        *_score_doubts(calibration, ours_db, none_db, noise_db, covered.any()),
+        *_score_doubts(calibration, ours_db, none_db, noise_db, bool(covered.any())),
     ]
     if not covered.all():
         fate = "are left out of the figures" if covered.any() else "are all there is to score"
@@ -143,7 +147,7 @@ def _beam(
     azimuth_deg = angles_deg(looks.sights_m)[0]
     quiet = judged & (looks.noise <= np.median(looks.noise[judged]))
     look = int(np.where(quiet, np.abs(azimuth_deg), -1).argmax())
-    beams = beams_db(model, looks.vectors[look], looks.sights_m[look], looks.frequency_hz)
+    beams = beams_db(model, looks.vectors[look], looks.sights_m[look], looks.recording.capture.frequency_hz)
     # Beyond one period of a half-wave array lies the main lobe's own skirt.
     near = np.abs(np.sin(np.radians(AZIMUTH_DEG)) - np.sin(np.radians(azimuth_deg[look]))) < 1
     figures: dict[str, Figure] = {

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.capture import Capture
 from hil.engine.geometry import angles_deg, convert_phase
 from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
-from hil.engine.methods.sparse_scene.first_guess import agree_on_lobes, height_phases, tilts_of
+from hil.engine.methods.sparse_scene.first_guess import first_guess, height_phases, tilts_of
+from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.survey import Survey
@@ -19,7 +21,11 @@ from hil.engine.model import ArrayModel
 
 _HIGHEST_DEGREE = 4
 _WORTH_A_DEGREE = 0.97  # of the residual's variance
+_WELL_EXPLAINED = 0.1
+_TIED_SHARE = 0.004  # of a lobe's energy
+_LEAST_FLOOR = 0.2  # of the noise, which is known no better
 _TIED = 8.0  # of log likelihood
+_MOST_NOISE = 1.1  # times that measured beside the window; the rest of a residual is not noise
 _FAINTEST = 10 ** (-17 / 10)
 
 
@@ -27,21 +33,62 @@ _FAINTEST = 10 ** (-17 / 10)
 class Looks:
     """Each target seen from a few stage positions. Everything is in the `beat` convention."""
 
-    target: Array
-    """Of each look, as an index into `places`."""
-    sights_m: RealArray
-    """[look, 3], from the array's origin."""
-    vectors: ComplexArray
-    """[look, tx, rx]"""
-    noise: RealArray
-    """The mismatch that noise alone gives each look."""
+    recording: Recording
+    channels: Channels
     places: RealArray
     tilts: RealArray
     fit: FreeFit
-    frequency_hz: float
+    target: Array
+    position: Array
+    """Both per look, as indices."""
+
+    @property
+    def sights_m(self) -> RealArray:
+        """[look, 3], from the array's origin."""
+        stage_m = self.recording.stage_m[self.position]
+        return _sights_m(self.recording, self.places[self.target], self.tilts[self.target], stage_m)
+
+    @cached_property
+    def vectors(self) -> ComplexArray:
+        """[look, tx, rx]"""
+        perfect = _perfect(self.recording, self.places[self.target], self.recording.stage_m[self.position])
+        return self._at_looks(self.fit).reshape(perfect.shape) * perfect
+
+    @cached_property
+    def noise(self) -> RealArray:
+        """The mismatch that noise alone gives each look."""
+        terms, relative = self.fit.terms[self.position, self.target], self._at_looks(self.fit)
+        spread = np.einsum("lm,lmn,ln->l", terms, self.fit.covariance[self.target], terms).real
+        variance = min(self.fit.variance, _MOST_NOISE) * spread * (relative.shape[1] - 1)
+        return np.asarray(variance / np.sum(np.abs(relative) ** 2, axis=1))
 
     def mismatch(self, model: ArrayModel) -> RealArray:
-        return mismatch_per_direction(response_towards(model, self.sights_m, self.frequency_hz), self.vectors)
+        """The model's echoes are measured as the real ones were, so ripple too fine for a polynomial is no error."""
+        recording, histories = self.recording, self.fit.histories
+        for target in np.unique(self.target):
+            place, stage_m = self.places[target], recording.stage_m
+            predicted = _response(recording, model, _sights_m(recording, place, self.tilts[target], stage_m))
+            predicted = (predicted / _perfect(recording, place, stage_m)).reshape(len(stage_m), -1).T
+            power = np.sum(np.abs(predicted) ** 2, axis=0) + 1e-300
+            histories[..., target] = (
+                predicted * np.sum(predicted.conj() * histories[..., target], axis=0) / power
+            )
+        expected = fit_freely(
+            self.channels.hearing(self.places, histories), self.places, self.fit.terms.shape[-1] - 1
+        )
+        return mismatch_per_direction(self._at_looks(expected), self._at_looks(self.fit))
+
+    def _at_looks(self, fit: FreeFit) -> ComplexArray:
+        return np.asarray(fit.histories[:, self.position, self.target].T)
+
+    def floor(self, among: Array) -> float:
+        """The least mismatch that can be told from the noise's own scatter."""
+        freedom = among.sum() * (self.vectors[0].size - 1)
+        return self.mean(self.noise, among) * max(_LEAST_FLOOR, 2 / float(np.sqrt(freedom)))
+
+    def score(self, powers: RealArray, among: Array) -> float:
+        """The mean mismatch less what the noise adds to it, but no lower than the floor."""
+        return max(self.mean(powers - self.noise * (1 - powers), among), self.floor(among))
 
     def mean(self, powers: RealArray, among: Array) -> float:
         """Looks noisier than the median count for less, or one faint target would set the figure."""
@@ -49,19 +96,15 @@ class Looks:
         return float(np.average(powers, weights=weights))
 
 
-def response_towards(model: ArrayModel, sights_m: RealArray, frequency_hz: float) -> ComplexArray:
-    response = model.response(*angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1), frequency_hz)
-    return convert_phase(response, model.phase_convention, "beat")
-
-
 def measure_looks(
     recording: Recording, survey: Survey, model: ArrayModel, options: SceneOptions
 ) -> Looks | None:
     """`model` settles only what the stage cannot: heights, and grating lobes that fit equally well."""
     aperture = survey.aperture
-    if agree_on_lobes(survey) < _TIED:
+    if not _place_targets(survey):
         _break_ties(recording, survey, model)
-    fit = _smoothest_fit(Channels.of(aperture), survey.places)
+    channels = Channels.of(aperture)
+    fit = _smoothest_fit(channels, survey.places)
     places = survey.places
     energy = np.where(inside(places, aperture.window_m, options), fit.energy, 0)
     chosen = np.argsort(-energy)[: options.targets]
@@ -72,31 +115,26 @@ def measure_looks(
     nodes = np.polynomial.legendre.leggauss(fit.terms.shape[-1])[0]
     stops = np.round((nodes + 1) / 2 * (len(aperture.stage_m) - 1)).astype(int)
     target, position = (index.ravel() for index in np.meshgrid(chosen, stops, indexing="ij"))
-    terms = fit.terms[position, target]
-    relative = np.einsum("clm,lm->lc", fit.coefficients[:, target], terms)
-    variance = fit.variance * np.einsum("lm,lmn,ln->l", terms, fit.covariance[target], terms).real
-    shifts_m = aperture.stage_m[position]
-    level = _sights_m(recording, places[target], np.zeros(len(target)), shifts_m)
-    perfect = ArrayModel(model.geometry, model.frequency_hz, "beat")
-    vectors = relative.reshape(-1, *model.geometry.shape) * response_towards(
-        perfect, level, recording.capture.frequency_hz
-    )
-    tilts = np.zeros(len(places))
+    looks = Looks(recording, channels, places, np.zeros(len(places)), fit, target, position)
     for one in chosen if aperture.sees_elevation else ():
-        tilts[one] = _best_tilt(
-            recording, survey, model, places[one], shifts_m[target == one], vectors[target == one]
+        vectors = looks.vectors[target == one]
+        looks.tilts[one] = _best_tilt(
+            recording, survey, model, places[one], aperture.stage_m[stops], vectors
         )[0]
-    noise = variance * (relative.shape[1] - 1) / np.sum(np.abs(relative) ** 2, axis=1)
-    return Looks(
-        target,
-        _sights_m(recording, places[target], tilts[target], shifts_m),
-        vectors,
-        noise,
-        places,
-        tilts,
-        fit,
-        recording.capture.frequency_hz,
+    return looks
+
+
+def _response(recording: Recording, model: ArrayModel, sights_m: RealArray) -> ComplexArray:
+    response = model.response(
+        *angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1), recording.capture.frequency_hz
     )
+    return convert_phase(response, model.phase_convention, "beat")
+
+
+def _perfect(recording: Recording, places: RealArray, shifts_m: RealArray) -> ComplexArray:
+    """What the free amplitudes are relative to: a perfect array's response to level targets."""
+    model = ArrayModel(recording.capture.geometry, recording.capture.frequency_hz, "beat")
+    return _response(recording, model, _sights_m(recording, places, np.zeros(1), shifts_m))
 
 
 def alone(recording: Recording, survey: Survey, looks: Looks, targets: Array) -> Capture:
@@ -114,6 +152,17 @@ def alone(recording: Recording, survey: Survey, looks: Looks, targets: Array) ->
     )  # fmt: skip
 
 
+def _place_targets(survey: Survey) -> bool:
+    """Lets several targets settle one another's lobes, by calibrating on this capture alone. Says if they did."""
+    guess = first_guess(survey)
+    if len(survey.places) > 1:
+        fit, margin = final_fit(first_fit(survey, guess), survey, guess)
+        if fit.unexplained < _WELL_EXPLAINED and margin > _TIED:
+            survey.places = fit.unknowns.places
+            return True
+    return False
+
+
 def _smoothest_fit(channels: Channels, places: RealArray) -> FreeFit:
     """Raises the polynomials' degree while the next two degrees bring anything."""
     highest = min(_HIGHEST_DEGREE, len(channels.aperture.stage_m) // 5)
@@ -126,9 +175,7 @@ def _smoothest_fit(channels: Channels, places: RealArray) -> FreeFit:
     return best
 
 
-def _sights_m(
-    recording: Recording, places: RealArray, tilts: RealArray, shifts_m: RealArray | float
-) -> RealArray:
+def _sights_m(recording: Recording, places: RealArray, tilts: RealArray, shifts_m: RealArray) -> RealArray:
     parts = places[..., 0] - shifts_m, places[..., 1] * np.cos(tilts), places[..., 1] * np.sin(tilts)
     return np.asarray(np.stack(np.broadcast_arrays(*parts), axis=-1) + recording.centre_m)
 
@@ -146,7 +193,7 @@ def _best_tilt(
     for _ in range(3):
         sights_m = _sights_m(recording, place, tilts[:, None], shifts_m).reshape(-1, 3)
         misses = mismatch_per_direction(
-            response_towards(model, sights_m, recording.capture.frequency_hz),
+            _response(recording, model, sights_m),
             np.tile(vectors, (len(tilts), 1, 1)),
         )
         misses = misses.reshape(len(tilts), -1).mean(axis=1)
@@ -157,17 +204,15 @@ def _best_tilt(
 
 def _break_ties(recording: Recording, survey: Survey, model: ArrayModel) -> None:
     assert survey.fit is not None
-    perfect = ArrayModel(model.geometry, model.frequency_hz, "beat")
     places = survey.places.copy()
     for target, lobes in enumerate(survey.lobes):
-        tied = lobes.places[lobes.scores >= lobes.scores.max() - _TIED * survey.fit.variance]
+        best = lobes.scores.max()
+        tied = lobes.places[lobes.scores >= best - max(_TIED * survey.fit.variance, _TIED_SHARE * best)]
         misses = []
         for place in tied:
             trial = np.vstack([place, np.delete(places, target, axis=0)])
             relative = fit_freely(Channels.of(survey.aperture), trial, 0).amplitudes[:, 0]
-            ideal = response_towards(
-                perfect, _sights_m(recording, place[None], np.zeros(1), 0.0), recording.capture.frequency_hz
-            )
+            ideal = _perfect(recording, place, np.zeros(1))
             vector = relative.reshape(ideal.shape) * ideal
             misses.append(_best_tilt(recording, survey, model, place, np.zeros(1), vector)[1])
         places[target] = tied[np.argmin(misses)]

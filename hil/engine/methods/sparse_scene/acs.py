@@ -108,7 +108,7 @@ def _initial_gains(cells: ComplexArray, data: ComplexArray, axis: int, bound: fl
         costs = np.array([lasso.solve(values, bound)[1] for values in turned])
         # The cost is nearly a cosine of the phase, so its first harmonic places the minimum between trials.
         phases[channel] = np.angle(-costs @ np.exp(1j * trials))
-    return np.exp(1j * phases)
+    return np.asarray(np.exp(1j * phases))
 
 
 def _coupling_step(

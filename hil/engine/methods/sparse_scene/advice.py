@@ -47,11 +47,12 @@ def _wavelength_m(chirp: Chirp) -> float:
 def _aperture(stage_m: RealArray, chirp: Chirp, options: SparseSceneOptions) -> Iterator[str]:
     wavelength_m, length_m = _wavelength_m(chirp), float(np.ptp(stage_m))
     far_m = (options.range_window_m or _USUAL_WINDOW_M)[1]
-    focusing_m = float(np.sqrt(2 * wavelength_m * far_m))
+    focusing_m = float(np.sqrt(4 * wavelength_m * far_m))
     if length_m < max(focusing_m, SHORTEST_APERTURE_WAVELENGTHS * wavelength_m):
         yield (
-            f"An aperture of {length_m * 1e3:.0f} mm does not focus at {far_m:g} m: targets near boresight will look "
-            f"like leakage, and the range offset cannot be estimated. Travel at least {2e3 * focusing_m:.0f} mm."
+            f"An aperture of {length_m * 1e3:.0f} mm does not focus at {far_m:g} m: targets at one "
+            "range blur together, and the range offset cannot be estimated. "
+            f"Travel at least {2e3 * focusing_m:.0f} mm."
         )
     step_m = float(np.median(np.diff(stage_m)))
     apart = wavelength_m / (2 * step_m)
@@ -63,8 +64,8 @@ def _aperture(stage_m: RealArray, chirp: Chirp, options: SparseSceneOptions) -> 
         )
         if 1 - abs(coherence) ** 2 < _LEAST_LOBE_LOSS:
             yield (
-                f"Even steps of {step_m * 1e3:.3g} mm put grating lobes {np.degrees(apart):.1f} degrees apart, and this "
-                "bandwidth hardly tells them from targets. Use uneven steps, more positions or more bandwidth."
+                f"Even steps of {step_m * 1e3:.3g} mm put grating lobes {np.degrees(apart):.1f} degrees apart, and "
+                "this bandwidth hardly tells them from targets. Use uneven steps, more positions or more bandwidth."
             )
 
 

@@ -3,6 +3,7 @@
 A `place` is (x, distance from the stage's line, path offset) in metres.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,13 @@ class Channels:
         )
         return np.asarray(tx + rx)
 
+    def hearing(self, places: RealArray, amplitudes: ComplexArray) -> "Channels":
+        """With data made of echoes from these places, of amplitudes [channel, position, place]."""
+        paths_m = self.paths_m(places)
+        weights = (amplitudes * _carriers(self.aperture, paths_m, places)).astype(np.complex64)
+        echoes = (weights[:, :, None] @ self.aperture.gate.envelopes(paths_m + places[:, 2])[0])[:, :, 0]
+        return dataclasses.replace(self, data=self.aperture.as_data(echoes, 1))
+
 
 @dataclass(frozen=True, eq=False)
 class FreeFit:
@@ -67,6 +75,11 @@ class FreeFit:
     @property
     def amplitudes(self) -> ComplexArray:
         return self.coefficients[..., 0]
+
+    @property
+    def histories(self) -> ComplexArray:
+        """[channel, position, place]: the polynomials' values."""
+        return np.asarray(np.einsum("ckm,pkm->cpk", self.coefficients, self.terms))
 
     @property
     def variance(self) -> float:
@@ -103,7 +116,14 @@ def fit_freely(channels: Channels, places: RealArray, degree: int = 2) -> FreeFi
         shifts=solution[..., -1] * aperture.gate.bin_path_m,
         energy=np.sum(np.abs(solution[..., 0]) ** 2 * norms, axis=0),
         echoes=echoes,
-        residual=channels.data - centred(echoes.sum(axis=-1), 1),
+        residual=channels.data - aperture.as_data(echoes.sum(axis=-1), 1),
+    )
+
+
+def _carriers(aperture: Aperture, paths_m: RealArray, places: RealArray) -> ComplexArray:
+    own_m = 2 * np.hypot(places[:, 0], places[:, 1])
+    return np.asarray(
+        phasors(aperture.wavenumber * (paths_m - own_m)) * ((own_m / paths_m) ** 2).astype(np.float32)
     )
 
 
@@ -112,16 +132,14 @@ def _fit_channels(
 ) -> tuple[Array, Array, Array, Array]:
     count, (positions, targets, orders) = len(data), terms.shape
     envelopes, slopes = aperture.gate.envelopes(paths_m + places[:, 2])
-    ranges_m = np.hypot(places[:, 0], places[:, 1])
-    carriers = phasors(aperture.wavenumber * (paths_m - 2 * ranges_m))
-    carriers *= ((2 * ranges_m / paths_m) ** 2).astype(np.float32)
+    carriers = _carriers(aperture, paths_m, places)
     # Each position's Gram matrix of envelopes and slopes gives that of all the polynomial's columns.
     local = np.stack([envelopes, slopes * np.float32(aperture.gate.bin_path_m)], axis=3)
     local *= carriers[..., None, None]
     weights = np.zeros((positions, targets, orders + 1, 2), np.float32)
     weights[:, :, :-1, 0], weights[:, :, -1, 1] = terms, 1
     columns = (weights.astype(np.complex64) @ local).reshape(count, positions, targets * (orders + 1), -1)
-    design = centred(columns, 1).transpose(0, 2, 1, 3).reshape(count, targets * (orders + 1), -1)
+    design = aperture.as_data(columns, 1).transpose(0, 2, 1, 3).reshape(count, targets * (orders + 1), -1)
     gram = (design.conj() @ design.transpose(0, 2, 1)).astype(complex)
     norms = np.diagonal(gram, axis1=1, axis2=2).real
     inverse = np.linalg.inv(gram + (_RIDGE * norms + 1e-3)[..., None] * np.eye(gram.shape[1]))

@@ -175,13 +175,14 @@ class Echoes:
         """[position, kind, target] for an unknown that moves a target relative to the array."""
         along = np.array([1.0, 0, 0])
         distance_m = self.values["distance"]
-        move, of_range = {
+        moves: dict[str, tuple[RealArray, RealArray | float]] = {
             "x": (along, self.values["x"] / self.ranges_m),
             "distance": (self.targets_m * (1 - along) / distance_m[:, None], distance_m / self.ranges_m),
             "tilt": (self._upward * distance_m[:, None], 0.0),
             "scale": (-self.aperture.stage_m[:, None, None] * along, 0.0),
             "stage": (-along, 0.0),
-        }[name]
+        }
+        move, of_range = moves[name]
         path, sideways, upward = (
             np.sum(towards * move, axis=-1) for towards in (self._path_slope, self._sideways, self._upward)
         )

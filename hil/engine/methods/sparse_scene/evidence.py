@@ -18,7 +18,7 @@ from hil.engine.methods.sparse_scene.unknowns import Unknowns
 _RULES = {
     "toeplitz": (-np.inf, 0.5), "free": (4.0, 0.5), "ripple": (5.0, 0.3), "delay": (5.0, 0.5), "virtual": (4.0, 0.3),
     "pattern": (3.0, 1.0), "aspect": (6.0, 0.5), "radius": (3.0, 0.2), "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3),
-    "scale": (4.0, 0.1), "stage": (4.0, 1e-3), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
+    "scale": (10.0, 0.1), "stage": (4.0, 1e-3), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
 }  # fmt: skip
 _EACH_TARGET_APART = ("radius", "aspect", "bearing")
 _SPREADS = np.geomspace(1e-4, 1, 41)  # of the widest

@@ -37,12 +37,12 @@ def height_phases(aperture: Aperture, heights_m: RealArray) -> tuple[RealArray, 
     sines = np.linspace(-_STEEPEST_SINE, _STEEPEST_SINE, 2 * count + 1)
     # The slight taper prefers the level among elevations that sparse rows cannot tell apart.
     phases = np.exp(-1j * aperture.wavenumber * np.outer(sines, heights_m))
-    return sines, phases * (1 - 0.05 * sines[:, None] ** 2)
+    return sines, np.asarray(phases * (1 - 0.05 * sines[:, None] ** 2), complex)
 
 
 def first_guess(survey: Survey) -> FirstGuess:
     aperture = survey.aperture
-    margin = agree_on_lobes(survey)
+    margin = _agree_on_lobes(survey)
     fit = fit_freely(Channels.of(aperture), survey.places, degree=1)
     vectors = fit.amplitudes.T
     heights_m = aperture.geometry.virtual_positions_m[..., 2].ravel()
@@ -77,7 +77,7 @@ def _relative(gains: ComplexArray) -> ComplexArray:
     return np.asarray(gains / gains[0])
 
 
-def agree_on_lobes(survey: Survey) -> float:
+def _agree_on_lobes(survey: Survey) -> float:
     """Tries each lobe of each target as the source of the gains, and keeps the scene that suits them best."""
     assert survey.fit is not None
     channels = survey.channels

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from hil.arrays import RealArray
+from hil.arrays import Array, RealArray
 from hil.engine.methods.sparse_scene.echoes import Echoes
 from hil.engine.methods.sparse_scene.normal import Normal, normal_equations
 from hil.engine.methods.sparse_scene.recording import Aperture
@@ -94,7 +94,7 @@ class Fit:
     def effective_variance(self) -> float:
         return self.variance * self.inflation
 
-    def posterior(self) -> tuple[RealArray, RealArray, RealArray]:
+    def posterior(self) -> tuple[Array, RealArray, RealArray]:
         """The indices of the unknowns in the model, and the log posterior's curvature and gradient there."""
         values, spreads = self.unknowns.vectors(self.normal.names)
         awake = np.flatnonzero(spreads)

@@ -10,6 +10,7 @@ from hil.engine.methods.sparse_scene.gate import STEPS_PER_BIN
 from hil.engine.methods.sparse_scene.recording import Aperture, centred, phasors
 
 _STRIDE = STEPS_PER_BIN // 8
+_SAG = np.pi**2 / 6 * (_STRIDE / STEPS_PER_BIN) ** 2
 _NEAREST_M = 0.05
 
 
@@ -43,7 +44,9 @@ class Profiles:
         below += size * np.arange(channels * positions).reshape(channels, positions, 1)
         values = self.values.take(below)
         rise = self.values.take(below + 1) - values
-        return values + rise * fraction, rise / np.float32(self.step_m)
+        # A straight line between samples cuts the top off a peak by more than grating lobes may differ.
+        sag = 1 + fraction * (1 - fraction) * np.float32(_SAG)
+        return (values + rise * fraction) * sag, rise / np.float32(self.step_m)
 
 
 def focus(

@@ -13,9 +13,9 @@ from hil.arrays import Array
 from hil.engine.geometry import angles_deg
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.findings import Findings
+from hil.engine.methods.sparse_scene.misfit import misfit
 from hil.engine.methods.sparse_scene.signal_faults import name_channels
-from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.methods.sparse_scene.wiring import answers_as_another, miswiring, scale_message
+from hil.engine.methods.sparse_scene.wiring import scale_message
 from hil.engine.mismatch import power_db
 
 GOOD_DB = -30.0
@@ -23,11 +23,10 @@ USELESS_DB = -20.0
 ONE_DIRECTION_DEG = 12.0
 WIDE_DEG = 60.0
 _SAFELY_GOOD_DB = -36.0
-_MOSTLY_UNEXPLAINED = 0.1
 _PARTLY_UNEXPLAINED = 0.01
 _WAVERING = 0.08  # mean square relative change of a target's echo along the aperture
-_LARGEST_UNEVENNESS = 0.3  # rms of what is neither gain nor coupling
 _LEAST_LOBE_MARGIN = 5.0
+_WEAK = 10 ** (-9 / 20)
 _USUAL_FIELD_DEG = np.linspace(-40, 40, 41)
 
 
@@ -38,86 +37,28 @@ class Doubt:
 
 
 def judge(findings: Findings) -> list[Doubt]:
-    if misfit := _misfit(findings):
-        return [Doubt(misfit, True)]
-    checks = (_directions, _scale, _restless_targets, _leftovers, _precision, _offset, _elevation)
+    if cause := misfit(findings):
+        return [Doubt(cause, True)]
+    checks = (
+        _directions,
+        _scale,
+        _restless_targets,
+        _leftovers,
+        _precision,
+        _weak_channels,
+        _offset,
+        _elevation,
+    )
     return [doubt for check in checks for doubt in check(findings)]
 
 
-def _misfit(findings: Findings) -> str | None:
-    """Where the model does not describe the data, nothing else that the fit says means anything."""
-    symptom = _bad_positions(findings) or _bad_channels(findings)
-    uneven = _unevenness(findings) > _LARGEST_UNEVENNESS or answers_as_another(
-        findings.fit, findings.coverage.azimuth_deg
-    )
-    if not (symptom or uneven or findings.fit.unexplained > _MOSTLY_UNEXPLAINED):
-        return None
-    if cause := _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom:
-        return cause
-    if findings.fit.unexplained > _MOSTLY_UNEXPLAINED:
-        return (
-            f"Still targets explain only {1 - findings.fit.unexplained:.0%} of the echoes in the window. Likely causes: "
-            "a target that moved; a stage that is mis-scaled or slips; swapped cables; wrong chirp settings or "
-            "element positions; or a wall or other clutter inside range_window_m."
-        )
-    return (
-        "The channels do not answer as elements at the stated positions would. Check for swapped cables, "
-        "a reversed stage, and the order and unit of the element positions."
-    )
-
-
-def _unevenness(findings: Findings) -> float:
-    structure, values = findings.fit.echoes.structure, findings.fit.echoes.values
-    sines = np.sin(np.radians(findings.directions_deg[0]))
-    ripples = [np.log(structure.ripple(values, side, sines)) for side in SIDES]
-    spreads = [
-        float(np.sqrt(np.mean(np.abs(part - part.mean(axis=1, keepdims=True)) ** 2))) for part in ripples
-    ]
-    return max(*spreads, float(np.std(values["virtual"])) if values["virtual"].size else 0.0)
-
-
-def _repeated_positions(findings: Findings) -> str | None:
-    """Neighbouring positions that recorded the same, where the model expects them to differ."""
-    aperture = findings.aperture
-    measured, expected = (
-        np.mean(np.abs(np.diff(values, axis=2)) ** 2, axis=(0, 1, 3))
-        for values in (aperture.data, findings.fit.echoes.total)
-    )
-    same = np.flatnonzero(
-        (measured < 3 * findings.fit.noise) & (expected > 0.5 * findings.fit.noise + 3 * measured)
-    )
-    if not len(same):
-        return None
-    stage_m = aperture.stage_m[same[0]] + findings.recording.middle_m
-    return (
-        f"The echoes do not change over {len(same)} of the stage's steps, first after {stage_m:.4g} m: "
-        "the stage was stuck there, or the radar repeated a frame."
-    )
-
-
-def _bad_positions(findings: Findings) -> str | None:
-    data, residual = findings.powers((0, 1, 3))
-    typical = float(np.quantile(residual, 0.3))
-    bad = np.flatnonzero(residual > 4 * typical + 0.25 * (data.mean() - findings.fit.noise))
-    if not len(bad):
-        return None
-    stage_m = findings.aperture.stage_m[bad[0]] + findings.recording.middle_m
-    return (
-        f"{len(bad)} of {len(data)} stage positions do not fit the scene that the others see, first at "
-        f"{stage_m:.4g} m: the stage stuck or slipped, or a target or a person moved. Repeat the capture."
-    )
-
-
-def _bad_channels(findings: Findings) -> str | None:
-    data, residual = findings.powers((2, 3))
-    typical = max(float(np.median(residual / data)), 0.0)
-    bad = (residual / data > 3 * typical + 0.01) & (residual > 3 * float(np.median(residual)))
-    if not bad.any():
-        return None
-    return (
-        f"The echoes on {name_channels(bad)} do not fit the scene that the other channels see: "
-        "a channel that saturates, is noisy or has a loose cable."
-    )
+def _weak_channels(findings: Findings) -> Iterator[Doubt]:
+    echoes = findings.fit.echoes
+    levels = np.abs(echoes.structure.factors(echoes.values, np.zeros(1))[..., 0])
+    if (weak := levels < _WEAK * np.median(levels)).any():
+        loss_db = -power_db(float(levels.min() / np.median(levels)) ** 2)
+        message = f"The gain of {name_channels(weak)} is up to {loss_db:.0f} dB below the others'."
+        yield Doubt(f"{message} It is calibrated as it is, but check the cable.", False)
 
 
 def _scale(findings: Findings) -> Iterator[Doubt]:
@@ -158,7 +99,11 @@ def _crowded(findings: Findings) -> Array:
     near = (np.abs(sines - sines[:, None]) < 2 * cell) & (
         np.abs(paths_m - paths_m[:, None]) < aperture.gate.bin_path_m / 2
     )
-    return np.asarray(np.sum(near & (findings.energies > 0.03 * findings.energies[:, None]), axis=1) > 1)
+    # Two real targets may stand that close, but then two plain points explain them fully.
+    is_odd = (echoes.values["radius"] != 0) | (findings.fit.variance > 1.3 * findings.fit.noise)
+    return np.asarray(
+        is_odd & (np.sum(near & (findings.energies > 0.03 * findings.energies[:, None]), axis=1) > 1)
+    )
 
 
 def _leftovers(findings: Findings) -> Iterator[Doubt]:

@@ -22,6 +22,7 @@ _MOST_ADDED = 8
 _DIVERGED = 1.3
 _CLEAR_MARGIN = 50.0  # of log likelihood
 _CLEAR_SHARE = 0.03  # of the echoes' energy
+_ASTRAY = 0.05  # of the signal left unexplained by a first fit that may have the wrong lobes
 _HOPELESS = 0.3  # of the signal left unexplained, once every option has been tried
 _FIRST_TILT_RAD = 0.1
 _LEAST_FREE = 0.01  # spread of a full matrix about the Toeplitz one
@@ -49,13 +50,19 @@ def final_fit(fit: Fit, survey: Survey, guess: FirstGuess) -> tuple[Fit, float]:
     is_clear = margin * survey.fit.variance > _CLEAR_SHARE * survey.fit.energy.sum()
     if margin < _CLEAR_MARGIN or not (is_clear or fit.unexplained == 0):
         fit, margin = on_best_shift(fit, survey)
-    return _with_static(_revised(fit, survey)), margin
+    was_astray = fit.unexplained > _ASTRAY
+    fit = _revised(fit, survey)
+    if fit.unexplained < _HOPELESS and (was_astray or margin < _CLEAR_MARGIN):
+        shifted, margin = on_best_shift(fit, survey)
+        fit = fit if shifted is fit else _revised(shifted, survey)
+    return _with_static(fit), margin
 
 
 def _with_static(fit: Fit) -> Fit:
     """Where the targets explain what is the same at all positions too, there is no leakage, and it is signal."""
     aperture = fit.echoes.aperture
-    assert aperture.static is not None
+    if aperture.static is None:
+        return fit
     leakage = aperture.static - fit.echoes.total.mean(axis=2, keepdims=True)
     ratio = np.mean(np.abs(leakage) ** 2) * len(aperture.stage_m) / fit.variance
     if ratio > 1.05 + 4 / np.sqrt(leakage.size):

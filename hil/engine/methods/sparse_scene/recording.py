@@ -14,7 +14,7 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.errors import InputError
 
-FEWEST_POSITIONS = 6
+FEWEST_POSITIONS = 8  # with fewer, grating lobes have been seen to pass for targets
 SHORTEST_APERTURE_WAVELENGTHS = 4
 WIDEST_SINE = 0.94
 """Targets are sought out to 70 degrees."""
@@ -39,6 +39,7 @@ class Aperture:
     """[tx, rx, 1, row]: that part. None once it has been put back."""
 
     def with_static(self) -> "Aperture":
+        assert self.static is not None
         return dataclasses.replace(self, data=self.data + self.static, static=None)
 
     def as_data(self, values: Array, axis: int) -> Array:
@@ -109,10 +110,19 @@ class Recording:
                 f"range_window_m ends at {window_m[1]:g} m, inside the first range bin of "
                 f"{self.bin_path_m / 2:.3g} m. Check the window, the slope and the sample rate."
             )
-        gate = make_gate(self.spectrum, band_m, length_m + 1.0)
+        # To an aperture that does not focus, a target at boresight looks as still as leakage: gate that by range.
+        keeps_static = not focuses(length_m, 2 * np.pi / self.wavenumber, sum(window_m) / 2)
+        spectrum = Spectrum.of(self.moving + self.static, self.bin_path_m) if keeps_static else self.spectrum
+        gate = make_gate(spectrum, band_m, length_m + 1.0)
         data = np.moveaxis(self.moving @ gate.rows, 0, 2).astype(np.complex64, order="C")
         static = (self.static @ gate.rows)[:, :, None].astype(np.complex64)
-        return Aperture(self.stage_m, self.geometry, self.wavenumber, gate, window_m, data, static)
+        aperture = Aperture(self.stage_m, self.geometry, self.wavenumber, gate, window_m, data, static)
+        return aperture.with_static() if keeps_static else aperture
+
+
+def focuses(length_m: float, wavelength_m: float, range_m: float) -> bool:
+    """Whether the wavefront bends by a whole turn of two-way phase over the aperture."""
+    return length_m**2 > 4 * wavelength_m * range_m
 
 
 def centred(values: Array, axis: int) -> Array:

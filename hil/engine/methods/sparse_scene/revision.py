@@ -7,7 +7,6 @@ from hil.engine.methods.sparse_scene.echoes import Echoes
 from hil.engine.methods.sparse_scene.first_guess import height_phases, tilts_of
 from hil.engine.methods.sparse_scene.fit import Fit, optimise
 from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus
-from hil.engine.methods.sparse_scene.recording import centred
 from hil.engine.methods.sparse_scene.structure import SIDES
 from hil.engine.methods.sparse_scene.survey import Lobes, Survey, grating_lobes, lobe_spacing
 from hil.engine.methods.sparse_scene.unknowns import Unknowns
@@ -50,7 +49,9 @@ def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
         unknowns, moved = fit.unknowns, []
         prior = OffsetPrior(float(unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
         for target, place in enumerate(fit.unknowns.places):
-            alone = fit.echoes.residual + centred(fit.echoes.of_targets[:, :, :, target], 2)
+            alone = fit.echoes.residual + fit.echoes.aperture.as_data(
+                fit.echoes.of_targets[:, :, :, target], 2
+            )
             profiles = Profiles(survey.aperture, _searched(survey, alone))
             lobes = grating_lobes(survey.aperture, place)
             places, vectors = focus(survey.channels, profiles, lobes, prior, fit.variance)
@@ -98,7 +99,7 @@ def where_the_array_points(fit: Fit, survey: Survey) -> Fit:
         return fit
     for target in np.flatnonzero(orders):
         lobe = grating_lobes(aperture, unknowns.places[target], np.array([0, orders[target]]))[-1]
-        unknowns = _with_target_near(lobe, target, fit, unknowns, survey)
+        unknowns = _with_target_near(lobe, int(target), fit, unknowns, survey)
     unknowns = unknowns.keeping(np.delete(np.arange(unknowns.targets), np.flatnonzero(orders)))
     trial = _refitted(fit, unknowns.with_spread("bearing", 0).with_spread("aspect", 0))
     return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit
@@ -108,7 +109,7 @@ def _with_target_near(
     place: RealArray, target: int, fit: Fit, unknowns: Unknowns, survey: Survey
 ) -> Unknowns:
     """Adds a target that explains the echo of one of the fit's, focused from this place."""
-    alone = fit.echoes.residual + centred(fit.echoes.of_targets[:, :, :, target], 2)
+    alone = fit.echoes.residual + fit.echoes.aperture.as_data(fit.echoes.of_targets[:, :, :, target], 2)
     profiles = Profiles(survey.aperture, _searched(survey, alone))
     prior = OffsetPrior(float(fit.unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
     places, vectors = focus(survey.channels, profiles, place[None], prior, fit.variance)

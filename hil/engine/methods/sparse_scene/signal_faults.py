@@ -10,11 +10,12 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, echo_power
+from hil.engine.methods.sparse_scene.windows import Window, echo_power, inside
 
 SLIGHT_CLIPPING = 2e-4
 HEAVY_CLIPPING = 0.01  # of the samples: clipping lowers a channel's gain by about this share
 _DEAD = 10 ** (-18 / 10)  # of the typical channel's echo power
+_FEWEST_COUNTS = 127
 _LISTED = 4
 
 
@@ -36,37 +37,30 @@ def clipped_shares(capture: Capture) -> RealArray:
     assert capture.samples is not None
     shares = np.zeros(capture.geometry.shape)
     for tx, rx in np.ndindex(shares.shape):
-        samples = capture.samples[:, :, tx, rx].ravel()
-        parts = [samples.real, samples.imag] if np.iscomplexobj(samples) else [samples]
-        values = np.concatenate(parts, dtype=np.float32)
-        shares[tx, rx] = _piled(values) + _piled(-values)
-        if len(parts) == 2:
-            shares[tx, rx] = max(shares[tx, rx], _piled(np.abs(samples)))
-        if capture.adc_full_scale:
-            # Two's complement stops one short on the positive side.
-            limit = capture.adc_full_scale - (
-                1 if capture.adc_full_scale >= 127 else 1e-6 * capture.adc_full_scale
-            )
-            shares[tx, rx] = max(shares[tx, rx], float(np.mean(np.abs(values) >= limit)))
+        shares[tx, rx] = _clipped_share(capture.samples[:, :, tx, rx].ravel(), capture.adc_full_scale)
     return shares
 
 
+def _clipped_share(samples: Array, full_scale: float | None) -> float:
+    is_complex = np.iscomplexobj(samples)
+    values = np.concatenate([samples.real, samples.imag] if is_complex else [samples], dtype=np.float32)
+    shares = [_piled(values) + _piled(-values), _piled(np.abs(samples)) if is_complex else 0.0]
+    if full_scale:
+        # Two's complement stops one count short on the positive side.
+        limit = full_scale - 1 if full_scale >= _FEWEST_COUNTS else full_scale * (1 - 1e-6)
+        shares.append(float(np.mean(np.abs(values) >= limit)))
+    return max(shares)
+
+
 def _piled(values: RealArray) -> float:
-    """The share of values at the very top, if they outnumber those just below it."""
+    """The share of values at the very top. Quantisation repeats every level; only clipping repeats the last most."""
     top = float(values.max())
-    high = values[values > top - 0.02 * abs(top) - 1.5 * (top == round(top))]
-    at_top = int(np.count_nonzero(high >= top - 1e-6 * abs(top)))
-    return (
-        at_top / len(values)
-        if top > 0 and at_top > max(4, 0.5 * (len(high) - at_top)) and _is_rare_level(high, at_top)
-        else 0.0
-    )
-
-
-def _is_rare_level(high: RealArray, at_top: int) -> bool:
-    """Coarse quantisation repeats every level; only clipping repeats the last one most."""
-    counts = np.unique(high, return_counts=True)[1]
-    return bool(len(counts) == 1 or at_top > 2 * np.median(counts[:-1]))
+    at_top = values >= top - 1e-6 * abs(top)
+    count = int(np.count_nonzero(at_top))
+    if count <= 4 or count == len(values):
+        return 0.0
+    below = values[~at_top]
+    return count / len(values) if count > 2 * np.count_nonzero(below == below.max()) else 0.0
 
 
 def dead_channels(aperture: Aperture) -> str | None:
@@ -89,7 +83,12 @@ def swapped_iq(recording: Recording, window_m: Window, options: SceneOptions) ->
         return None
     other = "rf" if recording.capture.phase_convention == "beat" else "beat"
     conjugated = Recording(dataclasses.replace(recording.capture, phase_convention=other))  # type: ignore[arg-type]
-    if Survey(conjugated.gated(window_m, options), options).explained < 0.5:
+    survey = Survey(conjugated.gated(window_m, options), options)
+    focused_m = np.hypot(survey.places[:, 0], survey.places[:, 1])
+    is_there = inside(survey.places, window_m, options) & (
+        np.abs(survey.places[:, 2] - options.path_offset_m) < 0.5 * focused_m
+    )
+    if survey.explained < 0.5 or not is_there.any():
         return None
     return (
         "The echoes lie at beat frequencies of the wrong sign: I and Q are swapped, or the slope has the wrong "

@@ -18,15 +18,18 @@ from hil.engine.methods.sparse_scene.plots import range_plot
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.result import calibration_of
 from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows
+from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows, nearer_part
 from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
 from hil.engine.model import ArrayModel
 from hil.errors import InputError
 
+_MOST_WINDOWS = 3
+_MOSTLY_FITS = 0.1  # of the echoes left unexplained
 _ODD = 0.03  # of the echoes left unexplained by the first fit
 _NO_FOCUS = (
     "There are echoes in the window, but none focuses along the aperture. Likely causes: a stage that is "
-    "mis-scaled or slips, a wrong start_frequency_hz, a radar whose phase changes between frames, or clutter."
+    "mis-scaled or slips, a wrong start_frequency_hz, a long cable with no range_offset_m, a radar whose phase "
+    "changes between frames, or clutter."
 )
 _ONLY_NOISE = (
     "The capture holds only noise: no echo changes as the stage moves. Check that the transmitter is on "
@@ -81,13 +84,21 @@ def _clipping(recording: Recording) -> list[Doubt]:
 
 
 def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt:
-    windows = [options.range_window_m] if options.range_window_m else echo_windows(recording, options)
+    windows = (
+        [options.range_window_m]
+        if options.range_window_m
+        else echo_windows(recording, options)[:_MOST_WINDOWS]
+    )
     attempts = []
     for window_m in windows:
         attempts.append(_attempt(recording, window_m, options))
         if attempts[-1].trusted:
             return attempts[-1]
-        if attempts[-1].findings and attempts[-1].findings.fit.unexplained < 0.1:
+        if not options.range_window_m and (nearer_m := nearer_part(recording, window_m, options)):
+            nearer = _attempt(recording, nearer_m, options)
+            if nearer.trusted:
+                return nearer
+        if attempts[-1].findings and attempts[-1].findings.fit.unexplained < _MOSTLY_FITS:
             break  # these are the targets, and what is wrong with them is wrong with the capture
     if options.range_window_m is None:
         farthest_m = recording.longest_path_m / 2
@@ -128,7 +139,7 @@ def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions
     if cause := signal_faults.stuck_stage(recording, window_m, options):
         # Strong leakage inside the window is as still as a stuck stage, and harms nothing if the rest fits.
         doubts = [Doubt(cause, True)] if any(doubt.is_problem for doubt in doubts) else doubts
-    elif options.range_window_m and findings.fit.unexplained < 0.1 and not findings.is_target.any():
+    elif options.range_window_m and findings.fit.unexplained < _MOSTLY_FITS and not findings.is_target.any():
         raise _empty_window(window_m, echo_windows(recording, options))
     return _Attempt(findings, doubts)
 

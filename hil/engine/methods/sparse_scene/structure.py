@@ -121,7 +121,8 @@ class Structure:
         channels = np.arange(tx_count * rx_count).reshape(tx_count, rx_count)
         itself = tx_count + rx_count
         side, _, kind = name.partition("_")
-        unknown, weight = np.arange(self.sizes[name]), np.ones(1)
+        unknown = np.arange(self.sizes[name])
+        weight: RealArray = np.ones(1)
         if name == "virtual":
             rows = channels.reshape(-1, 1)[unknown] * self.features + itself
         else:

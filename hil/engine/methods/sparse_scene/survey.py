@@ -8,7 +8,7 @@ from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
 from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus, from_polar, refocus
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import WIDEST_SINE, Aperture, centred
+from hil.engine.methods.sparse_scene.recording import WIDEST_SINE, Aperture, focuses
 from hil.engine.methods.sparse_scene.search import SearchGrid
 
 _SEARCH_CHANNELS = 12
@@ -17,6 +17,7 @@ _USUAL_TARGETS = 12
 _FAINTEST = 10 ** (-20 / 10)  # of the strongest target; the joint fit looks for fainter ones
 _OFFSETS_M = (-0.3, 0.5)  # tried about what the options state
 _OFFSET_SPREAD_M = 0.1
+_DISTURBANCE = 0.01  # of a score
 _LOBES = np.array([0, -1, 1, -2, 2, -3, 3])
 
 
@@ -44,6 +45,7 @@ class Survey:
         self.places: RealArray = np.empty((0, 3))
         self.lobes: list[Lobes] = []
         self.fit: FreeFit | None = None
+        self._keeps_offset = False
         self._find_offset(stated=options.range_offset_m is not None)
         self._find_targets(max(_USUAL_TARGETS, (options.targets or 0) + 4))
 
@@ -62,7 +64,9 @@ class Survey:
 
     def _focused(self, profiles: Profiles, places: RealArray, variance: float) -> Lobes:
         places, vectors = focus(self.channels, profiles, places, self.prior, variance, self.grid.reaches_m)
-        return Lobes(places, vectors, variance * self.prior.cost(places))
+        # Echoes not yet subtracted disturb a score far more than noise does.
+        doubt = max(variance, _DISTURBANCE * float(np.sum(np.abs(vectors) ** 2, axis=1).max()))
+        return Lobes(places, vectors, doubt * self.prior.cost(places))
 
     def _find_offset(self, stated: bool) -> None:
         """With the wrong offset, echoes focus at one range and arrive from another, and the image is empty."""
@@ -73,6 +77,7 @@ class Survey:
         peaks = [self.grid.peaks(profiles, self.prior.mean_m + step * step_m, 6) for step in steps]
         heights = np.array([height[0] for _, height in peaks])
         if stated and heights[steps == 0][0] > 0.75 * heights.max():
+            self._keeps_offset = True
             return
         found = self._focused(profiles, np.concatenate([places for places, _ in peaks]), variance)
         self.prior = OffsetPrior(float(found.places[found.scores.argmax(), 2]), _OFFSET_SPREAD_M)
@@ -110,10 +115,11 @@ class Survey:
         by_offset = np.argsort(self.places[:, 2])
         weight = np.cumsum(np.sqrt(fit.energy[by_offset]))
         median_m = float(self.places[by_offset[np.searchsorted(weight, weight[-1] / 2)], 2])
-        self.prior = OffsetPrior(median_m, _OFFSET_SPREAD_M)
+        if not self._keeps_offset or np.ptp(self.places[:, 2]) < _OFFSET_SPREAD_M / 2:
+            self.prior = OffsetPrior(median_m, _OFFSET_SPREAD_M)
         self.lobes = []
         for place, echo in zip(self.places, np.moveaxis(fit.echoes, -1, 0), strict=True):
-            profiles = Profiles(self.aperture, fit.residual + centred(echo, 1))
+            profiles = Profiles(self.aperture, fit.residual + self.aperture.as_data(echo, 1))
             lobes = grating_lobes(self.aperture, place)
             found = self._focused(profiles, lobes, max(fit.variance, 1e-4 * float(fit.energy.max())))
             found.places[0] = place
@@ -145,7 +151,7 @@ def grating_lobes(aperture: Aperture, place: RealArray, orders: Array = _LOBES) 
     sines = place[0] / range_m + orders * lobe_spacing(aperture)
     sines = sines[(np.abs(sines) < WIDEST_SINE) | (orders == 0)]
     # Keeping the curvature moves the range. An aperture too short to feel it should keep the range instead.
-    feels_curvature = aperture.wavenumber * aperture.stage_m[-1] ** 2 / range_m > 2 * np.pi
+    feels_curvature = focuses(2 * aperture.stage_m[-1], aperture.wavelength_m, range_m)
     ranges_m = (
         range_m * (1 - sines**2) / (1 - sines[0] ** 2) if feels_curvature else np.full_like(sines, range_m)
     )

@@ -1,5 +1,7 @@
 """Where the targets are in range: found from the echoes, or checked against what the user said."""
 
+import itertools
+
 import numpy as np
 
 from hil.arrays import Array, RealArray
@@ -12,17 +14,18 @@ _LEAKAGE_BINS = 2.5
 _LEAKAGE_M = 0.25
 _SAME_GROUP_RATIO = 1.5
 _FAINTEST_GROUP = 3e-3
-_MOST_GROUPS = 3
 _WINDOW_SLACK_M = 0.03
 
 
-def echo_windows(recording: Recording, options: SceneOptions) -> list[Window]:
+def echo_windows(
+    recording: Recording, options: SceneOptions, gap_ratio: float = _SAME_GROUP_RATIO
+) -> list[Window]:
     """The groups of echoes that change as the stage moves, nearest first: targets stand before the walls."""
     shortest_m = max(_LEAKAGE_BINS * recording.bin_path_m, 2 * _LEAKAGE_M + options.path_offset_m)
     longest_m = recording.longest_path_m - _LEAKAGE_BINS * recording.bin_path_m
     groups: list[list[float]] = []
     for near_m, far_m, peak in recording.spectrum.echo_spans_m(shortest_m, longest_m):
-        if groups and near_m < _SAME_GROUP_RATIO * groups[-1][1]:
+        if groups and near_m < gap_ratio * groups[-1][1]:
             groups[-1][1:] = far_m, max(peak, groups[-1][2])
         else:
             groups.append([near_m, far_m, peak])
@@ -31,7 +34,18 @@ def echo_windows(recording: Recording, options: SceneOptions) -> list[Window]:
         (max(near_m - options.path_offset_m, 0) / 2, (far_m - options.path_offset_m) / 2)
         for near_m, far_m, peak in groups
         if peak > _FAINTEST_GROUP * strongest
-    ][:_MOST_GROUPS]
+    ]
+
+
+def nearer_part(recording: Recording, window_m: Window, options: SceneOptions) -> Window | None:
+    """The window up to its widest gap, for when a wall stands so close behind the targets as to join them."""
+    spans = [
+        span
+        for span in echo_windows(recording, options, gap_ratio=1.0)
+        if window_m[0] <= span[0] < window_m[1]
+    ]
+    gaps = [(after[0] - before[1], before[1]) for before, after in itertools.pairwise(spans)]
+    return (window_m[0], max(gaps)[1]) if gaps else None
 
 
 def echo_power(spectrum: Spectrum, window_m: Window, options: SceneOptions, mirrored: bool = False) -> float:

@@ -20,6 +20,10 @@ from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import Window
 
 _SCALES = np.geomspace(0.4, 2.5, 201)
+MISPLACED = (
+    "The channels do not answer as elements at the stated positions would. Check for swapped cables, "
+    "a reversed stage, and the order and unit of the element positions."
+)
 _REVERSED = (
     "The array and the stage disagree about left and right: the stage is reversed, or the elements are "
     "listed in reverse. Negate stage_position_m, or reverse the bench's axis."
@@ -29,16 +33,19 @@ _FEW_ELEMENTS = 4
 _CLEARLY_BETTER = 0.35  # of the misfit under the stated geometry
 
 
-def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> bool:
+def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> str | None:
     """Whether some channel's fitted response is more like another element's than its own."""
     directions = unit_vectors(np.linspace(*azimuth_deg, 41))
     for side in SIDES:
         ideal, coupled = side_response(fit, side, directions)
         coupled = coupled * fit.echoes.structure.ripple(fit.echoes.values, side, directions[:, 0])
         likeness = np.abs(coupled @ ideal.conj().T)
-        if np.any(likeness.max(axis=1) > 1.02 * np.diag(likeness)):
-            return True
-    return False
+        strangers = np.flatnonzero(likeness.max(axis=1) > 1.02 * np.diag(likeness))
+        if len(strangers) == 2 and np.array_equal(likeness[strangers].argmax(axis=1), strangers[::-1]):
+            return _swap_message(side, *strangers.tolist())
+        if len(strangers):
+            return MISPLACED
+    return None
 
 
 def rewiring(recording: Recording, window_m: Window, options: SceneOptions, unexplained: float) -> str | None:
@@ -103,7 +110,7 @@ def miswiring(aperture: Aperture, guess: FirstGuess) -> str | None:
     swaps = []
     for axis, side in enumerate(SIDES, start=1):
         places_m = (aperture.geometry.tx_positions_m, aperture.geometry.rx_positions_m)[axis - 1][:, 0]
-        for first, second in zip(*np.triu_indices(len(places_m), 1), strict=True):
+        for first, second in itertools.combinations(range(len(places_m)), 2):
             shifts_m = np.zeros(len(places_m))
             shifts_m[[first, second]] = (places_m[second] - places_m[first]) * np.array([1, -1])
             moved = vectors * np.expand_dims(np.exp(1j * ramps * shifts_m), 3 - axis)
