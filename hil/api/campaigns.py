@@ -1,8 +1,7 @@
 """`hil.check`, `hil.run` and `hil.resume`."""
 
-import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from hil.api.recording import recorder_for
@@ -17,9 +16,15 @@ from hil.sequencer.sequencer import DEFAULT_TOLERANCE_DEG
 from hil.storage.result import RunResult
 
 
-def check(sequence: SequenceSource, bench: BenchSource | None = None, **parameters: Any) -> dict[str, Any]:
+def check(
+    sequence: SequenceSource,
+    bench: BenchSource | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    **more: Any,
+) -> dict[str, Any]:
     """What `hil check --json` prints. Raises InputError with every problem. Nothing is opened."""
-    return make_plan(sequence, bench, parameters).summary()
+    return make_plan(sequence, bench, {**(parameters or {}), **more}).summary()
 
 
 def run(
@@ -37,18 +42,24 @@ def run(
     operator: Operator | None = None,
     control: Control | None = None,
     on_progress: Callable[[Progress], None] | None = None,
-    **parameters: Any,
+    parameters: Mapping[str, Any] | None = None,
+    **more: Any,
 ) -> RunResult:
-    """What `hil run` does. Further keywords set the sequence's parameters.
+    """What `hil run` does. `parameters`, or further keywords, set the sequence's parameters.
 
     Bad input raises InputError before anything opens. Once the run has begun its result is returned
     however it ends, with a warning unless it passed; Ctrl-C is raised again once the bench is safe.
     """
+    plan = make_plan(sequence, bench, {**(parameters or {}), **more})
     conduct = Conduct(
-        control or Control(), on_progress, None, operator or ConsoleOperator(), speed, wire_log, report
+        control=control or Control(),
+        on_progress=on_progress,
+        operator=operator or ConsoleOperator(),
+        speed=speed,
+        wire_log=wire_log,
+        report=report,
+        recorder=recorder_for(db),
     )
-    plan = make_plan(sequence, bench, parameters)
-    conduct = dataclasses.replace(conduct, recorder=recorder_for(db))
     return _announced(start(plan, choose_mode(dry_run, simulate), out, serial, conduct), conduct)
 
 
@@ -67,17 +78,15 @@ def resume(
     on_progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
     """What `hil resume` does. A scripted run with functions or steps of its own needs its `sequence` again."""
-    operator = operator or ConsoleOperator()
     conduct = Conduct(
-        control or Control(),
-        on_progress,
-        None,
-        operator,
-        speed,
-        wire_log,
-        report,
-        tolerance_deg,
-        recorder_for(db),
+        control=control or Control(),
+        on_progress=on_progress,
+        operator=operator or ConsoleOperator(),
+        speed=speed,
+        wire_log=wire_log,
+        report=report,
+        recorder=recorder_for(db),
+        tolerance_deg=tolerance_deg,
     )
     return _announced(take_up(folder, conduct, sequence, bench), conduct)
 
