@@ -155,6 +155,9 @@ def _beam(
         for prefix, level_db in zip(("uncalibrated_", "", "ideal_"), beams.values(), strict=True)
         if (lobes := sidelobes(10 ** (level_db[near] / 20)))
     }
+    for prefix in ("uncalibrated_", ""):  # unless the image gives better ones
+        if isinstance(peak_db := figures.get(f"{prefix}peak_sidelobe_db"), float):
+            figures[f"{prefix}spurious_free_range_db"] = -peak_db
     return figures, beam_plot(beams, f"A target at {azimuth_deg[look]:.0f} degrees, with a Hamming taper.")
 
 

@@ -17,6 +17,7 @@ from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.plots import Image, Plot, Series
 
+_States = dict[str, Calibration | None]
 _WIDEST_SINE = np.sin(np.radians(60))
 _PICTURE_WAVELENGTHS = 45  # of aperture: a longer one makes spots too fine to print
 _CUT_WAVELENGTHS = 400
@@ -28,7 +29,19 @@ _PICTURE_FLOOR_DB, _CUT_FLOOR_DB = -40.0, -60.0
 def image_evidence(
     recording: Recording, survey: Survey, looks: Looks, calibration: Calibration
 ) -> tuple[dict[str, Figure], list[Plot]]:
+    """Where the stage's steps leave gaps, grating lobes that no calibration removes would set the figures."""
     states = {"uncalibrated": None, "calibrated": calibration}
+    pictures = _pictures(recording, survey, looks, states)
+    filled_m = np.ptp(recording.geometry.virtual_positions_m[..., 0]) / 2 + survey.aperture.wavelength_m / 2
+    if np.diff(recording.stage_m).max() > filled_m:
+        return {}, pictures
+    figures, cut = _cut(recording, survey, looks, states)
+    return figures, [cut, *pictures]
+
+
+def _cut(
+    recording: Recording, survey: Survey, looks: Looks, states: _States
+) -> tuple[dict[str, Figure], Plot]:
     wavelength_m = survey.aperture.wavelength_m
     strongest = max(set(looks.target), key=lambda target: looks.fit.energy[target])
     x_m, distance_m, offset_m = looks.places[strongest]
@@ -54,17 +67,17 @@ def image_evidence(
     series = tuple(
         Series(label, azimuth_deg, _relative_db(cut, _CUT_FLOOR_DB)) for label, cut in cuts.items()
     )
-    caption = "The other targets are subtracted. Hamming taper."
-    if (
-        np.median(np.diff(recording.stage_m))
-        > np.ptp(single.geometry.virtual_positions_m[..., 0]) / 2 + wavelength_m / 2
-    ):
-        caption += " The stage's steps leave gaps in the synthetic array; no calibration removes their grating lobes."
-    plots = [
-        Plot("performance", "Cut through the image of the strongest target", "Azimuth (deg)", "Level (dB)", series,
-             y_limits=(_CUT_FLOOR_DB, 3), caption=caption)
-    ]  # fmt: skip
+    title, caption = (
+        "Cut through the image of the strongest target",
+        "The others are subtracted. Hamming taper.",
+    )
+    axes = "Azimuth (deg)", "Level (dB)"
+    return figures, Plot("performance", title, *axes, series, y_limits=(_CUT_FLOOR_DB, 3), caption=caption)
 
+
+def _pictures(recording: Recording, survey: Survey, looks: Looks, states: _States) -> list[Plot]:
+    wavelength_m, offset_m = survey.aperture.wavelength_m, float(np.median(looks.places[looks.target, 2]))
+    plots = []
     scene, _ = _middle(
         alone(recording, survey, looks, np.arange(len(looks.places))), _PICTURE_WAVELENGTHS * wavelength_m
     )
@@ -85,7 +98,7 @@ def image_evidence(
         plots.append(
             Plot("performance", f"Image, {label}", "Azimuth (deg)", "Range (m)", image=image, caption=caption)
         )
-    return figures, plots
+    return plots
 
 
 def _middle(capture: Capture, length_m: float) -> tuple[Capture, float]:

@@ -16,6 +16,7 @@ SLIGHT_CLIPPING = 2e-4
 HEAVY_CLIPPING = 0.01  # of the samples: clipping lowers a channel's gain by about this share
 _DEAD = 10 ** (-18 / 10)  # of the typical channel's echo power
 _FEWEST_COUNTS = 127
+_PLAUSIBLE_OFFSET_M = 0.6
 _LISTED = 4
 
 
@@ -84,11 +85,11 @@ def swapped_iq(recording: Recording, window_m: Window, options: SceneOptions) ->
     other = "rf" if recording.capture.phase_convention == "beat" else "beat"
     conjugated = Recording(dataclasses.replace(recording.capture, phase_convention=other))  # type: ignore[arg-type]
     survey = Survey(conjugated.gated(window_m, options), options)
-    focused_m = np.hypot(survey.places[:, 0], survey.places[:, 1])
-    is_there = inside(survey.places, window_m, options) & (
-        np.abs(survey.places[:, 2] - options.path_offset_m) < 0.5 * focused_m
-    )
-    if survey.explained < 0.5 or not is_there.any():
+    if survey.fit is None or survey.explained < 0.5:
+        return None
+    # Enough points imitate anything, but only real targets focus at the range of their delay.
+    is_real = np.abs(survey.places[:, 2] - options.path_offset_m) < _PLAUSIBLE_OFFSET_M
+    if np.average(is_real & inside(survey.places, window_m, options), weights=survey.fit.energy) < 0.7:
         return None
     return (
         "The echoes lie at beat frequencies of the wrong sign: I and Q are swapped, or the slope has the wrong "

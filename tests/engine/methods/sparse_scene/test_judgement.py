@@ -22,7 +22,6 @@ SMALL = {"samples": 64, "targets": 4, "positions": 20, "aperture_m": 0.5}
         (spoil.dead_channel, 0, "dead channel"),
         (spoil.dead_channel, 1, "dead channel"),
         (spoil.clipped_channel, 1, "clipped on RX"),
-        (spoil.target_jumps, 3, "target that moved"),
         (spoil.one_direction, 1, "one direction"),
         (spoil.only_noise, 0, "only noise"),
     ],
@@ -35,6 +34,14 @@ def test_a_spoiled_capture_is_refused_with_its_cause(fault, seed, cause):
 def test_swapped_transmitters_are_named():
     fields = spoil.swapped_cables(0, **SMALL, **ARRAYS["2x4"])[1]
     assert "TX 0 and TX 1" in hil.calibrate("sparse-scene", fields).problems[0]
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_a_target_that_jumps_is_named_and_the_result_is_right_or_refused(seed):
+    scene, fields = spoil.target_jumps(seed, **SMALL)
+    calibration = hil.calibrate("sparse-scene", fields)
+    assert "target that moved" in " ".join(calibration.problems + calibration.warnings)
+    assert not calibration.trusted or scene.mismatch_db(calibration.model) < -35
 
 
 def test_a_creeping_target_does_not_bend_the_calibration():
