@@ -47,6 +47,7 @@ def reconsider(fit: Fit, candidates: Collection[str]) -> Unknowns | None:
     normal = Fit.at(fit.echoes, names).normal
     values, spreads = unknowns.vectors(names)
     curvature, gradient = normal.curvature / fit.effective_variance, normal.gradient / fit.effective_variance
+    curvature += np.diag(unknowns.restraints(names))
     # Free unknowns are measured from where they are; the others from their priors' mean.
     pull = gradient + curvature @ np.where(np.isinf(spreads), 0, values)
     groups = [group for group in _groups(unknowns, names) if group.name in candidates]

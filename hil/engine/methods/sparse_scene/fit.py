@@ -99,7 +99,9 @@ class Fit:
         values, spreads = self.unknowns.vectors(self.normal.names)
         awake = np.flatnonzero(spreads)
         stiffness = spreads[awake] ** -2.0
-        curvature = self.normal.curvature[np.ix_(awake, awake)] / self.effective_variance + np.diag(stiffness)
+        curvature = self.normal.curvature[np.ix_(awake, awake)] / self.effective_variance + np.diag(
+            stiffness + self.unknowns.restraints(self.normal.names)[awake]
+        )
         return (
             awake,
             curvature,

@@ -74,20 +74,27 @@ def _revised(fit: Fit, survey: Survey) -> Fit:
     aperture, structure, room = survey.aperture, fit.echoes.structure, _MOST_ADDED
     candidates = [name for name in optional_names(fit.unknowns) if name != "tilt" or aperture.sees_elevation]
     for attempt in range(_ROUNDS):
-        before = fit
+        before, fit = fit, _without_ghosts(fit)
         if revised := reconsider(fit, candidates):
             trial = optimise(aperture, structure, revised, iterations=8)
             fit = where_the_array_points(trial, survey) if trial.variance < _DIVERGED * fit.variance else fit
         if attempt and fit.unexplained > _HOPELESS:
             break
-        if (solid := solid_targets(fit)).sum() < len(solid):
-            fit = optimise(aperture, structure, fit.unknowns.keeping(solid), iterations=4)
+        fit = _without_ghosts(fit)
         while room and attempt < _ROUNDS - 1 and (more := with_another_target(fit, survey)):
             fit, room = optimise(aperture, structure, more, iterations=3), room - 1
         same_targets = fit.unknowns.targets == before.unknowns.targets
         if same_targets and fit.effective_variance > 0.9 * before.effective_variance:
             break
     return fit
+
+
+def _without_ghosts(fit: Fit) -> Fit:
+    solid = solid_targets(fit)
+    if solid.all():
+        return fit
+    trial = optimise(fit.echoes.aperture, fit.echoes.structure, fit.unknowns.keeping(solid), iterations=4)
+    return trial if trial.variance < _DIVERGED * fit.variance else fit
 
 
 def restricted(fit: Fit, coupling: Coupling) -> Fit:

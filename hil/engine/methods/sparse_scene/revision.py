@@ -21,10 +21,10 @@ _WORTH_OF_FEWER_UNKNOWNS = 20.0  # of log likelihood
 
 def solid_targets(fit: Fit) -> Array:
     energies = fit.echoes.energies.sum(axis=0)
-    least = max(0.6 * _LEAST_ENERGY * fit.variance, _LEAST_SHARE_OF_SIGNAL * energies.sum() / 2)
-    solid = (energies > least) & (fit.deviations("amplitude")[:, 0] < 1)
-    solid[energies.argmax()] = True
-    return np.asarray(solid)
+    signal = float(np.sum(np.abs(fit.echoes.aperture.data) ** 2))
+    least = max(0.6 * _LEAST_ENERGY * fit.variance, _LEAST_SHARE_OF_SIGNAL * signal / 2)
+    solid = (energies > least) & (energies < 10 * signal) & (fit.deviations("amplitude")[:, 0] < 0.6)
+    return np.asarray(solid if solid.any() else ~solid)
 
 
 def with_another_target(fit: Fit, survey: Survey) -> Unknowns | None:

@@ -66,7 +66,7 @@ def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibratio
         attempt = _best_attempt(recording, options)
         doubts = clipping + attempt.doubts
         if attempt.findings is None:
-            return _refusal(recording, doubts)
+            return _unfitted(recording, doubts)
         if attempt.trusted:
             doubts += _count_targets(attempt.findings)
         return calibration_of(attempt.findings, options, doubts)
@@ -84,36 +84,34 @@ def _clipping(recording: Recording) -> list[Doubt]:
 
 
 def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt:
-    windows = (
-        [options.range_window_m]
-        if options.range_window_m
-        else echo_windows(recording, options)[:_MOST_WINDOWS]
+    if options.range_window_m:
+        return _attempt(recording, options.range_window_m, options)
+    windows, farthest_m = echo_windows(recording, options), recording.longest_path_m / 2
+    if not windows:
+        usual_m = (min(1.0, farthest_m / 4), min(4.0, farthest_m / 2))
+        return _refused(signal_faults.stuck_stage(recording, usual_m, options) or _ONLY_NOISE)
+    near_m, far_m = windows[-1]
+    mirrored_m = (
+        max(farthest_m - far_m - options.path_offset_m, 0),
+        farthest_m - near_m - options.path_offset_m,
     )
+    if far_m > farthest_m / 2 and (cause := signal_faults.swapped_iq(recording, mirrored_m, options)):
+        return _refused(cause)
     attempts = []
-    for window_m in windows:
-        attempts.append(_attempt(recording, window_m, options))
-        if attempts[-1].trusted:
-            return attempts[-1]
-        if not options.range_window_m and (nearer_m := nearer_part(recording, window_m, options)):
-            nearer = _attempt(recording, nearer_m, options)
-            if nearer.trusted:
-                return nearer
-        if attempts[-1].findings and attempts[-1].findings.fit.unexplained < _MOSTLY_FITS:
+    for window_m in windows[:_MOST_WINDOWS]:
+        attempts.append(whole := _attempt(recording, window_m, options))
+        if whole.trusted:
+            return whole
+        nearer_m = nearer_part(recording, window_m, options)
+        if nearer_m and (nearer := _attempt(recording, nearer_m, options)).trusted:
+            return nearer
+        if whole.findings and whole.findings.fit.unexplained < _MOSTLY_FITS:
             break  # these are the targets, and what is wrong with them is wrong with the capture
-    if options.range_window_m is None:
-        farthest_m = recording.longest_path_m / 2
-        mirrored = [
-            (farthest_m - far_m, farthest_m - near_m) for near_m, far_m in windows if far_m > farthest_m / 2
-        ]
-        causes = (signal_faults.swapped_iq(recording, window_m, options) for window_m in mirrored[::-1])
-        if cause := next(filter(None, causes), None):
-            return _Attempt(None, [Doubt(cause, True)])
-        if not windows:
-            usual_m = (min(1.0, farthest_m / 4), min(4.0, farthest_m / 2))
-            return _Attempt(
-                None, [Doubt(signal_faults.stuck_stage(recording, usual_m, options) or _ONLY_NOISE, True)]
-            )
     return attempts[0]
+
+
+def _refused(cause: str) -> _Attempt:
+    return _Attempt(None, [Doubt(cause, True)])
 
 
 def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> _Attempt:
@@ -121,19 +119,19 @@ def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions
     if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channels(
         aperture
     ):
-        return _Attempt(None, [Doubt(cause, True)])
+        return _refused(cause)
     survey = Survey(aperture, options)
     if survey.fit is None:
         cause = signal_faults.stuck_stage(recording, window_m, options) or rewiring(
             recording, window_m, options, 1.0
         )
         cause = cause or _why_empty(recording, window_m, options)
-        return _Attempt(None, [Doubt(cause, True)])
+        return _refused(cause)
     guess = first_guess(survey)
     fit = first_fit(survey, guess)
     is_odd = fit.unexplained > _ODD or answers_as_another(fit, (-40, 40))
     if is_odd and (cause := rewiring(recording, window_m, options, fit.unexplained + _ODD)):
-        return _Attempt(None, [Doubt(cause, True)])
+        return _refused(cause)
     findings = Findings(recording, options, guess, *final_fit(fit, survey, guess))
     doubts = judge(findings)
     if cause := signal_faults.stuck_stage(recording, window_m, options):
@@ -185,7 +183,7 @@ def _count_targets(findings: Findings) -> list[Doubt]:
     ]
 
 
-def _refusal(recording: Recording, doubts: list[Doubt]) -> Calibration:
+def _unfitted(recording: Recording, doubts: list[Doubt]) -> Calibration:
     """There is nothing to fit. The model is the perfect array's, and says that it is not to be trusted."""
     capture = recording.capture
     return Calibration(

@@ -23,6 +23,7 @@ OF_POSITIONS = ("stage", "drift")
 """The stage's error in metres, and the logarithm of the radar's common gain."""
 _FREE = np.inf
 _MOST_POSITIONS_WITH_OWN_ERRORS = 400
+_STRIDES = {"x": 0.05, "distance": 0.3, "amplitude": 1.0}
 _LARGEST = {"gain": 12, "toeplitz": 30, "free": 30, "ripple": 3, "virtual": 4, "delay": 4, "sweep": 3}
 _FIRST_SPREADS = {
     "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
@@ -89,6 +90,12 @@ class Unknowns:
         """Their values and their spreads."""
         pairs = [(self.real[name].ravel(), self.spreads[name].ravel()) for name in names]
         return np.concatenate([pair[0] for pair in pairs]), np.concatenate([pair[1] for pair in pairs])
+
+    def restraints(self, names: Iterable[str]) -> RealArray:
+        """A weak pull of each free unknown to where it stands, or a target that fades would fly off."""
+        return np.concatenate(
+            [np.full(self.real[name].size, _STRIDES.get(name, np.inf) ** -2.0) for name in names]
+        )
 
     def with_vectors(self, names: Iterable[str], values: RealArray, spreads: RealArray) -> "Unknowns":
         real, new_spreads = dict(self.real), dict(self.spreads)

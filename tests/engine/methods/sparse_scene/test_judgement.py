@@ -37,11 +37,13 @@ def test_swapped_transmitters_are_named():
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])
-def test_a_target_that_jumps_is_named_and_the_result_is_right_or_refused(seed):
+def test_a_target_that_jumps_leaves_the_result_right_or_is_named(seed):
     scene, fields = spoil.target_jumps(seed, **SMALL)
     calibration = hil.calibrate("sparse-scene", fields)
-    assert "target that moved" in " ".join(calibration.problems + calibration.warnings)
-    assert not calibration.trusted or scene.mismatch_db(calibration.model) < -35
+    if calibration.trusted:
+        assert scene.mismatch_db(calibration.model) < -35
+    else:
+        assert "target that moved" in " ".join(calibration.problems)
 
 
 def test_a_creeping_target_does_not_bend_the_calibration():

@@ -150,6 +150,13 @@ def test_elements_get_patterns_of_their_own_where_no_matrix_will_do():
     assert scene.mismatch_db(calibration.model, np.linspace(-30, 30, 61)) < -38
 
 
+def test_a_ghost_from_the_survey_is_dropped_and_takes_no_target_with_it():
+    scene = Scene(5, snr_db=10.0)
+    calibration = calibrate(scene.fields(), **PAPER_OPTIONS)
+    assert (calibration.figures["targets_found"], calibration.figures["stray_reflectors"]) == (6, 0)
+    assert scene.mismatch_db(calibration.model) < -27
+
+
 def test_a_diagonal_model_says_what_it_costs(scene, fields):
     calibration = calibrate(fields, coupling="diagonal")
     assert np.count_nonzero(calibration.model.rx.coupling) == 8
