@@ -6,17 +6,19 @@ import numpy as np
 
 from hil.arrays import Array, RealArray
 from hil.engine.capture import Capture
+from hil.engine.methods.sparse_scene.first_guess import first_guess
+from hil.engine.methods.sparse_scene.ml import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, echo_power, inside
+from hil.engine.methods.sparse_scene.windows import Window, echo_power
 
 SLIGHT_CLIPPING = 2e-4
 HEAVY_CLIPPING = 0.01  # of the samples: clipping lowers a channel's gain by about this share
 _DEAD = 10 ** (-18 / 10)  # of the typical channel's echo power
 _FEWEST_COUNTS = 127
-_PLAUSIBLE_OFFSET_M = 0.6
+_NO_SCENE = 0.25  # of the echoes left unexplained
 _LISTED = 4
 
 
@@ -85,11 +87,8 @@ def swapped_iq(recording: Recording, window_m: Window, options: SceneOptions) ->
     other = "rf" if recording.capture.phase_convention == "beat" else "beat"
     conjugated = Recording(dataclasses.replace(recording.capture, phase_convention=other))  # type: ignore[arg-type]
     survey = Survey(conjugated.gated(window_m, options), options)
-    if survey.fit is None or survey.explained < 0.5:
-        return None
-    # Enough points imitate anything, but only real targets focus at the range of their delay.
-    is_real = np.abs(survey.places[:, 2] - options.path_offset_m) < _PLAUSIBLE_OFFSET_M
-    if np.average(is_real & inside(survey.places, window_m, options), weights=survey.fit.energy) < 0.7:
+    # Enough free points imitate anything, but only real targets fit one array and one range offset.
+    if survey.explained < 0.5 or first_fit(survey, first_guess(survey)).unexplained > _NO_SCENE:
         return None
     return (
         "The echoes lie at beat frequencies of the wrong sign: I and Q are swapped, or the slope has the wrong "

@@ -91,6 +91,7 @@ ROOMS = {
     "shaky stage and radar": {"stage_error_m": 100e-6, "phase_noise_rad": 0.1},
     "uneven sweep and cables": {"droop": 0.4, "skew_m": 0.03},
     "a wall behind": {"clutter_db": 15.0},
+    "a wall beyond half the chirp's range": {"clutter_db": 0.0, "bandwidth_hz": 2e9, "samples": 128},
     "no noise": {"snr_db": 300.0},
 }
 
