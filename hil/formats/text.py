@@ -3,14 +3,18 @@
 import codecs
 import re
 import textwrap
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hil.errors import InputError
+from hil.errors import HilWarning, InputError
 from hil.formats.output import PathLike
 
 _COMMENT_WIDTH = 100
 _NUMBERS_TO_COMPARE = 4
+_ACCENTED_WORD = re.compile(
+    r"\S{0,20}[^\x00-\x7f°µ²\xa0]\S{0,20}"
+)  # units' signs are alike in most code pages
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,8 +24,11 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, max_bytes: int | None = None) -> str:
-    """The file's text with plain line feeds, whatever its byte-order mark, encoding and line ends."""
+def read_text(path: PathLike, max_bytes: int | None = None, words_matter: bool = False) -> str:
+    """The file's text with plain line feeds, whatever its byte-order mark, encoding and line ends.
+
+    A file does not say which code page it has. Where its `words_matter`, letters that may be misread are warned of.
+    """
     try:
         with Path(path).open("rb") as file:
             raw = file.read(-1 if max_bytes is None else max_bytes + 1)
@@ -30,25 +37,31 @@ def read_text(path: PathLike, max_bytes: int | None = None) -> str:
     if max_bytes is not None and len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes for this kind of file.")
     try:
-        text = _decode(raw)
+        text, is_guess = _decode(raw)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is not text, or is cut short ({error.reason}). Save it as UTF-8."
         ) from error
+    if is_guess and words_matter and (word := _ACCENTED_WORD.search(re.sub(r"(?m)(^|\s)#.*", "", text))):
+        message = (
+            f"{path} is not UTF-8, and was read as Western European: '{word[0]}'. If wrong, save it as UTF-8."
+        )
+        warnings.warn(message, HilWarning, stacklevel=2)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return raw.decode(encoding), False
     head = raw[:400]
     if head.count(0) > len(head) // 4:
-        return raw.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        return raw.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
     try:
-        return raw.decode("utf-8")
+        return raw.decode("utf-8"), False
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return raw.decode("cp1252", errors="replace"), True
 
 
 def one_line(text: object) -> str:

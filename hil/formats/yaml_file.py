@@ -41,7 +41,7 @@ class Document:
 
 
 def read_yaml(path: PathLike) -> Document:
-    return parse_yaml(read_text(path, MAX_BYTES), str(path))
+    return parse_yaml(read_text(path, MAX_BYTES, words_matter=True), str(path))
 
 
 def as_document(data: Any, source: str) -> Document:

@@ -2,12 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import InputError
+from hil import HilWarning, InputError
 from hil.formats.yaml_file import MAX_BYTES, parse_yaml, read_yaml
 
 TEXT = "name: Prüfstand\nspan: 70°\nlist:\n  - 77e9\n  - 0.5\n"
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 def test_any_way_of_saving_reads_alike(tmp_path, encoding, line_end):
@@ -16,6 +17,15 @@ def test_any_way_of_saving_reads_alike(tmp_path, encoding, line_end):
     document = read_yaml(path)
     assert document.data == {"name": "Prüfstand", "span": "70°", "list": [77e9, 0.5]}
     assert document.locate(("list", 1)) == f"{path}:5: list[1]"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_code_page_is_warned_of_only_where_it_could_change_a_value(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("span: 70°  # Стенд".encode("cp1251"))
+    assert read_yaml(tmp_path / "a.yaml").data == {"span": "70°"}
+    (tmp_path / "a.yaml").write_bytes("name: Стенд".encode("cp1251"))
+    with pytest.warns(HilWarning, match="read as Western European"):
+        read_yaml(tmp_path / "a.yaml")
 
 
 def test_only_plain_numbers_are_numbers():

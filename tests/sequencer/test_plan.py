@@ -94,6 +94,11 @@ def test_a_misspelt_parameter_is_refused(tmp_path):
     }
 
 
+def test_a_parameter_named_like_an_argument_can_be_set_too():
+    sequence = {"parameters": {"bench": 2}, "steps": [slide("$bench")]}
+    assert hil.check(sequence, small_bench(), parameters={"bench": 4})["points_total"] == 4
+
+
 def test_every_limit_breach_is_found_at_once():
     steps = [{"move": {"stage": "-1 mm"}}, slide(steps=[{"move": {"turntable": "91 deg"}}, "capture"])]
     with pytest.raises(hil.InputError, match=r"(?s)stage would go to -0\.001.*turntable would go to 91"):

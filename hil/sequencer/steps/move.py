@@ -10,7 +10,7 @@ from hil.sequencer.step import Step
 
 
 class Move(Step):
-    """Each name is an axis's role, and each value a position with its unit. They move in the order given."""
+    """Moves axes, in the order given. Each name is a role, and each value a position with its unit."""
 
     model_config = ConfigDict(extra="allow")
     repeats_on_resume = True

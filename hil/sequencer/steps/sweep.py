@@ -16,7 +16,10 @@ _COARSEST_POINTS = 9
 
 
 class Sweep(Step):
-    """Give `from` and `to` with `points` or `step`, or list the `values`. With `points` alone it repeats."""
+    """Repeats steps over an axis's positions or a parameter's values.
+
+    Give `from` and `to` with `points` or `step`, or list the `values`. With `points` alone it repeats.
+    """
 
     over: str | None = None
     """An axis's role, or a parameter."""
