@@ -68,7 +68,7 @@ def _scale(findings: Findings) -> Iterator[Doubt]:
         aperture = findings.aperture
         spread = np.std(aperture.geometry.virtual_positions_m[..., 0]) * np.std(findings.fit.echoes.sines)
         harm_db = power_db(float(aperture.wavenumber * error * spread) ** 2)
-        yield Doubt(scale_message(1 + error), harm_db > _SAFELY_GOOD_DB)
+        yield Doubt(scale_message(1 + error), harm_db > GOOD_DB - 3)
 
 
 def _restless_targets(findings: Findings) -> Iterator[Doubt]:
