@@ -26,6 +26,8 @@ DATA = Path(os.environ.get("HIL_REFERENCE_DATA", Path(__file__).resolve().parent
 def on_the_bench(seed: int, until: Until) -> tuple[int, float, float]:
     """Through the sequencer, on the shipped sequence with `until` added to its main sweep."""
     sequence = read_yaml(find("sequence", "angle-sweep")).data
+    steps = sequence["steps"]
+    steps[:6] = steps[3:6] + steps[:3]  # the trial calibrations need the background first
     sweeps = [step["sweep"] for step in sequence["steps"] if "sweep" in step]
     (main,) = (each for each in sweeps if not {"into", "background"} & set(each["steps"][0]["capture"]))
     settings = {"seed": seed, "method": until.method, "report": False}

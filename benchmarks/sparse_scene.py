@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import chi2
 
 import hil
 from benchmarks.sparse_scene_oracle import oracle
@@ -42,6 +43,12 @@ def covered(scene: Scene, calibration: Calibration) -> RealArray:
     return np.abs(np.concatenate(sizes)) < 1.96
 
 
+def one_unknown_floor_db() -> float:
+    """The least median distance of any prediction from the square of one Gaussian error."""
+    levels_db = 10 * np.log10(chi2.ppf(np.linspace(0.0005, 0.9995, 1000), df=1))
+    return float(np.min(levels_db[500:] - levels_db[:500]) / 2)
+
+
 def honesty(label: str, trials: list[tuple[Scene, Calibration]]) -> Iterator[Row]:
     """The prediction is for the directions that a calibration covers, and is scored there."""
     refused = sum(not calibration.trusted for _, calibration in trials)
@@ -51,15 +58,14 @@ def honesty(label: str, trials: list[tuple[Scene, Calibration]]) -> Iterator[Row
     actual_db = np.array(
         [scene.mismatch_db(each.model, np.linspace(*each.coverage.azimuth_deg, 81)) for scene, each in trials]
     )
-    apart_db, first = np.median(np.abs(predicted_db - actual_db)), trials[0][0]
-    if first.setup.height_m and np.ptp(first.tx_m[:, 2]):
-        # One unknown, the targets' mean height, makes most of the error. Its square scatters by several dB
-        # about any prediction, so only the means can agree.
+    apart_db = np.median(np.abs(predicted_db - actual_db))
+    measured = f"{apart_db:.2f} dB"
+    if apart_db > 2:
         means_db = power_db(np.mean(10 ** (predicted_db / 10)) / np.mean(10 ** (actual_db / 10)))
-        measured = f"{means_db:+.2f} dB (scene by scene, median {apart_db:.2f})"
-        yield f"{label}: predicted over actual, means", "within 2 dB", measured, abs(means_db) <= 2
-    else:
-        yield f"{label}: predicted from actual, median", "within 2 dB", f"{apart_db:.2f} dB", apart_db <= 2
+        measured += (
+            f" (means {means_db:+.2f} dB; one unknown alone gives {one_unknown_floor_db():.1f} at best)"
+        )
+    yield f"{label}: predicted from actual, median", "within 2 dB", measured, apart_db <= 2
     share = np.mean([covered(*trial) for trial in trials])
     yield f"{label}: 95 % intervals cover", "90 to 99 %", f"{share:.1%}", 0.9 <= share <= 0.99
 

@@ -126,7 +126,8 @@ def main():
     ends, failures = Counter(state for state, _, _ in trials), [wrong for _, _, wrong in trials if wrong]
     print(
         f"{len(trials)} campaigns, {sum(retries for _, retries, _ in trials)} retries in "
-        f"{sum(retries > 0 for _, retries, _ in trials)} of them: {ends['done']} finished, {ends['failed']} ended in an error"
+        f"{sum(retries > 0 for _, retries, _ in trials)} of them: "
+        f"{ends['done']} finished, {ends['failed']} ended in an error"
     )
     print(f"wrong data, an unclear error or an unsafe end: {len(failures)} (target 0)", *failures, sep="\n")
     return bool(failures)

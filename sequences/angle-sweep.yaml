@@ -16,24 +16,6 @@ parameters:
 
 steps:
   - prompt:
-      message: Take the corner reflector out of the chamber, for the background.
-      scene: []
-  - sweep:
-      over: turntable
-      from: -$span_deg
-      to: $span_deg
-      points: $angles
-      steps:
-        - capture: {background: true, chirps: $chirps, keep_chirps: false}
-  - sweep:
-      over: turntable
-      from: $check_span_deg
-      to: -$check_span_deg
-      points: $check_angles
-      steps:
-        - capture: {into: check, background: true, chirps: $chirps, keep_chirps: false}
-
-  - prompt:
       message: Stand the corner reflector ${range_m} from the turntable's axis, where the array faces at 0 degrees.
       scene:
         - {shape: corner, cross_section_db: $reflector_db, range_m: $range_m}
@@ -52,6 +34,25 @@ steps:
       points: $check_angles
       steps:
         - capture: {into: check, chirps: $chirps, keep_chirps: false, target: {range_m: $range_m}}
+
+  # The background comes last, so that a run cut short can still be calibrated.
+  - prompt:
+      message: Take the corner reflector out of the chamber, for the background.
+      scene: []
+  - sweep:
+      over: turntable
+      from: -$span_deg
+      to: $span_deg
+      points: $angles
+      steps:
+        - capture: {background: true, chirps: $chirps, keep_chirps: false}
+  - sweep:
+      over: turntable
+      from: $check_span_deg
+      to: -$check_span_deg
+      points: $check_angles
+      steps:
+        - capture: {into: check, background: true, chirps: $chirps, keep_chirps: false}
 
   - calibrate: $method
   - verify: check

@@ -78,6 +78,9 @@ class Page:
 
     def _sections(self) -> Iterator[tuple[str, list[tuple[Any, str]]]]:
         plots = [plot for result in (self.verification, self.calibration) if result for plot in result.plots]
+        plots.sort(
+            key=lambda plot: plot.topic == "performance" and plot.image is not None
+        )  # images side by side
         for topic, heading in _SECTIONS.items():
             if drawn := [(plot, data_uri(plot)) for plot in plots if plot.topic == topic]:
                 yield heading, drawn

@@ -112,7 +112,7 @@ _OF_THE_RESULT = (
     "points_done",
     "retries",
 )
-_OF_THE_PROVENANCE = ("bench", "bench_sha256", "mode", "parameters", "versions", "instruments")
+_OF_THE_PROVENANCE = ("bench", "bench_sha256", "dry_run", "parameters", "versions", "instruments")
 
 
 def _failures(limits: list[dict[str, Any]], problems: list[str]) -> list[str]:

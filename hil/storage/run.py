@@ -104,7 +104,8 @@ def blank_result(path: Path, header: dict[str, Any]) -> RunResult:
 
 def provenance_of(header: dict[str, Any], identities: dict[str, Any]) -> dict[str, Any]:
     return {
-        **{name: header[name] for name in ("run_id", "started", "simulated", "mode", "serial", "versions")},
+        **{name: header[name] for name in ("run_id", "started", "simulated", "serial", "versions")},
+        "dry_run": header["mode"] == "dry-run",
         "sequence": header["sequence"]["name"],
         "sequence_sha256": header["sequence"]["sha256"],
         "parameters": header["parameters"],

@@ -81,7 +81,6 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         "snr_db": power_db(typical / looks / findings.fit.noise),
         "residual_over_noise_db": power_db(fit.variance),
         "range_offset_m": offset_m if stated_m is None else stated_m,
-        "range_bias_m": (offset_m if stated_m is None else stated_m) / 2,
         "estimated_range_offset_m": offset_m,
         "estimated_range_offset_std_m": deviation_m,
     }

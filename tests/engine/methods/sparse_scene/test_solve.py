@@ -66,9 +66,9 @@ def test_finds_the_targets_the_gains_and_its_own_accuracy(scene, plain):
 @pytest.mark.parametrize("offset_m", [0.0, 0.5])
 def test_estimates_the_two_way_range_offset(offset_m):
     fields = Scene(1, **{**SMALL, "samples": 128}, offset_m=offset_m, bandwidth_hz=3e9).fields()
-    figures = calibrate(fields, sphere_radius_m="40 mm").figures
-    assert figures["range_offset_m"] == pytest.approx(offset_m, abs=0.002)
-    assert figures["range_bias_m"] == pytest.approx(offset_m / 2, abs=0.001)
+    calibration = calibrate(fields, sphere_radius_m="40 mm")
+    assert calibration.figures["range_offset_m"] == pytest.approx(offset_m, abs=0.002)
+    assert calibration.range_bias_m == pytest.approx(offset_m / 2, abs=0.001)
 
 
 def test_a_wrong_stated_offset_is_pointed_out(scene, fields):

@@ -1,0 +1,35 @@
+import pytest
+
+import hil
+from hil.bench.shipped import shipped
+from support.campaigns import run, stop_after
+
+
+@pytest.mark.parametrize("name", shipped("sequence"))
+def test_each_passes_on_data_that_it_did_not_fit(tmp_path, name):
+    result = run(name, None, tmp_path, seed=3)
+    assert (result.state, result.verdict, result.simulated) == ("done", "pass", True)
+    assert result.figures["mismatch_db"] < result.figures["uncalibrated_mismatch_db"] - 10
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "offset_m"), [("sparse-scene", {}, 0.115), ("angle-sweep", {"angles": 29}, 0.3)]
+)
+def test_the_prediction_holds_against_the_world_s_truth_and_the_range_bias_is_half_its_delay(
+    tmp_path, name, settings, offset_m
+):
+    result = run(name, None, tmp_path, **settings)
+    assert result.figures["simulated_truth_mismatch_db"] < min(
+        -35, result.figures["predicted_mismatch_db"] + 4
+    )
+    assert result.calibration.range_bias_m == pytest.approx(offset_m / 2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("sparse-scene", "sparse-scene"), ("angle-sweep", "angle-table")]
+)
+def test_a_run_cut_short_can_be_calibrated_and_says_so(tmp_path, name, method):
+    run(name, None, tmp_path, **stop_after(22))
+    calibration = hil.calibrate(method, tmp_path)
+    assert calibration.trusted
+    assert any("incomplete" in warning for warning in calibration.warnings)
