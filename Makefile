@@ -20,8 +20,8 @@ lint: $(VENV)/.lint layers
 # The layers are checked as they are installed, with drivers and simulators inside the package.
 layers: $(VENV)/.lint
 	rm -rf build/layers && mkdir -p build/layers
-	cp -R hil build/layers/ && cp -R drivers simulators build/layers/hil/
-	cd build/layers && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cp -R hil pyproject.toml build/layers/ && cp -R drivers simulators build/layers/hil/
+	cd build/layers && $(abspath $(BIN))/lint-imports --no-cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,5 @@
 """What a driver, a wire twin or a method of your own is made from. See docs/extending.md."""
 
-import dataclasses
-
 from hil.bench.world import WireTwin
 from hil.engine.capture import Capture
 from hil.engine.chirp import Chirp
@@ -72,6 +70,14 @@ def responses(capture: Capture, range_window_m: tuple[float, float] | None = Non
     sweep = read_sweep(capture, range_window_m)
     if sweep.problems:
         raise InputError(" ".join(sweep.problems))
-    kept = ("response", "azimuth_deg", "elevation_deg", "range_m", "isolated")
-    dropped = dict.fromkeys(("samples", "chirp", "background", "stage_position_m", "adc_full_scale"))
-    return dataclasses.replace(capture, **dropped, **{name: getattr(sweep, name) for name in kept})
+    return Capture(
+        capture.tx_positions_m,
+        capture.rx_positions_m,
+        capture.phase_convention,
+        capture.frequency_hz,
+        response=sweep.response,
+        azimuth_deg=sweep.azimuth_deg,
+        elevation_deg=sweep.elevation_deg,
+        range_m=sweep.range_m,
+        isolated=sweep.isolated,
+    )

@@ -121,9 +121,8 @@ class Acquisition:
 def _repeats(context: RunContext, sweeps: list[ComplexArray]) -> Iterator[Finding]:
     """Each sweep is held against the one before it, back to the last point that was kept."""
     earlier = context.previous("traces", sweeps[-1])
-    if any(
-        before is not None and np.array_equal(before, now) for before, now in pairwise([earlier, *sweeps])
-    ):
+    in_turn = sweeps if earlier is None else [earlier, *sweeps]
+    if any(np.array_equal(before, now) for before, now in pairwise(in_turn)):
         yield "stale-trace", "gave the previous sweep again", "Check its trigger."
 
 
