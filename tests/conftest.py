@@ -6,6 +6,9 @@ from hypothesis import settings
 
 from support.services import own_outbox  # noqa: F401
 
+# The workers of pytest-xdist inherit this, and would otherwise each use every core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -7,7 +7,7 @@ import multiprocessing
 import re
 import warnings
 from asyncio import CancelledError
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from itertools import islice
 
@@ -27,34 +27,42 @@ def serially(jobs: Iterator[Job]) -> Outcomes:
 
 
 def on_cores(jobs: Iterator[Job], processes: int) -> Outcomes:
-    """A process that dies takes its pool with it. The jobs caught in that get a process each."""
-    while suspects := (yield from _until_broken(jobs, processes)):
-        for job in suspects:
-            if (yield from _until_broken(iter([job]), 1)):
-                yield job.run, Outcome.failure("Its process died twice. It may need more memory.")
+    """Each process is a pool of its own: one that dies in a shared pool takes the rest along, or hangs it."""
+    idle: list[ProcessPoolExecutor] = []
+    running: dict[Future[Outcome], tuple[Job, ProcessPoolExecutor, bool]] = {}
 
+    def start(job: Job, is_retry: bool) -> None:
+        pool = (
+            idle.pop()
+            if idle and not is_retry
+            else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        )
+        try:
+            running[pool.submit(recalibrate, job)] = job, pool, is_retry
+        except BrokenExecutor:  # it died while idle
+            pool.shutdown()
+            start(job, is_retry)
 
-def _until_broken(jobs: Iterator[Job], processes: int) -> Generator[tuple[str, Outcome], None, list[Job]]:
-    running: dict[Future[Outcome], Job] = {}
-    suspects: list[Job] = []
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
     try:
         while True:
-            for job in islice(jobs, 0 if suspects else _AHEAD * processes - len(running)):
-                try:
-                    running[pool.submit(recalibrate, job)] = job
-                except BrokenExecutor:
-                    suspects.append(job)
+            for job in islice(jobs, processes - len(running)):
+                start(job, is_retry=False)
             if not running:
-                return suspects
+                return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job = running.pop(future)
-                if future.exception():
-                    suspects.append(job)
-                else:
+                job, pool, was_retry = running.pop(future)
+                if future.exception() is None:
+                    idle.append(pool)
                     yield job.run, future.result()
+                    continue
+                pool.shutdown()
+                if was_retry:
+                    yield job.run, Outcome.failure("Its process died twice. It may need more memory.")
+                else:
+                    start(job, is_retry=True)
     finally:
-        pool.shutdown(cancel_futures=True)
+        for pool in (*idle, *(pool for _, pool, _ in running.values())):
+            pool.shutdown(cancel_futures=True)
 
 
 def on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
