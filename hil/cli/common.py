@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.table import Table
 
 from hil.errors import InputError
 
@@ -72,19 +71,16 @@ def print_json(document: Any) -> None:
 def print_summary(
     summary: Mapping[str, Any], as_json: bool, problem_label: str = "NOT TO BE TRUSTED"
 ) -> None:
-    """Prints a result as JSON or as a table. Its problems and warnings go to standard error either way."""
+    """Prints a result as JSON or as lines. Its problems and warnings go to standard error either way."""
     from hil.formats.json_text import readable
 
     if as_json:
         print_json(summary)
     else:
-        table = Table.grid(padding=(0, 2))
-        table.add_column()
-        table.add_column(overflow="fold")
-        for name, value in summary.items():
-            if value is not None and not isinstance(value, dict | list):
-                table.add_row(name, readable(value))
-        console().print(table, soft_wrap=False)
+        # Plain lines, since a table would fold a long path and keep it from being copied.
+        shown = {name: value for name, value in summary.items() if not isinstance(value, dict | list | None)}
+        for name, value in shown.items():
+            console().print(f"{name:{max(map(len, shown))}}  {readable(value)}")
     for key, label, style in (("warnings", "Warning", "yellow"), ("problems", problem_label, "red")):
         for text in summary.get(key, ()):
             console(stderr=True).print(f"{label}: {text}", style=style)

@@ -25,7 +25,8 @@ class Operator(ABC):
 
 class ConsoleOperator(Operator):
     def ask(self, request: Request) -> str:
-        print(f"\n{request.message}\nThen press Enter: ", end="", file=sys.stderr, flush=True)
+        cue = "" if "Enter" in request.message else " Then press Enter."
+        print(f"\n{request.message}{cue}\n> ", end="", file=sys.stderr, flush=True)
         answer = sys.stdin.readline() if sys.stdin else ""
         if not answer:
             raise InputError(
