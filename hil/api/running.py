@@ -4,7 +4,7 @@ import dataclasses
 import shutil
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -154,7 +154,8 @@ def _carry_out(
 ) -> RunResult:
     durability = plan.bench.spec.durability or ("power-cut" if rig.has_hardware else "crash")
     folder.pause_request.unlink(missing_ok=True)
-    keep_inputs(folder, plan)
+    with suppress(OSError):  # they are only copies, and a full disk is reported by the journal
+        keep_inputs(folder, plan)
     if rig.world:
         rig.world.set_unit(header["serial"])
     with ExitStack() as stack:

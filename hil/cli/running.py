@@ -196,7 +196,7 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
     print_summary(result.summary() if as_json else summary, as_json, problem_label="Failed")
     if result.error:
         console(stderr=True).print(f"Error: {result.error}", style="red")
-    if result.verdict == "error" and 0 < result.points_done < result.points_total:
+    if result.verdict == "error" and result.exit_status != 2 and 0 < result.points_done < result.points_total:
         console(stderr=True).print(
             f"The points taken are kept. Finish the run with: hil resume {result.folder}"
         )

@@ -13,6 +13,7 @@ from hil.engine.capture_shapes import arrange
 from hil.errors import InputError
 from hil.formats.conventions import capture_conventions
 from hil.formats.field_names import match_fields, scaled
+from hil.formats.hdf5_writing import hdf5_into
 from hil.formats.json_text import to_json
 from hil.formats.named_arrays import Loaders, container_of, open_arrays
 from hil.formats.output import PathLike, new_file
@@ -118,8 +119,6 @@ def write_arrays(arrays: Mapping[str, Any], path: PathLike, form: str, overwrite
 
             savemat(stream, dict(arrays), oned_as="column", long_field_names=True)
         else:
-            import h5py
-
-            with h5py.File(stream, "w", track_order=True) as file:
+            with hdf5_into(stream) as file:
                 for name, value in arrays.items():
                     file.create_dataset(name, data=value, fletcher32=np.ndim(value) > 0)

@@ -1,13 +1,15 @@
 """Writes a file whole or not at all, and never over another by accident."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.errors import InputError
+from hil.errors import InputError, StorageError
 
 PathLike = str | os.PathLike[str]
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def refuse_existing(path: PathLike, overwrite: bool) -> None:
@@ -35,4 +37,5 @@ def new_file(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(f"Cannot write {target}: {reason}. Check the folder and its free space.") from error
+        kind = StorageError if error.errno in _NO_ROOM else InputError
+        raise kind(f"Cannot write {target}: {reason}. Check the folder and its free space.") from error

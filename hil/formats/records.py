@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from hil.errors import InputError
+from hil.formats.hdf5_writing import hdf5_into
 from hil.formats.output import PathLike, new_file
 from hil.version import VERSION
 
@@ -23,7 +24,7 @@ class RecordFormat:
     """The only classes that a file may name, so that reading one runs no code of its choosing."""
 
     def write(self, record: object, path: PathLike, overwrite: bool) -> None:
-        with new_file(path, overwrite) as scratch, h5py.File(scratch, "w", track_order=True) as file:
+        with new_file(path, overwrite) as scratch, scratch.open("wb") as stream, hdf5_into(stream) as file:
             file.attrs.update(format=f"hil {self.name}", format_version=self.version, written_by=VERSION)
             _store(file, self.name, record)
 

@@ -67,7 +67,7 @@ class Sequencer:
         if self.course.cause:
             self.rig.homed.clear()
         retries = 0
-        with suppress(InputError):
+        with suppress(HilError):
             self.course.points_done = self.journal.count_points()
             retries = sum(1 for _ in self.journal.events("fault"))
         result = dataclasses.replace(

@@ -145,6 +145,11 @@ class Journal:
             while rows := cursor.fetchmany(16):
                 yield from rows
         except sqlite3.Error as error:
+            # Reading a live or interrupted run writes the index of its log.
+            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_IOERR", "SQLITE_FULL")):
+                raise StorageError(
+                    f"Cannot read {self.path}: {error}. Check the disk, and make room."
+                ) from error
             raise InputError(f"Cannot read {self.path}: {error}. Restore the run from a copy.") from error
 
     def _write(self, statement: str, values: Sequence[Any] = ()) -> None:
