@@ -116,6 +116,11 @@ class Rig:
             waiting = list(failures)
         return [f"{role} may not be safe: check it by hand ({error})" for role, error in failures.items()]
 
+    def secure_or_raise(self) -> None:
+        """For before a person approaches the bench."""
+        if unsafe := self.secure():
+            raise InstrumentError("bench", " ".join(unsafe))
+
     def disconnect(self) -> None:
         while self.opened:
             role = self.opened.pop()

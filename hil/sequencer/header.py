@@ -59,19 +59,23 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
 
 def refuse_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     names = ("plan_sha256", "array", "mount", "radar", "settings", "simulated", "limits")
-    if changes := differences({name: before.get(name) for name in names}, now):
+    refuse_differences({name: before.get(name) for name in names}, now)
+
+
+def refuse_differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    if changes := _differences(before, now):
         raise InputError(
             f"The run cannot be resumed, since {'; '.join(changes[:5])}. Restore that, or run anew."
         )
 
 
-def differences(before: Any, now: Any, name: str = "") -> list[str]:
+def _differences(before: Any, now: Any, name: str = "") -> list[str]:
     """How `now` departs from `before`. Names that only `now` has are new in a later release, and pass."""
     if isinstance(before, Mapping) and isinstance(now, Mapping):
         return [
             text
             for key in before
-            for text in differences(before[key], now.get(key), f"{name}.{key}".lstrip("."))
+            for text in _differences(before[key], now.get(key), f"{name}.{key}".lstrip("."))
         ]
     return [] if before == now else [f"{name} was {before!r:.80} and is now {now!r:.80}"]
 

@@ -8,12 +8,12 @@ from datetime import datetime
 from functools import partial
 from typing import TypeVar
 
-from hil.errors import BadPoint, HilError, InputError, InstrumentError, StorageError, TransientFault
+from hil.errors import BadPoint, HilError, InstrumentError, StorageError, TransientFault
 from hil.formats.json_text import plain
 from hil.sequencer.agreement import disagreement_deg
 from hil.sequencer.context import Findings, RunContext
 from hil.sequencer.control import Control, Progress
-from hil.sequencer.header import differences
+from hil.sequencer.header import refuse_differences
 from hil.sequencer.machine import States
 from hil.sequencer.mover import Mover
 from hil.sequencer.outcome import Course, has_failed, judge
@@ -128,10 +128,8 @@ class Sequencer:
             {role: dataclasses.asdict(instruments[role].identify()) for role in sorted(self.plan.roles)}
         )
         before = self.journal.latest("identities")
-        if before and self.course.points_done and (changes := differences(before, now)):
-            raise InputError(
-                f"The run cannot be resumed, since {'; '.join(changes[:5])}. Restore that, or run anew."
-            )
+        if before and self.course.points_done:
+            refuse_differences(before, now)
         self.journal.add_event("identities", now)
 
     def _connect_to_secure(self) -> None:
@@ -243,8 +241,7 @@ class Sequencer:
         if not (self.control.paused or self._pause_request.exists()):
             return
         state = self.states.current
-        if unsafe := self.rig.secure():
-            raise InstrumentError("bench", " ".join(unsafe))
+        self.rig.secure_or_raise()
         self.states.enter("paused")
         while self.control.paused or self._pause_request.exists():
             self.control.checkpoint()

@@ -15,7 +15,7 @@ import numpy as np
 from hil.errors import InputError, StorageError
 from hil.formats.json_text import to_json
 from hil.formats.records import refuse_newer
-from hil.storage.points import Point, Reading
+from hil.storage.points import Point, Purpose, Reading
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x68696C72
@@ -125,8 +125,9 @@ class Journal:
             name for (name,) in self._rows("SELECT dataset FROM points GROUP BY dataset ORDER BY min(id)")
         ]
 
-    def points(self, dataset: str) -> Iterator[Point]:
-        return map(self._point, self._rows("SELECT * FROM points WHERE dataset = ? ORDER BY id", (dataset,)))
+    def points(self, dataset: str, purpose: Purpose | None = None) -> Iterator[Point]:
+        query = "SELECT * FROM points WHERE dataset = ? AND purpose = coalesce(?, purpose) ORDER BY id"
+        return map(self._point, self._rows(query, (dataset, purpose)))
 
     def last_point(self) -> Point | None:
         return next(map(self._point, self._rows("SELECT * FROM points ORDER BY id DESC LIMIT 1")), None)

@@ -85,6 +85,14 @@ def test_revisits_measure_drift_and_remove_it(tmp_path, real_samples):
     )
 
 
+def test_the_drift_removed_is_recorded(tmp_path):
+    sweep = turn(5, [{"capture": {"target": {"range_m": 3}}}, {"wait": "6 min"}], reference_every=5)
+    result = run(
+        [sweep, {"calibrate": "average"}], small_bench(world={"radar": {"drift_per_hour_deg": 20}}), tmp_path
+    )
+    assert result.figures["drift_removed_deg"] == pytest.approx(20 * result.bench_seconds / 3600, rel=0.05)
+
+
 def test_a_sweep_stops_once_it_is_accurate_enough(tmp_path):
     def points(name, wanted_db):
         sweep = turn(65, order="coarse-to-fine", until={"predicted_mismatch_db": wanted_db})

@@ -91,8 +91,9 @@ class Calibrate(Step):
         return advise(planned, options)
 
     def _drift(self, context: RunContext) -> dict[str, float]:
-        points = context.journal.points(self.data)
-        visits = [point for point in points if point.purpose == "reference" and point.reading.kind == "frame"]
+        visits = [
+            point for point in context.journal.points(self.data, "reference") if point.reading.kind == "frame"
+        ]
         return {"drift_removed_deg": Drift(visits).largest_phase_deg} if len(visits) > 1 else {}
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from hil.bench.world import world_type
-from hil.errors import InstrumentError
 from hil.schema import within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
@@ -34,8 +33,7 @@ class AskOperator(Step):
         yield self
 
     def run(self, context: RunContext) -> None:
-        if unsafe := context.rig.secure():
-            raise InstrumentError("bench", " ".join(unsafe))
+        context.rig.secure_or_raise()
         answer = context.ask(self.message)
         if self.record:
             context.record(self.record, answer)
