@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import hil
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.measurements import Measurements, SParameters
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements, SParameters
 from hil.engine.method import solve
 
 DATA = Path(os.environ.get("HIL_REFERENCE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))

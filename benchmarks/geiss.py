@@ -12,8 +12,8 @@ import numpy as np
 
 import hil
 from hil.analysis.imaging import back_project, rayleigh_resolution_deg, spurious_free_range_db
-from hil.engine.calibration import Calibration
-from hil.engine.model import ArrayModel
+from hil.core.calibration import Calibration
+from hil.core.model import ArrayModel
 from tests.support.sparse_scenes import PAPER_OPTIONS, Scene
 
 ARRAYS = 9

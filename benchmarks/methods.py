@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.full_wave import Row, calibrate, capture, network, print_rows
 from hil.analysis.directions import verify_directions
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements
 from hil.engine.method import solve
 
 

@@ -17,10 +17,10 @@ from hil import analysis
 from hil.analysis.directions import verify_directions
 from hil.analysis.sidelobes import UniformRow, sidelobes
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.geometry import ArrayGeometry, steering, unit_vectors
-from hil.engine.network_maths import coupling_matrix
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.geometry import ArrayGeometry, steering, unit_vectors
+from hil.networks.coupling import coupling_matrix
 
 TOLERANCE_DB = 0.3
 YANG_MODELS = ("direct", "geometry", "coupling")

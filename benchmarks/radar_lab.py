@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import hil
-from hil.engine.mismatch import mismatch_db
+from hil.core.mismatch import mismatch_db
 
 SEEDS = range(6)
 AGREEMENT_DB = -50.0

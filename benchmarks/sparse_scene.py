@@ -15,8 +15,8 @@ from scipy.stats import chi2
 import hil
 from benchmarks.sparse_scene_oracle import oracle
 from hil.arrays import RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.mismatch import mismatch_db, power_db
+from hil.core.calibration import Calibration
+from hil.core.mismatch import mismatch_db, power_db
 from hil.errors import HilWarning, InputError
 from tests.support.sparse_scenes import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
 from tests.support.spoiled_scenes import SPOILS

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from hil.arrays import Array
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 from hil.errors import BadPoint, HilError, InputError, InstrumentError, Problems, TransientFault
 from hil.instruments.base import Context, Identity
 from hil.instruments.radar import Radar, RadarDescription

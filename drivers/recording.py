@@ -9,8 +9,8 @@ import numpy as np
 
 from hil.api.inputs import load_capture
 from hil.arrays import Array
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.instruments.radar import RadarDescription
 from hil.storage.run import StoredRun, is_run

@@ -15,8 +15,8 @@ if (_checkout / "pyproject.toml").is_file() and (_checkout / "simulators").is_di
     __path__.append(str(_checkout))
 
 _HOMES = {
-    "Calibration": "hil.engine.calibration",
-    "Capture": "hil.engine.capture",
+    "Calibration": "hil.core.calibration",
+    "Capture": "hil.core.capture",
     "HilError": "hil.errors",
     "HilWarning": "hil.errors",
     "InputError": "hil.errors",
@@ -26,7 +26,7 @@ _HOMES = {
     "resume": "hil.api.campaigns",
     "write_report": "hil.api.reporting",
     "Control": "hil.sequencer.control",
-    "Verification": "hil.analysis.verification",
+    "Verification": "hil.core.verification",
     "RunResult": "hil.storage.result",
     "calibrate": "hil.api.calibrating",
     "verify": "hil.api.calibrating",

@@ -1,15 +1,15 @@
 """What a driver, a wire twin or a method of your own is made from. See docs/extending.md."""
 
 from hil.bench.world import WireTwin
-from hil.engine.capture import Capture
-from hil.engine.chirp import Chirp
-from hil.engine.coverage import Coverage
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import ArrayGeometry, unit_vectors
-from hil.engine.measurements import Measurements, SParameters
+from hil.core.capture import Capture
+from hil.core.chirp import Chirp
+from hil.core.coverage import Coverage
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import ArrayGeometry, unit_vectors
+from hil.core.measurements import Measurements, SParameters
+from hil.core.model import ArrayModel, SideModel
+from hil.core.plots import Image, Plot, Series
 from hil.engine.method import Method, PlannedCapture
-from hil.engine.model import ArrayModel, SideModel
-from hil.engine.plots import Image, Plot, Series
 from hil.engine.sweeps.reading import lacks_directions, read_sweep
 from hil.errors import InputError, MotionFault, TransientFault
 from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntable, TurntableSettings

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.constants import speed_of_light
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 from hil.schema import Schema
 from hil.units import Decibels, Degrees, Metres
 

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.calibration import Calibration
-from hil.engine.chirp import Chirp
+from hil.core.calibration import Calibration
+from hil.core.chirp import Chirp
 from hil.instruments.base import Context, Identity
 from hil.instruments.radar import Radar, RadarDescription
 from hil.schema import Schema

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from hil.arrays import ComplexArray, RealArray
 from hil.bench.world import Scene, Setting, SimulatedWorld
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 from hil.errors import InputError, Problems, suggest
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.errors import InputError, InstrumentError, TransientFault
 from hil.formats.ti.boards import find_board
 from hil.formats.ti.coefficients import coefficient_line

@@ -10,7 +10,7 @@ import struct
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 from hil.errors import BadPoint, InstrumentError, TransientFault
 
 from ..links.serial_link import SerialLink

@@ -11,13 +11,13 @@ _HOMES = {
     "sidelobe_levels": "hil.analysis.beamforming",
     "low_sidelobe_weights": "hil.analysis.weights",
     "back_project": "hil.analysis.imaging",
-    "mismatch_db": "hil.engine.mismatch",
-    "impedance_matrix": "hil.engine.network_maths",
-    "embedded_patterns": "hil.engine.network_maths",
-    "codes": "hil.engine.codes",
-    "replica_weights": "hil.engine.ambiguity",
-    "angle_angle": "hil.engine.ambiguity",
-    "range_angle": "hil.engine.ambiguity",
+    "mismatch_db": "hil.core.mismatch",
+    "impedance_matrix": "hil.networks.coupling",
+    "embedded_patterns": "hil.networks.coupling",
+    "codes": "hil.engine.methods.transmit_coupling.codes",
+    "replica_weights": "hil.engine.methods.transmit_coupling.ambiguity",
+    "angle_angle": "hil.engine.methods.transmit_coupling.ambiguity",
+    "range_angle": "hil.engine.methods.transmit_coupling.ambiguity",
 }
 __all__ = sorted(_HOMES)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.direction_layout import Cut, separation_deg
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, unit_vectors
-from hil.engine.model import ArrayModel
+from hil.core.direction_layout import Cut, separation_deg
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, unit_vectors
+from hil.core.model import ArrayModel
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _NUDGE_DEG = 1e-3

@@ -13,19 +13,19 @@ from threadpoolctl import threadpool_limits
 from hil.analysis.aperture_images import image_evidence
 from hil.analysis.aperture_looks import Looks, measure_looks
 from hil.analysis.sidelobes import sidelobes
-from hil.analysis.verification import Verification
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.capture import Capture
-from hil.engine.geometry import angles_deg
+from hil.core.calibration import Calibration, Figure
+from hil.core.capture import Capture
+from hil.core.geometry import angles_deg
+from hil.core.mismatch import power_db
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot, Series
+from hil.core.verification import Verification
 from hil.engine.methods.sparse_scene import signal_faults
 from hil.engine.methods.sparse_scene.beams import AZIMUTH_DEG, beam_plot, beams_db
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import describe, echo_windows
-from hil.engine.mismatch import power_db
-from hil.engine.model import ArrayModel
-from hil.engine.plots import Plot, Series
 from hil.errors import InputError
 from hil.schema import labelled, validate
 

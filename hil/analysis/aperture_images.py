@@ -10,12 +10,12 @@ from hil.analysis.imaging import (
     spurious_free_range_db,
 )
 from hil.arrays import RealArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.capture import Capture
-from hil.engine.geometry import angles_deg
+from hil.core.calibration import Calibration, Figure
+from hil.core.capture import Capture
+from hil.core.geometry import angles_deg
+from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.plots import Image, Plot, Series
 
 _States = dict[str, Calibration | None]
 _WIDEST_SINE = np.sin(np.radians(60))

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import angles_deg, convert_phase
+from hil.core.capture import Capture
+from hil.core.geometry import angles_deg, convert_phase
+from hil.core.mismatch import mismatch_per_direction
+from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
 from hil.engine.methods.sparse_scene.first_guess import first_guess, height_phases, tilts_of
 from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
@@ -16,8 +18,6 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import inside
-from hil.engine.mismatch import mismatch_per_direction
-from hil.engine.model import ArrayModel
 
 _HIGHEST_DEGREE = 4
 _WORTH_A_DEGREE = 0.97  # of the residual's variance

@@ -4,8 +4,8 @@ import numpy as np
 
 from hil.analysis.sidelobes import Sidelobes, sidelobes
 from hil.arrays import ArrayLike, ComplexArray, RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.geometry import PhaseConvention, convert_phase, direction_arrays
+from hil.core.calibration import Calibration
+from hil.core.geometry import PhaseConvention, convert_phase, direction_arrays
 from hil.engine.sweeps.sweep import unit_norm
 from hil.errors import InputError
 

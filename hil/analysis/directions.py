@@ -12,15 +12,15 @@ from hil.analysis.accuracy import (
     searched_axes,
 )
 from hil.analysis.sidelobes import UniformRow, sidelobes
-from hil.analysis.verification import Verification
 from hil.arrays import Array, RealArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.capture import Capture
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
-from hil.engine.mismatch import power_db
-from hil.engine.model import ArrayModel
+from hil.core.calibration import Calibration, Figure
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
+from hil.core.mismatch import power_db
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot, Series
+from hil.core.verification import Verification
 from hil.engine.model_plots import amplitude_db, direction_axis, mismatch_plot
-from hil.engine.plots import Plot, Series
 from hil.engine.sweeps.reading import read_sweep
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft
 
 from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, convert_phase, unit_vectors
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, convert_phase, unit_vectors
+from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene.beams import hamming
 from hil.engine.methods.sparse_scene.recording import phasors
-from hil.engine.model import ArrayModel
 from hil.errors import InputError
 
 _OVERSAMPLING = 8

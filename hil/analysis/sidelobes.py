@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.mismatch import power_db
+from hil.core.geometry import ArrayGeometry
+from hil.core.mismatch import power_db
 from hil.errors import InputError
 
 _OVERSAMPLING = 32

@@ -3,10 +3,10 @@
 import numpy as np
 
 from hil.arrays import Array
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.methods.average import fit_gains
-from hil.engine.mismatch import mismatch_per_direction, power_db
-from hil.engine.sweeps.range_profile import range_window
 from hil.engine.sweeps.sweep import Sweep
+from hil.signals.range_profile import range_window
 
 _ABOVE_NOISE = 10.0
 _UNMOVED, _SHOULD_HAVE_MOVED = 0.05, 0.5

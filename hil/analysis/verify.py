@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hil.analysis.verification import Verification
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
+from hil.core.verification import Verification
 from hil.errors import InputError
 from hil.schema import Schema, labelled, validate
 from hil.units import Metres

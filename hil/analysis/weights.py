@@ -6,10 +6,10 @@ import numpy as np
 
 from hil.analysis.beamforming import scanned_azimuths
 from hil.arrays import ArrayLike, ComplexArray
-from hil.engine.calibration import Calibration
-from hil.engine.direction_layout import separation_deg
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, PhaseConvention, direction_arrays, unit_vectors
-from hil.engine.mismatch import power_db
+from hil.core.calibration import Calibration
+from hil.core.direction_layout import separation_deg
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, PhaseConvention, direction_arrays, unit_vectors
+from hil.core.mismatch import power_db
 from hil.engine.sweeps.sweep import unit_norm
 from hil.errors import HilError, InputError
 

@@ -10,11 +10,11 @@ from hil.api.exporting import usable_calibration
 from hil.api.importing import measurement_format, write_measurements
 from hil.api.inputs import Input, capture_of, read, refuse_overwriting, warn_all
 from hil.arrays import Array
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import POSITION_FIELDS
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S
-from hil.engine.measurements import Measurements
+from hil.captures.fields import POSITION_FIELDS
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
+from hil.core.measurements import Measurements
 from hil.errors import InputError
 from hil.formats.factors import finite_coefficients
 from hil.formats.output import PathLike

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from hil.analysis.verification import Verification
 from hil.api.array_file import read_given
 from hil.api.inputs import Input, capture_digest, read, refuse_overwriting, warn_all
-from hil.engine.calibration import Calibration
-from hil.engine.capture import Capture
+from hil.core.calibration import Calibration
+from hil.core.capture import Capture
+from hil.core.verification import Verification
 from hil.engine.method import find_method, solve
 from hil.errors import HilWarning, InputError, suggest
 from hil.formats.calibration_file import load_calibration, save_calibration

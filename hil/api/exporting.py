@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.api.importing import measurement_format, write_measurements
 from hil.api.inputs import Input, read, refuse_overwriting, warn_all
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.errors import HilError, InputError
 from hil.formats.calibration_file import CALIBRATION, CALIBRATION_NAME, save_calibration
 from hil.formats.capture_file import write_arrays

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from hil.api.array_file import read_given
-from hil.engine.capture import Capture
-from hil.engine.capture_doubts import doubts
-from hil.engine.measurements import Measurements
+from hil.captures.doubts import doubts
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements
 from hil.errors import HilWarning, InputError
 from hil.formats.output import PathLike, refuse_existing
 from hil.formats.reading import Item, Reading, read_inputs

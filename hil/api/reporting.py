@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.api.calibrating import verify_inputs
 from hil.api.inputs import Input
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.calibration_file import load_calibration
 from hil.formats.output import PathLike, refuse_existing

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from sqlalchemy import Connection
 
-from hil.engine.plots import Plot, Series
+from hil.core.plots import Plot, Series
 from hil.errors import InputError
 from hil.formats.output import PathLike, new_file
 from hil.results.capability import Trend

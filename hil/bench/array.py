@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hil.arrays import RealArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.schema import Schema
 from hil.units import Metres

@@ -13,7 +13,7 @@ from hil import plugins
 from hil.bench.array import ArraySpec
 from hil.bench.shipped import find
 from hil.bench.world import Mount, world_type
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.errors import InputError, Problems, suggest
 from hil.formats.output import PathLike
 from hil.formats.records import refuse_newer

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.measurements import SParameters
+from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.formats.touchstone import read_touchstone
 from hil.instruments.vna import span_text

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from hil import plugins
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.instruments.base import Instrument
 from hil.instruments.clock import Clock
 from hil.schema import Locator, Schema

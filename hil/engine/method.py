@@ -8,10 +8,10 @@ from typing import Any, Generic, TypeVar
 
 from hil import plugins
 from hil.arrays import RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry
+from hil.core.measurements import Measurements
 from hil.errors import InputError
 from hil.schema import Schema, labelled, validate
 

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import Cut, arc_deg, unwrapped_deg
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import unit_vectors
-from hil.engine.plots import Image, Plot, Series
+from hil.core.direction_layout import Cut, arc_deg, unwrapped_deg
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import unit_vectors
+from hil.core.plots import Image, Plot, Series
 
 _MOST_LINES = 8
 _FLOOR = 1e-15

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, create_model
 
 from hil import plugins
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration, Figure
+from hil.core.measurements import Measurements
+from hil.core.mismatch import power_db
+from hil.core.plots import Plot, Series
 from hil.engine.method import Method, find_method, solve
-from hil.engine.mismatch import power_db
-from hil.engine.plots import Plot, Series
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.sweep import Sweep

@@ -3,13 +3,13 @@
 import warnings
 from pathlib import Path
 
-from hil.analysis.verification import Verification
-from hil.engine.calibration import Calibration
-from hil.engine.coverage import Coverage
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.model import ArrayModel, SideModel
-from hil.engine.plots import Image, Plot, Series
+from hil.core.calibration import Calibration
+from hil.core.coverage import Coverage
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import ArrayGeometry
+from hil.core.model import ArrayModel, SideModel
+from hil.core.plots import Image, Plot, Series
+from hil.core.verification import Verification
 from hil.errors import HilWarning
 from hil.formats.output import PathLike
 from hil.formats.records import RecordFormat

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import POSITION_FIELDS, numbers
-from hil.engine.capture_shapes import arrange
+from hil.captures.fields import POSITION_FIELDS, numbers
+from hil.captures.shapes import arrange
+from hil.core.capture import Capture
 from hil.errors import InputError
 from hil.formats.conventions import capture_conventions
 from hil.formats.field_names import match_fields, scaled

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import (
+from hil.captures.fields import (
     CHIRP_FIELDS,
     POINT_FIELDS,
     POSITION_FIELDS,
     capture_from_fields,
     numbers,
 )
-from hil.engine.capture_join import join_captures
-from hil.engine.capture_units import is_plausible_frequency
+from hil.captures.join import join_captures
+from hil.captures.units import is_plausible_frequency
+from hil.core.capture import Capture
 from hil.errors import InputError, Problems
 from hil.formats.given import Given
 from hil.formats.source import Source

@@ -1,7 +1,7 @@
 """The sentences with which every export explains itself."""
 
-from hil.engine.capture import Capture
-from hil.engine.geometry import PhaseConvention
+from hil.core.capture import Capture
+from hil.core.geometry import PhaseConvention
 
 EXPORTED_CALIBRATION = "hil calibration export"
 SIMULATED = "SIMULATED: this comes from a simulated bench, not from hardware."

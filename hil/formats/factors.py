@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.geometry import PhaseConvention, direction_arrays, unit_vectors
-from hil.engine.mismatch import mismatch_db
+from hil.core.calibration import Calibration
+from hil.core.geometry import PhaseConvention, direction_arrays, unit_vectors
+from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
 
 _SCORED_DIRECTIONS = (61, 9)  # azimuths, elevations

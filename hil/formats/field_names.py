@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hil.engine.capture_fields import CAPTURE_FIELDS, numbers
+from hil.captures.fields import CAPTURE_FIELDS, numbers
 from hil.errors import InputError, suggest
 from hil.units import to_unit, unit_of
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hil.engine.capture_fields import POINT_FIELDS
+from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError, Problems, suggest
 from hil.formats.capture_file import read_capture_file
 from hil.formats.file_names import natural_key, read_name

@@ -5,7 +5,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from hil.engine.capture_fields import POINT_FIELDS
+from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError, suggest
 from hil.formats.field_names import field_of
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.capture_fields import POINT_FIELDS, numbers
+from hil.captures.fields import POINT_FIELDS, numbers
 from hil.errors import InputError, Problems, suggest
 from hil.formats.field_names import field_of, scaled
 from hil.formats.read_options import READ_OPTIONS, ReadOptions

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import CHIRP_FIELDS, POINT_FIELDS
-from hil.engine.measurements import Measurements, SParameters
+from hil.captures.fields import CHIRP_FIELDS, POINT_FIELDS
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements, SParameters
 from hil.errors import InputError
 from hil.formats.conventions import SIMULATED, capture_conventions, network_conventions
 from hil.formats.json_text import to_json

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from hil.engine.capture_fields import CAPTURE_FIELDS
-from hil.engine.capture_shapes import check_axes
+from hil.captures.fields import CAPTURE_FIELDS
+from hil.captures.shapes import check_axes
 from hil.schema import Schema
 from hil.units import Metres, Ohms
 

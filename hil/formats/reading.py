@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import POINT_FIELDS, geometry_from_fields
-from hil.engine.capture_units import refuse_wrong_positions
-from hil.engine.measurements import Measurements
+from hil.captures.fields import POINT_FIELDS, geometry_from_fields
+from hil.captures.units import refuse_wrong_positions
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements
 from hil.errors import InputError
 from hil.formats.capture_file import read_capture_dict
 from hil.formats.combining import combine

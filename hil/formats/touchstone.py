@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.assembly import missing_pairs
-from hil.engine.measurements import SParameters
+from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.formats.conventions import SIMULATED
 from hil.formats.output import PathLike, new_file
 from hil.formats.text import one_line, read_text, some_of
 from hil.formats.touchstone_text import strict_touchstone
+from hil.networks.assembly import missing_pairs
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
 _VALUES_PER_LINE = 4

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InstrumentError
 from hil.instruments.clock import Clock
 from hil.instruments.operator import NoOperator, Operator

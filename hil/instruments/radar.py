@@ -4,9 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 from hil.arrays import Array
-from hil.engine.calibration import Calibration
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry
+from hil.core.calibration import Calibration
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.instruments.base import Instrument
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.engine.plots import Plot, Series
+from hil.core.plots import Plot, Series
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c8c")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.engine.plots import Plot
+from hil.core.plots import Plot
 from hil.formats.json_text import readable
 from hil.formats.output import PathLike, new_file
 from hil.report.drawing import data_uri

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.analysis.verification import Verification
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
+from hil.core.verification import Verification
 from hil.formats.json_text import readable
 from hil.formats.output import PathLike, new_file
 from hil.report.drawing import data_uri

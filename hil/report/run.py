@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from hil.analysis.verification import Verification
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
+from hil.core.verification import Verification
 from hil.formats.calibration_file import CALIBRATION, VERIFICATION
 from hil.formats.json_text import duration
 from hil.formats.output import PathLike

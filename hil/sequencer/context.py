@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from hil.arrays import Array
 from hil.bench.pose import Target, view
 from hil.bench.rig import Rig
-from hil.engine.calibration import Calibration
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.measurements import Measurements
 from hil.errors import InputError, suggest
 from hil.formats.calibration_file import CALIBRATION
 from hil.formats.json_text import plain

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.engine.calibration import Calibration
-from hil.engine.mismatch import mismatch_db
+from hil.core.calibration import Calibration
+from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
 from hil.formats.calibration_file import CALIBRATION
 from hil.formats.json_text import to_json

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import capture_from_fields, geometry_from_fields
-from hil.engine.measurements import Measurements
+from hil.captures.fields import capture_from_fields, geometry_from_fields
+from hil.core.capture import Capture
+from hil.core.measurements import Measurements
 from hil.errors import InputError
 from hil.storage.captures import frame_fields
 from hil.storage.networks import network_from

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.engine.assembly import assemble, missing_pairs, reflection_spread
-from hil.engine.measurements import SParameters
+from hil.core.measurements import SParameters
 from hil.errors import InputError
+from hil.networks.assembly import assemble, missing_pairs, reflection_spread
 from hil.storage.points import Point
 from hil.storage.traces import blocks_of, correction_notes, frequencies_of
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.formats.calibration_file import load_calibration
 from hil.storage.folder import RunFolder
 

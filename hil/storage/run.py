@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hil.engine.measurements import Measurements
+from hil.core.measurements import Measurements
 from hil.errors import InputError, suggest
 from hil.formats.output import PathLike
 from hil.storage.datasets import measurements_from

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.calibration import Calibration
-from hil.engine.capture_fields import capture_from_fields
-from hil.engine.measurements import Measurements
+from hil.captures.fields import capture_from_fields
+from hil.core.calibration import Calibration
+from hil.core.measurements import Measurements
 from hil.engine.method import solve
 from hil.errors import InputError
 from hil.instruments.radar import Radar

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.model import ArrayModel
+from hil.core.model import ArrayModel
 from hil.errors import InputError
 from support.sparse_scenes import ARRAYS, Scene
 

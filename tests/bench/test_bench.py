@@ -13,7 +13,7 @@ from hil.bench.bench import load_bench
 from hil.bench.locks import lock_instruments
 from hil.bench.pose import Target, view
 from hil.bench.rig import Rig
-from hil.engine.geometry import unit_vectors
+from hil.core.geometry import unit_vectors
 from support.campaigns import run, slide, small_bench
 
 GOOD = """\

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hil.engine.measurements import Measurements, SParameters
+from hil.core.measurements import Measurements, SParameters
 from hil.engine.method import solve
 from hil.errors import InputError
 from support.sweeps import Board, calibrate, changed, mismatch_on, reference_capture, reference_network

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.model import ArrayModel, SideModel
+from hil.core.coverage import Coverage
+from hil.core.geometry import ArrayGeometry
+from hil.core.model import ArrayModel, SideModel
 
 COUPLING = np.array([[1, 0.2j], [0.1, -1j]])
 GEOMETRY = ArrayGeometry(np.zeros((1, 3)), np.array([[0, 0, 0], [0.0149896229, 0, 0]]))

@@ -6,7 +6,7 @@ import pytest
 import skrf
 
 from hil.api.inputs import gather
-from hil.engine.measurements import SParameters
+from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.formats.touchstone import read_touchstone, write_touchstone
 from support.cli import hil_command

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import numpy as np
 
 import hil
-from hil.engine.plots import Plot, Series
+from hil.core.plots import Plot, Series
 from hil.report.drawing import data_uri
 from support.campaigns import fault, run, slide, small_bench, turn
 

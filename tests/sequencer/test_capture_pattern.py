@@ -4,7 +4,7 @@ import pytest
 from hil.api.running import Conduct, make_plan, take_up
 from hil.bench.bench import load_bench
 from hil.bench.rig import Rig
-from hil.engine.mismatch import mismatch_db
+from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
 from hil.simulators.vna import SimulatedVna
 from support.analysers import EXACT, VNAS, bench, row, run

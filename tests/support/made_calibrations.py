@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hil.engine.calibration import Calibration
-from hil.engine.coverage import Coverage
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.model import ArrayModel, SideModel
+from hil.core.calibration import Calibration
+from hil.core.coverage import Coverage
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import ArrayGeometry
+from hil.core.model import ArrayModel, SideModel
 from support.user_files import AZIMUTH_DEG, FREQUENCY_HZ, response_fields
 
 

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from hil.engine.capture_fields import capture_from_fields
-from hil.engine.measurements import Measurements, SParameters
+from hil.captures.fields import capture_from_fields
+from hil.core.measurements import Measurements, SParameters
 from hil.engine.method import solve
 
 LIGHT = 299_792_458.0

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.direction_layout import unwrapped_deg
-from hil.engine.direction_table import DirectionTable, Interpolation
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration, Figure
+from hil.core.direction_layout import unwrapped_deg
+from hil.core.direction_table import DirectionTable, Interpolation
+from hil.core.measurements import Measurements
+from hil.core.model import ArrayModel, SideModel
 from hil.engine.method import Method
-from hil.engine.model import ArrayModel, SideModel
 from hil.engine.model_plots import table_plots
 from hil.engine.sweeps import ripple
 from hil.engine.sweeps.advice import advise_table

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.engine.calibration import Calibration
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.measurements import Measurements
+from hil.core.model import ArrayModel
 from hil.engine.method import Method
-from hil.engine.model import ArrayModel
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import common_vector, merge_repeats
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit

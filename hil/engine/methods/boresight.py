@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.engine.calibration import Calibration
-from hil.engine.direction_layout import separation_deg
-from hil.engine.geometry import unit_vectors
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.direction_layout import separation_deg
+from hil.core.geometry import unit_vectors
+from hil.core.measurements import Measurements
 from hil.engine.method import Method
 from hil.engine.methods.average import CURE, fit_gains
 from hil.engine.sweeps.advice import advise_sweep

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hil.engine.direction_layout import Cut, group_means, group_repeats, nearest
-from hil.engine.geometry import unit_vectors
+from hil.core.direction_layout import Cut, group_means, group_repeats, nearest
+from hil.core.geometry import unit_vectors
 from hil.engine.method import PlannedCapture
 from hil.engine.sweeps.diagnosis import implausible_geometry
 from hil.engine.sweeps.reading import SweepOptions

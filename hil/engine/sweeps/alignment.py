@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import SAME_ANGLE_DEG, group_means, group_repeats, nearest
-from hil.engine.geometry import angles_deg
+from hil.core.direction_layout import SAME_ANGLE_DEG, group_means, group_repeats, nearest
+from hil.core.geometry import angles_deg
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _MOST_DIRECTIONS = 3000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.direction_layout import nearest
-from hil.engine.geometry import steering
-from hil.engine.mismatch import power_db
+from hil.core.direction_layout import nearest
+from hil.core.geometry import steering
+from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import aligned, common_vector, split_sides
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture import Capture
+from hil.core.capture import Capture
 from hil.engine.sweeps.channel_faults import name_channels
 
 _HARMFUL = 0.01  # of one channel's samples at one point

@@ -5,9 +5,9 @@ A table absorbs any error in either and still fits its own data, so this is the 
 
 import numpy as np
 
-from hil.engine.direction_layout import nearest
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
-from hil.engine.mismatch import mismatch_per_direction, power_db
+from hil.core.direction_layout import nearest
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.channel_faults import erratic_channels, miswired_elements
 from hil.engine.sweeps.slips import slips

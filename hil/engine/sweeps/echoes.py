@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.capture import Capture
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
-from hil.engine.mismatch import power_db
+from hil.core.capture import Capture
+from hil.core.chirp import Chirp
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
+from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import phase_misfit
-from hil.engine.sweeps.range_profile import RangeProfiles, range_window
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
+from hil.signals.range_profile import RangeProfiles, range_window
 
 _LEAKAGE_BINS = 2.5
 _LEAKAGE_STEPS = 12

@@ -10,7 +10,7 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.geometry import steering
+from hil.core.geometry import steering
 from hil.engine.sweeps.alignment import split_sides
 from hil.engine.sweeps.sweep import Sweep
 

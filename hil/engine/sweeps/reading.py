@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from hil.engine.capture import Capture
-from hil.engine.direction_layout import nearest
-from hil.engine.measurements import Measurements
-from hil.engine.mismatch import mismatch_per_direction
+from hil.core.capture import Capture
+from hil.core.direction_layout import nearest
+from hil.core.measurements import Measurements
+from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.channel_faults import dead_channels
 from hil.engine.sweeps.clipping import clipping

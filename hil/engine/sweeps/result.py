@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.direction_layout import separation_deg
-from hil.engine.geometry import unit_vectors
-from hil.engine.mismatch import power_db
-from hil.engine.model import ArrayModel
+from hil.core.calibration import Calibration, Figure
+from hil.core.direction_layout import separation_deg
+from hil.core.geometry import unit_vectors
+from hil.core.mismatch import power_db
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot
 from hil.engine.model_plots import gain_plots, mismatch_plot
-from hil.engine.plots import Plot
 from hil.engine.sweeps.alignment import outer
 from hil.engine.sweeps.separation import separate
 from hil.engine.sweeps.sweep import Sweep

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.direction_layout import nearest
-from hil.engine.mismatch import mismatch_per_direction
+from hil.core.direction_layout import nearest
+from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import aligned, common_vector, in_phase, outer, overlaps, split_sides
 from hil.engine.sweeps.smoothing import Smoother
 from hil.engine.sweeps.sweep import Sweep, unit_norm

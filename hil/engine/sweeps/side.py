@@ -7,11 +7,11 @@ from typing import cast
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import Cut
-from hil.engine.direction_table import DirectionTable, Interpolation
-from hil.engine.geometry import steering
-from hil.engine.mismatch import mismatch_per_direction
-from hil.engine.model import SideModel
+from hil.core.direction_layout import Cut
+from hil.core.direction_table import DirectionTable, Interpolation
+from hil.core.geometry import steering
+from hil.core.mismatch import mismatch_per_direction
+from hil.core.model import SideModel
 from hil.engine.sweeps import ripple
 from hil.engine.sweeps.alignment import aligned, common_vector
 from hil.engine.sweeps.coupling import CouplingProblem

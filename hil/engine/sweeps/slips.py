@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.engine.sweeps.sweep import Sweep
 
 _ENOUGH_POINTS = 5

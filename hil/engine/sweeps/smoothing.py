@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import nearest
+from hil.core.direction_layout import nearest
 
 _NOISE_RATIOS = np.logspace(-9, 2, 34)
 _MATERN_POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.capture import Capture
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import ArrayGeometry, PhaseConvention, unit_vectors
-from hil.engine.mismatch import mismatch_per_direction
-from hil.engine.model import ArrayModel
+from hil.core.calibration import Calibration, Figure
+from hil.core.capture import Capture
+from hil.core.coverage import Coverage
+from hil.core.geometry import ArrayGeometry, PhaseConvention, unit_vectors
+from hil.core.mismatch import mismatch_per_direction
+from hil.core.model import ArrayModel
 
 _PER_POINT = ("azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
+from hil.core.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
 from hil.engine.sweeps.smoothing import Smoother
 from hil.engine.sweeps.sweep import Sweep
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import Cut, arc_deg, unwrapped_deg
-from hil.engine.mismatch import mismatch_per_direction, power_db
-from hil.engine.model import ArrayModel
+from hil.core.direction_layout import Cut, arc_deg, unwrapped_deg
+from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.core.model import ArrayModel
 from hil.engine.sweeps.sweep import Sweep
 
 _USELESS_DB, _POOR_DB = -3.0, -10.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.mismatch import mismatch_per_direction, power_db
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.errors import InputError
 from hil.formats.exports.content import Content
 from hil.formats.text import comment_lines

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.calibration import Calibration
-from hil.engine.geometry import PhaseConvention, direction_arrays
+from hil.core.calibration import Calibration
+from hil.core.geometry import PhaseConvention, direction_arrays
 from hil.formats.conventions import DIRECTIONS, EXPORTED_CALIBRATION, SIMULATED, phase_sentence
 from hil.formats.factors import channel_factors, finite_coefficients
 from hil.formats.given import point_values

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.conventions import phase_sentence
 from hil.formats.exports.content import ExportOptions, directions_of, origin

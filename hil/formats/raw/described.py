@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture_fields import geometry_from_fields
-from hil.engine.capture_shapes import arrange
+from hil.captures.fields import geometry_from_fields
+from hil.captures.shapes import arrange
 from hil.errors import InputError
 from hil.formats.raw.frames import FrameFormat, Point, read_points, split_points, whole_frames
 from hil.formats.raw.recordings import Recording, point_fields, stated_points

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.engine.capture_fields import POINT_FIELDS
+from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError
 from hil.formats.file_names import PART_SUFFIX
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture_fields import CHIRP_FIELDS, POSITION_FIELDS
+from hil.captures.fields import CHIRP_FIELDS, POSITION_FIELDS
 from hil.errors import InputError
 from hil.formats.raw.frames import FrameFormat, Point, read_points, split_points, whole_frames
 from hil.formats.raw.recordings import Recording, point_fields, points_in_each, stated_points

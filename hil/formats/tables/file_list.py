@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.engine.capture_fields import POINT_FIELDS
+from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError
 from hil.formats.tables.cells import Table
 from hil.formats.tables.columns import VALUE_PARTS, Column

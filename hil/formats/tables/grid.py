@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.formats.text import some_of
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.capture_fields import POINT_FIELDS, geometry_from_fields, numbers
-from hil.engine.capture_units import wrong_unit
-from hil.engine.geometry import ArrayGeometry
+from hil.captures.fields import POINT_FIELDS, geometry_from_fields, numbers
+from hil.captures.units import wrong_unit
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Source

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, suggest
 
 _Grid = tuple[tuple[int, int], ...]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.factors import channel_factors
 from hil.formats.ti.boards import Board

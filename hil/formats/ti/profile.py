@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 from hil.errors import InputError
 from hil.formats.output import PathLike
 from hil.formats.text import read_text

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from hil.bench.bench import Bench
 from hil.bench.pose import view
-from hil.engine.calibration import Calibration
+from hil.core.calibration import Calibration
+from hil.core.mismatch import mismatch_db
 from hil.engine.method import PlannedCapture, find_method, solve
-from hil.engine.mismatch import mismatch_db
 from hil.errors import InputError
 from hil.formats.calibration_file import save_calibration
 from hil.schema import Schema, validate, within

@@ -5,8 +5,8 @@ import numpy as np
 from hil.arrays import Array
 from hil.bench.bench import Bench
 from hil.bench.pose import Target, view
-from hil.engine.capture_fields import capture_from_fields
-from hil.engine.mismatch import power_db
+from hil.captures.fields import capture_from_fields
+from hil.core.mismatch import power_db
 from hil.engine.sweeps.reading import SweepOptions, read_sweep
 from hil.errors import BadPoint, InputError, InstrumentError
 from hil.instruments.radar import Radar

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hil.engine.chirp import Chirp
+from hil.core.chirp import Chirp
 
 Values = Sequence[float]
 

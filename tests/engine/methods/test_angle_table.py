@@ -3,8 +3,8 @@ import pytest
 
 import hil
 from hil.analysis.directions import verify_directions
-from hil.engine.chirp import Chirp
-from hil.engine.measurements import Measurements
+from hil.core.chirp import Chirp
+from hil.core.measurements import Measurements
 from hil.engine.method import PlannedCapture, find_method, solve
 from hil.errors import HilWarning, InputError
 from support.sweeps import Board, calibrate, changed, complex_noise, mismatch_on, reference_capture

@@ -3,9 +3,9 @@ import pytest
 
 from hil import analysis
 from hil.analysis.directions import verify_directions
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.measurements import Measurements, SParameters
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry
+from hil.core.measurements import Measurements, SParameters
 from hil.engine.method import solve
 from hil.errors import InputError
 from support.sweeps import LIGHT, calibrate, changed, mismatch_on, reference_capture, reference_network

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.mismatch import mismatch_db
+from hil.core.mismatch import mismatch_db
 
 WAVELENGTH_M, RANGE_M, ELEMENTS = 0.03, 7.0, 8
 X_M = (np.arange(ELEMENTS) - 3.5) * 4 * WAVELENGTH_M

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, unit_vectors
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, unit_vectors
 from hil.errors import InputError
 from hil.formats.ti.boards import BOARDS, find_board
 

@@ -5,25 +5,25 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import ComplexArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase, steering
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration, Figure
+from hil.core.coverage import Coverage
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase, steering
+from hil.core.measurements import Measurements
+from hil.core.mismatch import power_db
+from hil.core.model import ArrayModel, SideModel
+from hil.core.plots import Plot, Series
 from hil.engine.method import Method, PlannedCapture
 from hil.engine.methods.impedance.fitting import SideFit, fit_side
 from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import PHASES_DEG, Reference, weighted
 from hil.engine.methods.impedance.waves import read_waves, side_waves
-from hil.engine.mismatch import power_db
-from hil.engine.model import ArrayModel, SideModel
 from hil.engine.model_plots import amplitude_db, gain_plots, matrix_plot, mismatch_plot
-from hil.engine.network_maths import conditioning_findings, coupling_matrix, embedded_patterns
-from hil.engine.plots import Plot, Series
-from hil.engine.ports import ArrayNetwork, SideName, array_network, lacks_network
+from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import outer
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.validation import accuracy_findings, folds
+from hil.networks.coupling import conditioning_findings, coupling_matrix, embedded_patterns
 
 _CLOSEST_WAVELENGTHS = 0.3
 _CURE = "The elements are not single-mode, or the S-matrix is not of this array. Use manifold or angle-table."

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.geometry import steering, unit_vectors
+from hil.core.geometry import steering, unit_vectors
+from hil.core.mismatch import mismatch_per_direction
+from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.impedance.rho import weighted
-from hil.engine.mismatch import mismatch_per_direction
 from hil.engine.model_plots import amplitude_db
-from hil.engine.plots import Image, Plot, Series
 from hil.engine.sweeps.sweep import unit_norm
 
 _PHASES_DEG = np.linspace(-45, 45, 46)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
+from hil.core.mismatch import power_db
 from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import Reference
-from hil.engine.mismatch import power_db
 
 _BEYOND_COUPLING = 10**-2.5
 """Single-mode elements fit better than this, so a worse fit is channel imbalance."""

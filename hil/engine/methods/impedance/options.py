@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from hil.arrays import ComplexArray
-from hil.engine.ports import SideName
+from hil.engine.s_matrix.ports import SideName
 from hil.engine.sweeps.reading import SweepOptions
 from hil.errors import InputError
 from hil.units import Degrees, Hertz, to_unit

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.mismatch import mismatch_per_direction
+from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import common_vector, in_phase, overlaps
 from hil.engine.sweeps.sweep import unit_norm
 

@@ -5,14 +5,14 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import ComplexArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import convert_phase, steering
+from hil.core.capture import Capture
+from hil.core.geometry import convert_phase, steering
+from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.core.plots import Plot
 from hil.engine.methods.impedance.direction import Found, find_azimuth
 from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import Reference
-from hil.engine.mismatch import mismatch_per_direction, power_db
-from hil.engine.plots import Plot
-from hil.engine.ports import ArrayNetwork, SideName
+from hil.engine.s_matrix.ports import ArrayNetwork, SideName
 from hil.engine.sweeps.alignment import common_vector, merge_repeats, split_sides
 from hil.engine.sweeps.reading import read_sweep
 from hil.engine.sweeps.sweep import Sweep, unit_norm

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration, Figure
+from hil.core.measurements import Measurements
+from hil.core.plots import Plot
 from hil.engine.method import Method, PlannedCapture
 from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.model_plots import matrix_plot, table_plots
-from hil.engine.plots import Plot
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats, outer
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit

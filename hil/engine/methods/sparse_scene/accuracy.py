@@ -3,13 +3,13 @@
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import PhaseConvention, convert_phase, unit_vectors
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import PhaseConvention, convert_phase, unit_vectors
+from hil.core.model import ArrayModel, SideModel
 from hil.engine.methods.sparse_scene.fit import Fit
 from hil.engine.methods.sparse_scene.normal import mapped_gram, real_form
 from hil.engine.methods.sparse_scene.recording import Recording
 from hil.engine.methods.sparse_scene.structure import SIDES, bumps
-from hil.engine.model import ArrayModel, SideModel
 
 _TABLE_AZIMUTH_DEG = np.linspace(-90, 90, 361)
 

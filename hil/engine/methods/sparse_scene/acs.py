@@ -8,7 +8,8 @@ With several transmitters, each coupling step is taken for one side and then for
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.geometry import convert_phase
+from hil.core.geometry import convert_phase
+from hil.core.model import ArrayModel, SideModel
 from hil.engine.methods.sparse_scene.echoes import Echoes, mix
 from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.focus import from_polar
@@ -17,7 +18,6 @@ from hil.engine.methods.sparse_scene.options import Coupling
 from hil.engine.methods.sparse_scene.structure import SIDES, Pairs
 from hil.engine.methods.sparse_scene.survey import grating_lobes
 from hil.engine.methods.sparse_scene.unknowns import Unknowns
-from hil.engine.model import ArrayModel, SideModel
 
 _CELLS_PER_RESOLUTION = 4
 _ITERATIONS = 25

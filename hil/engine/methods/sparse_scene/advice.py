@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S
+from hil.core.chirp import Chirp
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.engine.method import PlannedCapture
 from hil.engine.methods.sparse_scene.options import SparseSceneOptions
 from hil.engine.methods.sparse_scene.recording import FEWEST_POSITIONS, SHORTEST_APERTURE_WAVELENGTHS

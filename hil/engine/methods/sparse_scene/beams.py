@@ -3,9 +3,9 @@
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.geometry import angles_deg, convert_phase, unit_vectors
-from hil.engine.model import ArrayModel
-from hil.engine.plots import Plot, Series
+from hil.core.geometry import angles_deg, convert_phase, unit_vectors
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot, Series
 
 AZIMUTH_DEG = np.linspace(-90, 90, 721)
 _FLOOR_DB = -60.0

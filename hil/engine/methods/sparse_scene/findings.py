@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import angles_deg
+from hil.core.coverage import Coverage
+from hil.core.geometry import angles_deg
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.first_guess import FirstGuess
 from hil.engine.methods.sparse_scene.fit import Fit

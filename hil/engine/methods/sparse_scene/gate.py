@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.spectrum import OVERSAMPLING, Spectrum, taper
+from hil.signals.spectrum import OVERSAMPLING, Spectrum, taper
 
 STEPS_PER_BIN = 32
 SWEEP_SHAPES = 4

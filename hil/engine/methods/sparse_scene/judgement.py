@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.geometry import angles_deg
+from hil.core.geometry import angles_deg
+from hil.core.mismatch import power_db
 from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
 from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.misfit import misfit
 from hil.engine.methods.sparse_scene.signal_faults import name_channels
 from hil.engine.methods.sparse_scene.wiring import scale_message
-from hil.engine.mismatch import power_db
 
 GOOD_DB = -30.0
 USELESS_DB = -20.0

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.core.model import ArrayModel
+from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.sparse_scene.beams import beam_plot, beams_db
 from hil.engine.methods.sparse_scene.echoes import pattern_terms
 from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.engine.methods.sparse_scene.structure import SIDES
 from hil.engine.methods.sparse_scene.windows import Window
-from hil.engine.model import ArrayModel
-from hil.engine.plots import Image, Plot, Series
+from hil.signals.spectrum import Spectrum
 
 _SIGMAS_95 = 1.96
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, convert_phase
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, convert_phase
 from hil.engine.methods.sparse_scene.gate import Gate, make_gate
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.errors import InputError
+from hil.signals.spectrum import Spectrum
 
 FEWEST_POSITIONS = 8  # with fewer, grating lobes have been seen to pass for targets
 SHORTEST_APERTURE_WAVELENGTHS = 4

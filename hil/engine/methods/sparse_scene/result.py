@@ -3,7 +3,9 @@
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.calibration import Calibration, Figure
+from hil.core.calibration import Calibration, Figure
+from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene.accuracy import array_model, gain_deviations
 from hil.engine.methods.sparse_scene.acs import alternate
 from hil.engine.methods.sparse_scene.findings import Findings
@@ -13,8 +15,6 @@ from hil.engine.methods.sparse_scene.ml import restricted
 from hil.engine.methods.sparse_scene.options import Coupling, SparseSceneOptions
 from hil.engine.methods.sparse_scene.plots import plots_of
 from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.mismatch import mismatch_per_direction, power_db
-from hil.engine.model import ArrayModel
 
 _BASELINE_LIMIT_DB = -10.0
 _NOTICEABLE = 3.0  # times the best model's own mismatch

@@ -5,14 +5,14 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.capture import Capture
+from hil.core.capture import Capture
 from hil.engine.methods.sparse_scene.first_guess import first_guess
 from hil.engine.methods.sparse_scene.ml import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Aperture, Recording
-from hil.engine.methods.sparse_scene.spectrum import Spectrum
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import Window, echo_power
+from hil.signals.spectrum import Spectrum
 
 SLIGHT_CLIPPING = 2e-4
 HEAVY_CLIPPING = 0.01  # of the samples: clipping lowers a channel's gain by about this share

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hil.engine.calibration import Calibration
-from hil.engine.coverage import Coverage
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration
+from hil.core.coverage import Coverage
+from hil.core.measurements import Measurements
+from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene import signal_faults
 from hil.engine.methods.sparse_scene.findings import Findings
 from hil.engine.methods.sparse_scene.first_guess import first_guess
@@ -20,7 +21,6 @@ from hil.engine.methods.sparse_scene.result import calibration_of
 from hil.engine.methods.sparse_scene.survey import Survey
 from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows, nearer_part
 from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
-from hil.engine.model import ArrayModel
 from hil.errors import InputError
 
 _MOST_WINDOWS = 3

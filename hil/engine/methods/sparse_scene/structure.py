@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 
 Values = Mapping[str, Array]
 SIDES = ("tx", "rx")

@@ -7,7 +7,7 @@ import numpy as np
 from hil.arrays import Array, RealArray
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.spectrum import Spectrum
+from hil.signals.spectrum import Spectrum
 
 Window = tuple[float, float]
 _LEAKAGE_BINS = 2.5

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hil.arrays import ComplexArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import unit_vectors
+from hil.core.capture import Capture
+from hil.core.geometry import unit_vectors
 from hil.engine.methods.sparse_scene.accuracy import side_response
 from hil.engine.methods.sparse_scene.first_guess import FirstGuess, first_guess
 from hil.engine.methods.sparse_scene.fit import Fit

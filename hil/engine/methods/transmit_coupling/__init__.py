@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.ambiguity import replica_weights
-from hil.engine.calibration import Calibration, Figure
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import convert_phase
-from hil.engine.measurements import Measurements
+from hil.core.calibration import Calibration, Figure
+from hil.core.coverage import Coverage
+from hil.core.geometry import convert_phase
+from hil.core.measurements import Measurements
+from hil.core.mismatch import power_db
+from hil.core.model import ArrayModel, SideModel
+from hil.core.plots import Plot, Series
 from hil.engine.method import Method, PlannedCapture
+from hil.engine.methods.transmit_coupling.ambiguity import replica_weights
 from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
 from hil.engine.methods.transmit_coupling.patterns import fit_patterns
 from hil.engine.methods.transmit_coupling.scan import Scan, code_set
-from hil.engine.mismatch import power_db
-from hil.engine.model import ArrayModel, SideModel
 from hil.engine.model_plots import amplitude_db, matrix_plot, mismatch_plot
-from hil.engine.network_maths import conditioning_findings, coupling_matrix
-from hil.engine.plots import Plot, Series
-from hil.engine.ports import ArrayNetwork, SideName, array_network, lacks_network
+from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
@@ -27,6 +26,7 @@ from hil.engine.sweeps.separation import channel_parts, separate
 from hil.engine.sweeps.sweep import Sweep
 from hil.engine.sweeps.validation import accuracy_findings
 from hil.errors import InputError
+from hil.networks.coupling import conditioning_findings, coupling_matrix
 
 _MOST_FREQUENCIES = 41
 _NEIGHBOURS = 1.2  # times the distance to the nearest element

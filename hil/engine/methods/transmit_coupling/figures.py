@@ -3,10 +3,10 @@
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.ambiguity import angle_angle, range_angle
-from hil.engine.calibration import Figure
+from hil.core.calibration import Figure
+from hil.core.plots import Image, Plot, Series
+from hil.engine.methods.transmit_coupling.ambiguity import angle_angle, range_angle
 from hil.engine.model_plots import amplitude_db
-from hil.engine.plots import Image, Plot, Series
 
 _LIMITS_DB = (-50.0, 0.0)
 _MOST_DELAYS = 255

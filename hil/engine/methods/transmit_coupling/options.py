@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil.engine.ambiguity import Correction
-from hil.engine.codes import CodeFamily
-from hil.engine.ports import SideName
+from hil.engine.methods.transmit_coupling.ambiguity import Correction
+from hil.engine.methods.transmit_coupling.codes import CodeFamily
+from hil.engine.s_matrix.ports import SideName
 from hil.engine.sweeps.reading import SweepOptions
 from hil.units import Hertz
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.geometry import steering
+from hil.core.geometry import steering
+from hil.core.mismatch import mismatch_per_direction
+from hil.core.model import SideModel
 from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
-from hil.engine.mismatch import mismatch_per_direction
-from hil.engine.model import SideModel
-from hil.engine.ports import SideName
+from hil.engine.s_matrix.ports import SideName
 from hil.engine.sweeps.alignment import aligned
 from hil.engine.sweeps.separation import Separation
 from hil.engine.sweeps.sweep import Sweep

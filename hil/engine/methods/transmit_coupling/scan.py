@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.ambiguity import replica_weights
-from hil.engine.calibration import Figure
-from hil.engine.codes import codes
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import ArrayGeometry, PhaseConvention, steering, unit_vectors
+from hil.core.calibration import Figure
+from hil.core.coverage import Coverage
+from hil.core.geometry import ArrayGeometry, PhaseConvention, steering, unit_vectors
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot
+from hil.engine.methods.transmit_coupling.ambiguity import replica_weights
+from hil.engine.methods.transmit_coupling.codes import codes
 from hil.engine.methods.transmit_coupling.figures import beam_errors
 from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
-from hil.engine.model import ArrayModel
-from hil.engine.plots import Plot
-from hil.engine.ports import ArrayNetwork, SideName
+from hil.engine.s_matrix.ports import ArrayNetwork, SideName
 from hil.engine.sweeps.alignment import overlaps
 from hil.errors import InputError
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry
 from hil.engine.method import PlannedCapture
 from hil.engine.methods.sparse_scene import METHOD
 from support.sparse_scenes import PAPER_OPTIONS, Scene

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hil.engine.methods.sparse_scene.gate import make_gate
-from hil.engine.methods.sparse_scene.spectrum import Spectrum
+from hil.signals.spectrum import Spectrum
 
 TIME = np.arange(128) / 128
 

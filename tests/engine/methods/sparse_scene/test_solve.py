@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.mismatch import mismatch_db
+from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
 from support.sparse_scenes import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
 

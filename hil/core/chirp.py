@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 
 
 @dataclass(frozen=True)

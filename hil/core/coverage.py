@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.arrays import ArrayLike, RealArray
-from hil.engine.direction_layout import Cut, arc_deg, nearest
-from hil.engine.geometry import angles_deg, direction_arrays, unit_vectors
+from hil.core.direction_layout import Cut, arc_deg, nearest
+from hil.core.geometry import angles_deg, direction_arrays, unit_vectors
 
 _ANGLE_SLACK_DEG = 0.5
 _FRACTIONAL_FREQUENCY_SLACK = 0.002

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hil.engine.assembly import assemble, missing_pairs
 from hil.errors import InputError
+from hil.networks.assembly import assemble, missing_pairs
 
 
 def test_reflections_are_averaged_and_a_missing_pair_is_nan():

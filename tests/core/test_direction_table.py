@@ -3,8 +3,8 @@ import pickle
 import numpy as np
 import pytest
 
-from hil.engine.coverage import Coverage
-from hil.engine.direction_table import DirectionTable
+from hil.core.coverage import Coverage
+from hil.core.direction_table import DirectionTable
 from support.sweeps import towards
 
 RNG = np.random.default_rng(0)

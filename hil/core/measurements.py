@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import ArrayGeometry
+from hil.core.capture import Capture
+from hil.core.geometry import ArrayGeometry
 
 
 @dataclass(frozen=True, eq=False)

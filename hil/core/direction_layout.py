@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.geometry import unit_vectors
+from hil.core.geometry import unit_vectors
 
 SAME_ANGLE_DEG = 0.1
 """A turntable's read-back differs by less than this between two visits to one angle."""

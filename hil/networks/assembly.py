@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.measurements import SParameters
+from hil.core.measurements import SParameters
 from hil.errors import InputError
 
 Block = tuple[Sequence[int], ComplexArray]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hil.engine.capture_doubts import doubts
-from hil.engine.capture_fields import capture_from_fields
+from hil.captures.doubts import doubts
+from hil.captures.fields import capture_from_fields
 from hil.errors import InputError
 from support.user_files import AZIMUTH_DEG, response_fields, sample_fields
 

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.engine.geometry import ArrayGeometry
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, suggest
 
 AXES = ("point", "frame", "chirp", "tx", "rx", "sample", "iq")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.capture import Capture
-from hil.engine.capture_units import wrong_unit
-from hil.engine.geometry import unit_vectors
+from hil.captures.units import wrong_unit
+from hil.core.capture import Capture
+from hil.core.geometry import unit_vectors
 from hil.errors import InputError
 
 _POINTS_EXAMINED = 256

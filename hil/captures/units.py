@@ -3,8 +3,8 @@
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.capture import Capture
-from hil.engine.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
+from hil.core.capture import Capture
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.errors import InputError
 
 _FREQUENCIES_HZ = (1e6, 1e13)

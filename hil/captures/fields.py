@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.capture import Capture
-from hil.engine.capture_shapes import fit_data, fit_isolated
-from hil.engine.capture_units import refuse_wrong_units
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry, PhaseConvention
+from hil.captures.shapes import fit_data, fit_isolated
+from hil.captures.units import refuse_wrong_units
+from hil.core.capture import Capture
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry, PhaseConvention
 from hil.errors import InputError, suggest
 from hil.units import to_unit, unit_of
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
-from hil.engine.chirp import Chirp
-from hil.engine.geometry import ArrayGeometry, PhaseConvention
+from hil.core.chirp import Chirp
+from hil.core.geometry import ArrayGeometry, PhaseConvention
 
 _PER_POINT = (
     "samples", "response", "stage_position_m", "azimuth_deg", "elevation_deg", "range_m", "background",

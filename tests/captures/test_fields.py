@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hil.engine.capture_fields import capture_from_fields
+from hil.captures.fields import capture_from_fields
 from hil.errors import InputError
 from support.user_files import AZIMUTH_DEG, along_x, response_fields, sample_fields
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.arrays import ArrayLike, ComplexArray, RealArray
-from hil.engine.direction_table import DirectionTable
-from hil.engine.geometry import ArrayGeometry, PhaseConvention, angles_deg, steering, unit_vectors
+from hil.core.direction_table import DirectionTable
+from hil.core.geometry import ArrayGeometry, PhaseConvention, angles_deg, steering, unit_vectors
 
 _NEGLIGIBLE_PARALLAX = 2e-3  # radians
 

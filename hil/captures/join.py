@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.arrays import Array
-from hil.engine.capture import Capture
-from hil.engine.capture_fields import CHIRP_FIELDS, POINT_FIELDS, POSITION_FIELDS
+from hil.captures.fields import CHIRP_FIELDS, POINT_FIELDS, POSITION_FIELDS
+from hil.core.capture import Capture
 from hil.errors import InputError
 
 _JOINED = ("samples", "response", "background", "isolated", *POINT_FIELDS)

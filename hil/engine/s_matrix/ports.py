@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.geometry import ArrayGeometry
-from hil.engine.measurements import Measurements, SParameters
+from hil.core.geometry import ArrayGeometry
+from hil.core.measurements import Measurements, SParameters
 from hil.engine.model_plots import amplitude_db
 from hil.engine.sweeps.diagnosis import implausible_geometry
 from hil.errors import InputError

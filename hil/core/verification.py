@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.engine.calibration import Figure
-from hil.engine.plots import Plot
+from hil.core.calibration import Figure
+from hil.core.plots import Plot
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.direction_layout import (
+from hil.core.direction_layout import (
     SAME_ANGLE_DEG,
     Cut,
     arc_deg,
@@ -17,7 +17,7 @@ from hil.engine.direction_layout import (
     nearest,
     unwrapped_deg,
 )
-from hil.engine.geometry import angles_deg, unit_vectors
+from hil.core.geometry import angles_deg, unit_vectors
 
 Interpolation = Literal["nearest", "linear", "spline"]
 _FEWEST_FOR_CUBIC = 12

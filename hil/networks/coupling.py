@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.arrays import ArrayLike, ComplexArray, RealArray
-from hil.engine.geometry import steering, unit_vectors
+from hil.core.geometry import steering, unit_vectors
 from hil.errors import InputError
 
 _SINGULAR = 1e8

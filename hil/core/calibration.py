@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray
-from hil.engine.coverage import Coverage
-from hil.engine.geometry import PhaseConvention, convert_phase, direction_arrays, unit_vectors
-from hil.engine.model import ArrayModel
-from hil.engine.plots import Plot
+from hil.core.coverage import Coverage
+from hil.core.geometry import PhaseConvention, convert_phase, direction_arrays, unit_vectors
+from hil.core.model import ArrayModel
+from hil.core.plots import Plot
 from hil.errors import HilWarning, InputError
 
 Figure = float | int | str | bool | None

@@ -1,0 +1,1 @@
+"""Named arrays in, a checked Capture out."""

@@ -1,0 +1,1 @@
+"""What shows in the signals themselves: clipping, dead channels, and echoes in range."""
