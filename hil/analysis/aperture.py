@@ -20,12 +20,12 @@ from hil.core.mismatch import power_db
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot, Series
 from hil.core.verification import Verification
-from hil.engine.methods.sparse_scene import signal_faults
-from hil.engine.methods.sparse_scene.beams import AZIMUTH_DEG, beam_plot, beams_db
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.gating.windows import describe, echo_windows
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import describe, echo_windows
+from hil.engine.methods.sparse_scene.output.beams import AZIMUTH_DEG, beam_plot, beams_db
+from hil.engine.methods.sparse_scene.survey.targets import Survey
+from hil.engine.methods.sparse_scene.verdict import signal_faults
 from hil.errors import InputError
 from hil.schema import labelled, validate
 

@@ -14,8 +14,8 @@ from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
 from hil.core.geometry import angles_deg
 from hil.core.plots import Image, Plot, Series
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _States = dict[str, Calibration | None]
 _WIDEST_SINE = np.sin(np.radians(60))

@@ -11,13 +11,13 @@ from hil.core.capture import Capture
 from hil.core.geometry import angles_deg, convert_phase
 from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import ArrayModel
-from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
-from hil.engine.methods.sparse_scene.first_guess import first_guess, height_phases, tilts_of
-from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.gating.windows import inside
+from hil.engine.methods.sparse_scene.model_choice.rounds import final_fit, first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import inside
+from hil.engine.methods.sparse_scene.survey.first_guess import first_guess, height_phases, tilts_of
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels, FreeFit, fit_freely
+from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _HIGHEST_DEGREE = 4
 _WORTH_A_DEGREE = 0.97  # of the residual's variance

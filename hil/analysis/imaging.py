@@ -10,8 +10,8 @@ from hil.core.calibration import Calibration
 from hil.core.capture import Capture
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, convert_phase, unit_vectors
 from hil.core.model import ArrayModel
-from hil.engine.methods.sparse_scene.beams import hamming
-from hil.engine.methods.sparse_scene.recording import phasors
+from hil.engine.methods.sparse_scene.gating.recording import phasors
+from hil.engine.methods.sparse_scene.output.beams import hamming
 from hil.errors import InputError
 
 _OVERSAMPLING = 8

@@ -9,18 +9,18 @@ from hil.core.calibration import Calibration
 from hil.core.coverage import Coverage
 from hil.core.measurements import Measurements
 from hil.core.model import ArrayModel
-from hil.engine.methods.sparse_scene import signal_faults
-from hil.engine.methods.sparse_scene.findings import Findings
-from hil.engine.methods.sparse_scene.first_guess import first_guess
-from hil.engine.methods.sparse_scene.judgement import Doubt, judge
-from hil.engine.methods.sparse_scene.ml import final_fit, first_fit
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.gating.windows import Window, describe, echo_windows, nearer_part
+from hil.engine.methods.sparse_scene.model_choice.rounds import final_fit, first_fit
 from hil.engine.methods.sparse_scene.options import SparseSceneOptions
-from hil.engine.methods.sparse_scene.plots import range_plot
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.result import calibration_of
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, describe, echo_windows, nearer_part
-from hil.engine.methods.sparse_scene.wiring import answers_as_another, rewiring
+from hil.engine.methods.sparse_scene.output.calibration import calibration_of
+from hil.engine.methods.sparse_scene.output.plots import range_plot
+from hil.engine.methods.sparse_scene.survey.first_guess import first_guess
+from hil.engine.methods.sparse_scene.survey.targets import Survey
+from hil.engine.methods.sparse_scene.verdict import signal_faults
+from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
+from hil.engine.methods.sparse_scene.verdict.trust import Doubt, judge
+from hil.engine.methods.sparse_scene.verdict.wiring import answers_as_another, rewiring
 from hil.errors import InputError
 
 _MOST_WINDOWS = 3

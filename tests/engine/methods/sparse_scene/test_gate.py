@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hil.engine.methods.sparse_scene.gate import make_gate
+from hil.engine.methods.sparse_scene.gating.range_gate import make_gate
 from hil.signals.spectrum import Spectrum
 
 TIME = np.arange(128) / 128

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.methods.sparse_scene.signal_faults import clipped_shares
+from hil.engine.methods.sparse_scene.verdict.signal_faults import clipped_shares
 from support import spoiled_scenes as spoil
 from support.sparse_scenes import ARRAYS, Scene
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.methods.sparse_scene.echoes import Echoes
-from hil.engine.methods.sparse_scene.normal import normal_equations
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import Structure
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
+from hil.engine.methods.sparse_scene.joint_fit.normal_equations import normal_equations
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.structure import Structure
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
 from support.sparse_scenes import ARRAYS, Scene
 
 STEPS = {"x": 2e-5, "distance": 2e-4, "stage": 1e-5, "scale": 3e-5}

@@ -10,14 +10,14 @@ import numpy as np
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.geometry import convert_phase
 from hil.core.model import ArrayModel, SideModel
-from hil.engine.methods.sparse_scene.echoes import Echoes, mix
-from hil.engine.methods.sparse_scene.findings import Findings
-from hil.engine.methods.sparse_scene.focus import from_polar
-from hil.engine.methods.sparse_scene.lasso import Lasso
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Pairs
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes, mix
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 from hil.engine.methods.sparse_scene.options import Coupling
-from hil.engine.methods.sparse_scene.structure import SIDES, Pairs
-from hil.engine.methods.sparse_scene.survey import grating_lobes
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.paper_solver.lasso import Lasso
+from hil.engine.methods.sparse_scene.survey.focus import from_polar
+from hil.engine.methods.sparse_scene.survey.targets import grating_lobes
+from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 
 _CELLS_PER_RESOLUTION = 4
 _ITERATIONS = 25

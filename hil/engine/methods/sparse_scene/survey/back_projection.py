@@ -8,9 +8,9 @@ That makes the whole image one batch of small matrix products in single precisio
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.engine.methods.sparse_scene.channels import Channels
-from hil.engine.methods.sparse_scene.focus import Profiles, from_polar
-from hil.engine.methods.sparse_scene.recording import WIDEST_SINE, phasors
+from hil.engine.methods.sparse_scene.gating.recording import WIDEST_SINE, phasors
+from hil.engine.methods.sparse_scene.survey.focus import Profiles, from_polar
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels
 
 _MOST_PHASES = 4_000_000
 _FEWEST_POSITIONS = 12

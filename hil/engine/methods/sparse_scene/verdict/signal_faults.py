@@ -6,12 +6,12 @@ import numpy as np
 
 from hil.arrays import Array, RealArray
 from hil.core.capture import Capture
-from hil.engine.methods.sparse_scene.first_guess import first_guess
-from hil.engine.methods.sparse_scene.ml import first_fit
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
+from hil.engine.methods.sparse_scene.gating.windows import Window, echo_power
+from hil.engine.methods.sparse_scene.model_choice.rounds import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Aperture, Recording
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window, echo_power
+from hil.engine.methods.sparse_scene.survey.first_guess import first_guess
+from hil.engine.methods.sparse_scene.survey.targets import Survey
 from hil.signals.spectrum import Spectrum
 
 SLIGHT_CLIPPING = 2e-4

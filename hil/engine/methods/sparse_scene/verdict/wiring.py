@@ -9,15 +9,15 @@ import numpy as np
 from hil.arrays import ComplexArray
 from hil.core.capture import Capture
 from hil.core.geometry import unit_vectors
-from hil.engine.methods.sparse_scene.accuracy import side_response
-from hil.engine.methods.sparse_scene.first_guess import FirstGuess, first_guess
-from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.ml import first_fit
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
+from hil.engine.methods.sparse_scene.gating.windows import Window
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
+from hil.engine.methods.sparse_scene.model_choice.rounds import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Aperture, Recording
-from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.windows import Window
+from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess, first_guess
+from hil.engine.methods.sparse_scene.survey.targets import Survey
+from hil.engine.methods.sparse_scene.verdict.uncertainty import side_response
 
 _SCALES = np.geomspace(0.4, 2.5, 201)
 MISPLACED = (

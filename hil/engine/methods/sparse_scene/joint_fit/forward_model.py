@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.recording import Aperture, centred, phasors
-from hil.engine.methods.sparse_scene.structure import SIDES, Structure, bumps
-from hil.engine.methods.sparse_scene.unknowns import ASPECT_DEGREE, OF_POSITIONS, Unknowns
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred, phasors
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Structure, bumps
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import ASPECT_DEGREE, OF_POSITIONS, Unknowns
 
 _COSINE_WEIGHT = 5  # a power of the cosine is the likeliest pattern, so its prior is the widest
 

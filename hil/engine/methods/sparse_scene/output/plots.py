@@ -7,12 +7,12 @@ import numpy as np
 from hil.arrays import Array, RealArray
 from hil.core.model import ArrayModel
 from hil.core.plots import Image, Plot, Series
-from hil.engine.methods.sparse_scene.beams import beam_plot, beams_db
-from hil.engine.methods.sparse_scene.echoes import pattern_terms
-from hil.engine.methods.sparse_scene.findings import Findings
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.methods.sparse_scene.windows import Window
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.gating.windows import Window
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import pattern_terms
+from hil.engine.methods.sparse_scene.output.beams import beam_plot, beams_db
+from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.signals.spectrum import Spectrum
 
 _SIGMAS_95 = 1.96

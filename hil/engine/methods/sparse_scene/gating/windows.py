@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.engine.methods.sparse_scene.gating.recording import Recording
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Recording
 from hil.signals.spectrum import Spectrum
 
 Window = tuple[float, float]

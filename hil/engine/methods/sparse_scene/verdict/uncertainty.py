@@ -6,10 +6,10 @@ from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import PhaseConvention, convert_phase, unit_vectors
 from hil.core.model import ArrayModel, SideModel
-from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.normal import mapped_gram, real_form
-from hil.engine.methods.sparse_scene.recording import Recording
-from hil.engine.methods.sparse_scene.structure import SIDES, bumps
+from hil.engine.methods.sparse_scene.gating.recording import Recording
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, bumps
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
+from hil.engine.methods.sparse_scene.joint_fit.normal_equations import mapped_gram, real_form
 
 _TABLE_AZIMUTH_DEG = np.linspace(-90, 90, 361)
 

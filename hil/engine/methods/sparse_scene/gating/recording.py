@@ -9,7 +9,7 @@ import numpy as np
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.capture import Capture
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, convert_phase
-from hil.engine.methods.sparse_scene.gate import Gate, make_gate
+from hil.engine.methods.sparse_scene.gating.range_gate import Gate, make_gate
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.errors import InputError
 from hil.signals.spectrum import Spectrum

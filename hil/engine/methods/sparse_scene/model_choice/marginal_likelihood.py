@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.methods.sparse_scene.echoes import Echoes
-from hil.engine.methods.sparse_scene.fit import Fit, invert
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, invert
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 
 # The least gain of log evidence that lets a group in, and the widest prior that it may get.
 _RULES = {

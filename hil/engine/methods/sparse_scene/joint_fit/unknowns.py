@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, RealArray
-from hil.engine.methods.sparse_scene.gate import SWEEP_SHAPES
-from hil.engine.methods.sparse_scene.structure import BUMPS, Structure
+from hil.engine.methods.sparse_scene.gating.range_gate import SWEEP_SHAPES
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import BUMPS, Structure
 
 ASPECT_DEGREE = 3
 OF_TARGETS = {

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.channels import Channels, FreeFit
-from hil.engine.methods.sparse_scene.gate import STEPS_PER_BIN
-from hil.engine.methods.sparse_scene.recording import Aperture, centred, phasors
+from hil.engine.methods.sparse_scene.gating.range_gate import STEPS_PER_BIN
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred, phasors
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels, FreeFit
 
 _STRIDE = STEPS_PER_BIN // 8
 _SAG = np.pi**2 / 6 * (_STRIDE / STEPS_PER_BIN) ** 2

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.echoes import Echoes, mix
-from hil.engine.methods.sparse_scene.structure import bumps
-from hil.engine.methods.sparse_scene.unknowns import OF_POSITIONS
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import bumps
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes, mix
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import OF_POSITIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,15 @@ from hil.arrays import Array
 from hil.core.calibration import Calibration, Figure
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.model import ArrayModel
-from hil.engine.methods.sparse_scene.accuracy import array_model, gain_deviations
-from hil.engine.methods.sparse_scene.acs import alternate
-from hil.engine.methods.sparse_scene.findings import Findings
-from hil.engine.methods.sparse_scene.fit import Fit
-from hil.engine.methods.sparse_scene.judgement import GOOD_DB, Doubt
-from hil.engine.methods.sparse_scene.ml import restricted
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
+from hil.engine.methods.sparse_scene.model_choice.rounds import restricted
 from hil.engine.methods.sparse_scene.options import Coupling, SparseSceneOptions
-from hil.engine.methods.sparse_scene.plots import plots_of
-from hil.engine.methods.sparse_scene.structure import SIDES
+from hil.engine.methods.sparse_scene.output.plots import plots_of
+from hil.engine.methods.sparse_scene.paper_solver.acs import alternate
+from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
+from hil.engine.methods.sparse_scene.verdict.trust import GOOD_DB, Doubt
+from hil.engine.methods.sparse_scene.verdict.uncertainty import array_model, gain_deviations
 
 _BASELINE_LIMIT_DB = -10.0
 _NOTICEABLE = 3.0  # times the best model's own mismatch

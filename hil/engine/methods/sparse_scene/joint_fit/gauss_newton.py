@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from hil.arrays import Array, RealArray
-from hil.engine.methods.sparse_scene.echoes import Echoes
-from hil.engine.methods.sparse_scene.normal import Normal, normal_equations
-from hil.engine.methods.sparse_scene.recording import Aperture
-from hil.engine.methods.sparse_scene.structure import Structure
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.gating.recording import Aperture
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import Structure
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
+from hil.engine.methods.sparse_scene.joint_fit.normal_equations import Normal, normal_equations
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 
 _SETTLED = 0.3  # of log likelihood still to gain: well within the noise
 _DAMPINGS = (0.0, 1e-4, 1e-2, 1.0)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.echoes import Echoes
-from hil.engine.methods.sparse_scene.first_guess import height_phases, tilts_of
-from hil.engine.methods.sparse_scene.fit import Fit, optimise
-from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus
-from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.methods.sparse_scene.survey import Lobes, Survey, grating_lobes, lobe_spacing
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, optimise
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.survey.first_guess import height_phases, tilts_of
+from hil.engine.methods.sparse_scene.survey.focus import OffsetPrior, Profiles, focus
+from hil.engine.methods.sparse_scene.survey.targets import Lobes, Survey, grating_lobes, lobe_spacing
 
 _LEAST_ENERGY = 30  # times the residual's variance: above what noise reaches among all cells
 _LEAST_SHARE_OF_MISFIT = 0.04  # above what diffuse clutter reaches

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.engine.methods.sparse_scene.findings import Findings
-from hil.engine.methods.sparse_scene.signal_faults import name_channels
-from hil.engine.methods.sparse_scene.structure import SIDES
-from hil.engine.methods.sparse_scene.wiring import MISPLACED, answers_as_another, miswiring
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
+from hil.engine.methods.sparse_scene.verdict.signal_faults import name_channels
+from hil.engine.methods.sparse_scene.verdict.wiring import MISPLACED, answers_as_another, miswiring
 
 _MOSTLY_UNEXPLAINED = 0.1
 _LARGEST_UNEVENNESS = 0.3  # rms of what is neither gain nor coupling

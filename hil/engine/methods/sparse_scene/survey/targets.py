@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.channels import Channels, FreeFit, fit_freely
-from hil.engine.methods.sparse_scene.focus import OffsetPrior, Profiles, focus, from_polar, refocus
+from hil.engine.methods.sparse_scene.gating.recording import WIDEST_SINE, Aperture, focuses
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import WIDEST_SINE, Aperture, focuses
-from hil.engine.methods.sparse_scene.search import SearchGrid
+from hil.engine.methods.sparse_scene.survey.back_projection import SearchGrid
+from hil.engine.methods.sparse_scene.survey.focus import OffsetPrior, Profiles, focus, from_polar, refocus
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels, FreeFit, fit_freely
 
 _SEARCH_CHANNELS = 12
 _SHORTLIST = 16

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from hil.engine.methods.sparse_scene.evidence import optional_names, reconsider
-from hil.engine.methods.sparse_scene.first_guess import FirstGuess
-from hil.engine.methods.sparse_scene.fit import Fit, optimise
-from hil.engine.methods.sparse_scene.options import Coupling
-from hil.engine.methods.sparse_scene.revision import (
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Structure
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, optimise
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.model_choice.marginal_likelihood import optional_names, reconsider
+from hil.engine.methods.sparse_scene.model_choice.target_list import (
     on_best_lobes,
     on_best_shift,
     solid_targets,
     where_the_array_points,
     with_another_target,
 )
-from hil.engine.methods.sparse_scene.structure import SIDES, Structure
-from hil.engine.methods.sparse_scene.survey import Survey
-from hil.engine.methods.sparse_scene.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.options import Coupling
+from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess
+from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _ROUNDS = 5
 _MOST_ADDED = 8

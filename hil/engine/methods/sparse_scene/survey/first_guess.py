@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.channels import Channels, fit_freely
-from hil.engine.methods.sparse_scene.recording import Aperture
-from hil.engine.methods.sparse_scene.survey import Survey
+from hil.engine.methods.sparse_scene.gating.recording import Aperture
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels, fit_freely
+from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _STEEPEST_SINE = 0.5
 _RIVAL_SHARE = 0.7  # of the best lobe's energy

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.recording import Aperture, centred, phasors
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred, phasors
 
 _RIDGE = 1e-5
 _CHANNELS_AT_ONCE = 16

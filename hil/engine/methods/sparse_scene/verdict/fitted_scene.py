@@ -8,12 +8,12 @@ import numpy as np
 from hil.arrays import Array, RealArray
 from hil.core.coverage import Coverage
 from hil.core.geometry import angles_deg
-from hil.engine.methods.sparse_scene.accuracy import predicted_mismatch
-from hil.engine.methods.sparse_scene.first_guess import FirstGuess
-from hil.engine.methods.sparse_scene.fit import Fit
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
+from hil.engine.methods.sparse_scene.gating.windows import inside
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.recording import Aperture, Recording
-from hil.engine.methods.sparse_scene.windows import inside
+from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess
+from hil.engine.methods.sparse_scene.verdict.uncertainty import predicted_mismatch
 
 _FAINTEST_TARGET = 10 ** (-15 / 10)  # of the median of the strongest three; anything fainter is a stray
 _DIRECTIONS = 41

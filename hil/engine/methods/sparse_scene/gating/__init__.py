@@ -1,0 +1,1 @@
+"""Step 1: the samples, reduced to the range window that holds the targets."""

@@ -1,0 +1,1 @@
+"""Step 3: targets, gains and coupling, adjusted together."""

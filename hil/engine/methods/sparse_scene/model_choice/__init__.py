@@ -1,0 +1,1 @@
+"""Step 4: which unknowns and which targets the data supports."""

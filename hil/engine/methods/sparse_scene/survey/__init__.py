@@ -1,0 +1,1 @@
+"""Step 2: the targets, found one at a time with no calibration."""

@@ -1,0 +1,1 @@
+"""Step 5: how far the fit may be from the true array, and why."""
