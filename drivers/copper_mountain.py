@@ -9,8 +9,8 @@ from hil.errors import InstrumentError, TransientFault
 from hil.instruments.base import Context
 from hil.instruments.vna import Parameter, VnaDescription
 
+from .bases.scpi_vna import DATA_FORMAT, ScpiVna, ScpiVnaSettings, parameter_name
 from .links.scpi import BOOLEAN, COUNT, KEYWORD, Refused
-from .scpi_vna import DATA_FORMAT, ScpiVna, ScpiVnaSettings, parameter_name
 
 _MOST_TRACES = 16
 _TEXT = r"[ -~]+"

@@ -11,8 +11,8 @@ from hil.instruments.axis import Axis, AxisStatus, Turntable, TurntableSettings
 from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
-from .motion_controller import NUMBER, Controller, decimal
-from .wired_axis import PortSettings, WiredAxis
+from .bases.motion_controller import NUMBER, Controller, decimal
+from .bases.wired_axis import PortSettings, WiredAxis
 
 _ANGLE = rf"({NUMBER}) *([A-Za-z]*)"
 _RESOLUTION_DEG = 0.1

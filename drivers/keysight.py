@@ -6,9 +6,9 @@ from typing import Any
 from hil.errors import InstrumentError, TransientFault
 from hil.instruments.vna import Parameter
 
+from .bases.named_traces import NamedTraceVna
+from .bases.scpi_vna import parameter_name
 from .links.scpi import COUNT, KEYWORD, NUMBER
-from .named_traces import NamedTraceVna
-from .scpi_vna import parameter_name
 
 _NO_CALIBRATION = "No Calset Selected"
 _CORRECTED = {"MAST": "exact", "INT": "interpolated", "DELT": "delta match"}

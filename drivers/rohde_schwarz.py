@@ -8,8 +8,8 @@ from pydantic import model_validator
 from hil.errors import InputError, InstrumentError
 from hil.instruments.vna import Parameter
 
+from .bases.named_traces import NamedTraceVna, RecallingSettings
 from .links.scpi import BOOLEAN, KEYWORD, NUMBER
-from .named_traces import NamedTraceVna, RecallingSettings
 
 _TEXT = r"[ -~]*"
 _CORRECTED = {

@@ -1,7 +1,7 @@
 """The wire twin of Copper Mountain's S2VNA and S4VNA programs."""
 
-from .scpi import Call, ScpiError
-from .scpi_vna import ScpiVnaOptions, ScpiVnaTwin
+from .bases.scpi import Call, ScpiError
+from .bases.scpi_vna import ScpiVnaOptions, ScpiVnaTwin
 
 _MOST_TRACES = 16
 _BITS = {"ASC": 0, "REAL32": 32, "REAL": 64}

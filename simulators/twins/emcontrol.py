@@ -10,8 +10,8 @@ from pydantic import Field
 from hil.units import Seconds
 
 from ..axis import SimulatedAxis
-from .motion import AxisTwin, Controller, Drive
-from .port import PortOptions
+from .bases.motion import AxisTwin, Controller, Drive
+from .bases.port import PortOptions
 
 _COMMAND = re.compile(r"([0-9])([A-Z])(\*?[A-Z]+)([1-8]?)(\??)(?: +(.*))?")
 _BIT_OF_FAULT = {"stall": 2, "emergency-stop": 2, "limit-switch": 5}

@@ -4,8 +4,8 @@ import numpy as np
 
 from hil.arrays import ComplexArray
 
-from .scpi import Call, ScpiError
-from .scpi_vna import ScpiVnaOptions, ScpiVnaTwin
+from .bases.scpi import Call, ScpiError
+from .bases.scpi_vna import ScpiVnaOptions, ScpiVnaTwin
 
 _INDICATORS = {"exact": "MAST", "interpolated": "INT"}
 

@@ -11,7 +11,7 @@ from hil.units import Seconds
 
 from ..rf_network import PathErrors
 from ..switch import SimulatedSwitch
-from .port import LOOPBACK, Port, PortOptions
+from .bases.port import LOOPBACK, Port, PortOptions
 
 _LONGEST_LINE = 256
 _FAILED = "0"

@@ -10,8 +10,8 @@ from hil.bench.world import WireTwin
 from hil.errors import InputError
 
 from ..vna import SimulatedVna
-from .port import Port
-from .sweeper import Sweeper, SweeperOptions
+from .bases.port import Port
+from .bases.sweeper import Sweeper, SweeperOptions
 
 _PROMPT = "ch> "
 _MOST_ARGUMENTS = 4

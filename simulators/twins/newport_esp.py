@@ -10,8 +10,8 @@ from pydantic import Field
 from hil.units import Seconds
 
 from ..axis import SimulatedAxis
-from .motion import AxisTwin, Controller, Drive
-from .port import PortOptions
+from .bases.motion import AxisTwin, Controller, Drive
+from .bases.port import PortOptions
 
 _COMMAND = re.compile(r"([0-9]{0,2})([A-Z]{2})(.*)")
 _VALUE = re.compile(r"[-+]?([0-9]{1,9}\.?[0-9]*|\.[0-9]+)(E[-+]?0?[0-9])?")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .scpi import Call, ScpiError
-from .scpi_vna import ScpiVnaOptions, ScpiVnaTwin
+from .bases.scpi import Call, ScpiError
+from .bases.scpi_vna import ScpiVnaOptions, ScpiVnaTwin
 
 
 class RohdeSchwarzOptions(ScpiVnaOptions):

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ..axis import SimulatedAxis
-from .motion import AxisTwin, Controller, Drive
-from .port import PortOptions
+from .bases.motion import AxisTwin, Controller, Drive
+from .bases.port import PortOptions
 
 _MICROSTEPS_PER_TURN = 1536000
 _RESOLUTION = 64

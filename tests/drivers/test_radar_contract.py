@@ -4,7 +4,7 @@ import hil
 from hil.bench.bench import load_bench
 from hil.bench.rig import Rig
 from hil.drivers.python_radar import PythonRadar
-from hil.drivers.replay import ReplayRadar
+from hil.drivers.replay.radar import ReplayRadar
 from hil.testing.radar import RadarContract
 from support.radars import CORNER, NO_CARD, ti_board
 

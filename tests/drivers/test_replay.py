@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.drivers.replay import ReplayRadar
+from hil.drivers.replay.radar import ReplayRadar
 from hil.errors import InputError, InstrumentError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hil.HilWarning")

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from hil.drivers.zaber import ZaberStage
-from hil.drivers.zaber_chain import checksum
+from hil.drivers.zaber.axis import ZaberStage
+from hil.drivers.zaber.chain import checksum
 from hil.errors import InputError, InstrumentError, TransientFault
 from support.axes import station
 

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from ...faults import Faults
-from ..port import Port, PortOptions
+from ..bases.port import Port, PortOptions
 
 _PATIENCE_S = 1.0
 _CHUNK_BYTES = 1024

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from hil.units import Degrees, Seconds
 
-from ..port import PortOptions
+from ..bases.port import PortOptions
 
 
 class TiOptions(PortOptions):

@@ -13,7 +13,7 @@ from hil.instruments.clock import SimulatedClock
 
 from ...radar import SimulatedRadar
 from ...seeds import generator
-from ..port import Port
+from ..bases.port import Port
 from .card import CardTwin
 from .data_line import DataLine
 from .firmware import AssertionFailedError, Firmware

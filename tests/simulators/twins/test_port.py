@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from hil.simulators.faults import Faults, FaultSpec
-from hil.simulators.twins.port import Port, PortOptions
+from hil.simulators.twins.bases.port import Port, PortOptions
 
 
 @contextmanager

@@ -10,8 +10,8 @@ from typing import Literal
 
 from hil.schema import Schema
 
-from ..faults import Faults
-from ..seeds import generator
+from ...faults import Faults
+from ...seeds import generator
 
 LOOPBACK = "127.0.0.1"
 _SEND_TIMEOUT_S = 5.0

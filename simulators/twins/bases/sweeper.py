@@ -7,7 +7,7 @@ import numpy as np
 from hil.arrays import ComplexArray, RealArray
 from hil.units import Hertz
 
-from ..vna import SimulatedVna
+from ...vna import SimulatedVna
 from .port import PortOptions
 
 _DWELL_PER_BANDWIDTH = 1.1

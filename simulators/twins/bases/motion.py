@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 from hil.bench.world import WireTwin
 from hil.errors import InputError
 
-from ..axis import SimulatedAxis
-from ..world import World
+from ...axis import SimulatedAxis
+from ...world import World
 from .port import Port
 
 _LONGEST_LINE = 256

@@ -10,9 +10,9 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Identity
 from hil.units import Seconds
 
-from .motion_controller import NUMBER, decimal
-from .newport_esp_controller import EspController, in_words, is_fault
-from .wired_axis import PortSettings, WiredAxis
+from ..bases.motion_controller import NUMBER, decimal
+from ..bases.wired_axis import PortSettings, WiredAxis
+from .controller import EspController, in_words, is_fault
 
 _RADIAN = 180 / math.pi
 _UNITS = {  # by the code of SN?: the name, and the size in metres or degrees

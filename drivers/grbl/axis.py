@@ -15,9 +15,9 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Context, Identity
 from hil.instruments.operator import Request
 
-from .grbl_board import CANCEL_JOG, HOLD, GrblBoard, Report
-from .motion_controller import NUMBER, decimal
-from .wired_axis import PortSettings, WiredAxis
+from ..bases.motion_controller import NUMBER, decimal
+from ..bases.wired_axis import PortSettings, WiredAxis
+from .board import CANCEL_JOG, HOLD, GrblBoard, Report
 
 _LATEST_START_S = 1.0
 _PRINTED_MM = 0.003  # how coarsely a report in inches rounds

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hil.errors import InstrumentError, MotionFault, TransientFault
 from hil.instruments.axis import Axis
 
-from .motion_controller import NUMBER, Controller
+from ..bases.motion_controller import NUMBER, Controller
 
 STATUS, HOLD, CANCEL_JOG, RESET = b"?", b"!", b"\x85", b"\x18"
 MM_PER_INCH = 25.4

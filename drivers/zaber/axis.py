@@ -10,8 +10,8 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
-from .wired_axis import PortSettings, WiredAxis
-from .zaber_chain import Reply, ZaberChain
+from ..bases.wired_axis import PortSettings, WiredAxis
+from .chain import Reply, ZaberChain
 
 _SPEED_SCALE = 1.6384  # data per microstep/s
 _ACCELERATION_SCALE = 1.6384e-4  # data per microstep/s^2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hil.instruments.clock import Clock
 
-from .motion import Drive
+from ..bases.motion import Drive
 
 AXES = "XYZ"
 _STOCK = {

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 from hil.errors import InputError, TransientFault
 from hil.instruments.axis import Axis
 
-from .links.serial_link import SerialLink
+from ..links.serial_link import SerialLink
 
 NUMBER = r"[-+]?(?:[0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from hil.instruments.axis import Axis
 
-from .motion_controller import Controller
+from ..bases.motion_controller import Controller
 
 _MOST_ERRORS = 64
 _GENERAL = {

@@ -10,7 +10,7 @@ from pydantic import StringConstraints
 from hil.instruments.vna import Parameter
 from hil.schema import Schema
 
-from .links.scpi import KEYWORD
+from ..links.scpi import KEYWORD
 from .scpi_vna import DATA_FORMAT, ScpiVna, ScpiVnaSettings, parameter_name
 
 

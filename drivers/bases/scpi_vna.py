@@ -15,8 +15,8 @@ from hil.instruments.base import Context, Identity
 from hil.instruments.vna import FrequencySweep, Parameter, Traces, Vna, VnaSettings, span_text
 from hil.units import Seconds
 
-from .links.scpi import BOOLEAN, KEYWORD, NUMBER, Refused, Scpi
-from .links.visa_link import VisaLink
+from ..links.scpi import BOOLEAN, KEYWORD, NUMBER, Refused, Scpi
+from ..links.visa_link import VisaLink
 
 DATA_FORMAT = r"[A-Za-z]+(?:32)?(?: *, *\+?[0-9]+)?"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.instruments.axis import Axis
 
-from .motion_controller import Controller
+from ..bases.motion_controller import Controller
 
 _REPLY = re.compile(
     r"@(?P<device>[0-9]{2}) (?P<axis>[0-9]) (?:(?P<id>[0-9]{2}) )?(?P<flag>OK|RJ) (?P<state>IDLE|BUSY) "

@@ -12,9 +12,9 @@ from hil.instruments.rf_path import Lead
 from hil.instruments.switch import SPELT_OUT, RfSwitch, Route, SwitchSettings
 from hil.units import Seconds
 
-from .links.placeholders import refuse_placeholder
-from .links.serial_link import SerialLink
-from .mini_circuits_models import Pole, pole_named, poles_of
+from ..links.placeholders import refuse_placeholder
+from ..links.serial_link import SerialLink
+from .models import Pole, pole_named, poles_of
 
 _Capitals = Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True)]
 _TELNET_PORT = 23

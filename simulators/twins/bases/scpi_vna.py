@@ -12,7 +12,7 @@ from hil.arrays import Array, ComplexArray
 from hil.bench.world import WireTwin
 from hil.errors import InputError
 
-from ..vna import SimulatedVna
+from ...vna import SimulatedVna
 from .port import LOOPBACK, Port
 from .scpi import Call, Interpreter, ScpiError
 from .sweeper import Sweeper, SweeperOptions

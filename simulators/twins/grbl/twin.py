@@ -10,10 +10,10 @@ from pydantic import Field
 from hil.errors import InputError
 from hil.units import Seconds
 
-from .grbl_gcode import Block, GcodeError, Modes, parse
-from .grbl_machine import AXES, Machine, Motor, Move
-from .motion import AxisTwin, Controller
-from .port import PortOptions
+from ..bases.motion import AxisTwin, Controller
+from ..bases.port import PortOptions
+from .gcode import Block, GcodeError, Modes, parse
+from .machine import AXES, Machine, Motor, Move
 
 _BANNER = "\r\nGrbl 1.1h ['$' for help]"
 _REAL_TIME = re.compile(rb"([?!~\x18\x80-\xff])")

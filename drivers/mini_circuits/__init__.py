@@ -1,0 +1,5 @@
+"""Mini-Circuits RF switches."""
+
+from .switch import MiniCircuitsSwitch
+
+__all__ = ["MiniCircuitsSwitch"]

@@ -1,0 +1,5 @@
+"""A recording in the place of a radar."""
+
+from .radar import ReplayRadar
+
+__all__ = ["ReplayRadar"]

@@ -1,0 +1,5 @@
+"""Zaber stages and rotary tables."""
+
+from .axis import ZaberStage, ZaberTurntable
+
+__all__ = ["ZaberStage", "ZaberTurntable"]

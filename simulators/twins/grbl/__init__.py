@@ -1,0 +1,5 @@
+"""The wire twin of a GRBL board."""
+
+from .twin import GrblTwin
+
+__all__ = ["GrblTwin"]
