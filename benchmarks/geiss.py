@@ -14,7 +14,7 @@ import hil
 from hil.analysis.imaging import back_project, rayleigh_resolution_deg, spurious_free_range_db
 from hil.core.calibration import Calibration
 from hil.core.model import ArrayModel
-from tests.support.sparse_scenes import PAPER_OPTIONS, Scene
+from scenes.sparse import PAPER_OPTIONS, Scene
 
 ARRAYS = 9
 POSITIONS = 13

@@ -18,8 +18,8 @@ from hil.arrays import RealArray
 from hil.core.calibration import Calibration
 from hil.core.mismatch import mismatch_db, power_db
 from hil.errors import HilWarning, InputError
-from tests.support.sparse_scenes import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
-from tests.support.spoiled_scenes import SPOILS
+from scenes.sparse import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
+from scenes.spoiled import SPOILS
 
 Row = tuple[str, str, str, bool]
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "data" / "sparse-scene"

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from hil.arrays import ComplexArray, RealArray
-from tests.support.sparse_scenes import FIELD_DEG, C, Scene
+from scenes.sparse import FIELD_DEG, C, Scene
 
 _ITERATIONS = 2  # from the truth the problem is nearly linear
 

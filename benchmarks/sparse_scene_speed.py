@@ -17,7 +17,7 @@ import numpy as np
 
 import hil
 from benchmarks.sparse_scene import Row, report
-from tests.support.sparse_scenes import ARRAYS, PAPER_OPTIONS, Scene
+from scenes.sparse import ARRAYS, PAPER_OPTIONS, Scene
 
 CELLS = 150
 RANGE_BINS = slice(5, 23)  # with 30 positions and 8 channels, 4320 rows

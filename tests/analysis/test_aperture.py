@@ -6,7 +6,7 @@ import pytest
 import hil
 from hil.core.model import ArrayModel
 from hil.errors import InputError
-from support.sparse_scenes import ARRAYS, Scene
+from scenes.sparse import ARRAYS, Scene
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hil.errors.HilWarning")
 SMALL = {"samples": 64, "targets": 5, "positions": 24, "aperture_m": 0.6}

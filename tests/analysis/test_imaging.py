@@ -8,7 +8,7 @@ from hil.analysis.imaging import (
     rayleigh_resolution_deg,
     spurious_free_range_db,
 )
-from support.sparse_scenes import Scene
+from scenes.sparse import Scene
 
 AZIMUTH_DEG = np.linspace(-60, 60, 1201)
 

@@ -5,7 +5,7 @@ from hil.core.chirp import Chirp
 from hil.core.geometry import ArrayGeometry
 from hil.engine.method import PlannedCapture
 from hil.engine.methods.sparse_scene import METHOD
-from support.sparse_scenes import PAPER_OPTIONS, Scene
+from scenes.sparse import PAPER_OPTIONS, Scene
 
 SCENE = Scene(0)
 

@@ -3,8 +3,8 @@ import pytest
 
 import hil
 from hil.engine.methods.sparse_scene.verdict.signal_faults import clipped_shares
-from support import spoiled_scenes as spoil
-from support.sparse_scenes import ARRAYS, Scene
+from scenes import spoiled as spoil
+from scenes.sparse import ARRAYS, Scene
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hil.errors.HilWarning")
 SMALL = {"samples": 64, "targets": 4, "positions": 20, "aperture_m": 0.5}

@@ -10,7 +10,7 @@ from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
 from hil.engine.methods.sparse_scene.joint_fit.normal_equations import normal_equations
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from support.sparse_scenes import ARRAYS, Scene
+from scenes.sparse import ARRAYS, Scene
 
 STEPS = {"x": 2e-5, "distance": 2e-4, "stage": 1e-5, "scale": 3e-5}
 

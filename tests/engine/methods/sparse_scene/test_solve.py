@@ -4,7 +4,7 @@ import pytest
 import hil
 from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
-from support.sparse_scenes import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
+from scenes.sparse import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hil.errors.HilWarning")
 SMALL = {"samples": 64, "targets": 4, "positions": 20, "aperture_m": 0.5}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .sparse_scenes import Scene
+from .sparse import Scene
 
 
 def reversed_stage(seed, **settings):
