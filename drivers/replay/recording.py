@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.api.inputs import load_capture
 from hil.arrays import Array
 from hil.core.chirp import Chirp
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
+from hil.formats.given import Given
+from hil.formats.reading import read_inputs
 from hil.instruments.radar import RadarDescription
 from hil.storage.run import StoredRun, is_run
 
@@ -59,9 +60,9 @@ def _from_run(run: StoredRun) -> Recording:
 
 def _from_capture(path: Path) -> Recording:
     """Its background comes first, as in the shipped sequences."""
-    capture = load_capture(path)
-    if capture.samples is None or capture.chirp is None:
-        raise InputError(f"{path} holds responses, and a radar gives samples. Use 'hil calibrate' on it.")
+    capture = read_inputs([path], Given()).measurements.capture
+    if capture is None or capture.samples is None or capture.chirp is None:
+        raise InputError(f"{path} holds no samples, which is what a radar gives. Use 'hil calibrate' on it.")
     # Turning the array one way moves a target that stands straight ahead the other way.
     axes = {
         role: sign * values

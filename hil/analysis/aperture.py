@@ -28,6 +28,7 @@ from hil.engine.methods.sparse_scene.survey.targets import Survey
 from hil.engine.methods.sparse_scene.verdict import signal_faults
 from hil.errors import InputError
 from hil.schema import labelled, validate
+from hil.signals.clipping import clipping
 
 _LEAST_EXPLAINED = 0.8
 _POOR_DB, _FAIR_DB, _FINE_DB = -10.0, -20.0, -35.0
@@ -163,10 +164,10 @@ def _beam(
 
 def _capture_doubts(capture: Capture, survey: Survey) -> Iterator[tuple[str, bool]]:
     """Each is a message, and whether it is a problem."""
-    if dead := signal_faults.dead_channels(survey.aperture):
+    if dead := signal_faults.dead_channel(survey.aperture):
         yield dead, True
-    if (clipped := signal_faults.clipped_shares(capture) > signal_faults.HEAVY_CLIPPING).any():
-        yield f"The samples are clipped on {signal_faults.name_channels(clipped)}. Lower the gain.", True
+    assert capture.samples is not None
+    yield from ((problem, True) for problem in clipping(capture.samples, capture.adc_full_scale)[0])
     if survey.explained < _LEAST_EXPLAINED:
         message = (
             f"Still targets explain only {max(survey.explained, 0):.0%} of these echoes, so the figures are doubtful. "

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.methods.average import fit_gains
 from hil.engine.sweeps.sweep import Sweep
-from hil.signals.range_profile import range_window
 
-_ABOVE_NOISE = 10.0
 _UNMOVED, _SHOULD_HAVE_MOVED = 0.05, 0.5
 
 
@@ -26,15 +23,6 @@ def unit_figures(sweep: Sweep) -> dict[str, float]:
     if sweep.noise is not None:
         figures["snr_db"] = -power_db(float(np.median(sweep.noise)))
     return figures
-
-
-def hears_anything(samples: Array) -> bool:
-    """Whether any range of [point, chirp, tx, rx, sample] stands above the noise. Offsets do not count."""
-    window = range_window(samples.shape[-1])
-    signals = samples.mean(axis=1)
-    spectra = np.fft.fft((signals - (signals @ window)[..., None]) * window)
-    power = np.mean(np.abs(spectra) ** 2, axis=(0, 1, 2))
-    return bool(power.max() > _ABOVE_NOISE * np.median(power))
 
 
 def stood_still(sweep: Sweep) -> bool:

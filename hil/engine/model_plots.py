@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.channels import element_numbers
 from hil.core.direction_layout import Cut, arc_deg, unwrapped_deg
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import unit_vectors
@@ -22,8 +23,8 @@ def gain_plots(gains: ComplexArray, where: str = "") -> tuple[Plot, ...]:
     """Gain and phase of each channel of [tx, rx], against their mean and the first."""
     flat = gains.ravel()
     flat = flat / max(float(np.sqrt(np.mean(np.abs(flat) ** 2))), _FLOOR) * np.exp(-1j * np.angle(flat[0]))
-    index = np.arange(len(flat), dtype=float)
-    x_label = "Channel" if 1 in gains.shape else f"Virtual channel ({gains.shape[1]} x tx + rx)"
+    index = element_numbers(len(flat))
+    x_label = "Channel" if 1 in gains.shape else f"Virtual channel (1 to {gains.shape[1]} are of TX1)"
     return tuple(
         Plot("channels", f"Channel {name}{where}", x_label, label, (Series(name, index, values, "points"),))
         for name, label, values in (
@@ -34,7 +35,7 @@ def gain_plots(gains: ComplexArray, where: str = "") -> tuple[Plot, ...]:
 
 
 def matrix_plot(title: str, matrix: ComplexArray, x_label: str, y_label: str, caption: str = "") -> Plot:
-    rows, columns = (np.arange(size, dtype=float) for size in matrix.shape)
+    rows, columns = (element_numbers(size) for size in matrix.shape)
     image = Image("Magnitude (dB)", columns, rows, amplitude_db(matrix), (-50.0, 0.0))
     return Plot("coupling", title, x_label, y_label, image=image, caption=caption)
 
@@ -85,11 +86,13 @@ def table_plots(title: str, table: DirectionTable) -> tuple[Plot, ...]:
         curves = (curves - curves.mean(axis=0)).T
         heading = f"{title}: {name} over direction"
         if len(curves) <= _MOST_LINES:
-            series = tuple(Series(f"element {index}", along_deg, curve) for index, curve in enumerate(curves))
+            series = tuple(
+                Series(f"element {index + 1}", along_deg, curve) for index, curve in enumerate(curves)
+            )
             plots.append(Plot("channels", heading, label, y_label, series, caption=caption))
         else:
             even_deg = np.linspace(along_deg[0], along_deg[-1], 181)
             rows = np.array([np.interp(even_deg, along_deg, curve) for curve in curves])
-            image = Image(y_label, even_deg, np.arange(len(curves), dtype=float), rows)
+            image = Image(y_label, even_deg, element_numbers(len(curves)), rows)
             plots.append(Plot("channels", heading, label, "Element", image=image, caption=caption))
     return tuple(plots)

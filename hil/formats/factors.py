@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
 from hil.core.calibration import Calibration
+from hil.core.channels import channel_name
 from hil.core.geometry import PhaseConvention, direction_arrays, unit_vectors
 from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
@@ -64,7 +65,7 @@ def finite_coefficients(
     if not np.isfinite(values).all():
         direction, tx, rx = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
-            f"Channel tx {tx}, rx {rx} (counted from 0) has no response at azimuth {azimuth_deg[direction]:g} "
+            f"Channel {channel_name(tx, rx)} has no response at azimuth {azimuth_deg[direction]:g} "
             "deg, so no factor can correct it. Repair the channel, or calibrate without it."
         )
     return values

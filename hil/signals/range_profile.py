@@ -7,6 +7,9 @@ import numpy as np
 from hil.arrays import Array, RealArray
 
 STEPS_PER_BIN = 2
+LEAKAGE_BINS = 2.5
+"""Nearer than this, the transmitter's leakage hides any echo."""
+_ABOVE_NOISE = 10.0  # which noise alone, averaged over channels, never reaches
 _FALSE_ALARM = 1e-7
 _SIDELOBE_MARGIN = 10.0
 _DYNAMIC_RANGE = 1e-12
@@ -16,6 +19,15 @@ def range_window(samples: int) -> RealArray:
     """Hann, symmetric so that a peak's phase is that at the centre frequency, and of unit sum."""
     window = np.hanning(samples + 2)[1:-1]
     return np.asarray(window / window.sum())
+
+
+def hears_anything(samples: Array) -> bool:
+    """Whether any range of [point, chirp, tx, rx, sample] stands above the noise. Offsets do not count."""
+    window = range_window(samples.shape[-1])
+    signals = samples.mean(axis=1)
+    spectra = np.fft.fft((signals - (signals @ window)[..., None]) * window)
+    power = np.mean(np.abs(spectra) ** 2, axis=(0, 1, 2))
+    return bool(power.max() > _ABOVE_NOISE * np.median(power))
 
 
 @dataclass(frozen=True, eq=False)

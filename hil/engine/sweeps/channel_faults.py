@@ -3,51 +3,24 @@
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
+from hil.core.channels import element_name, name_channels
 from hil.core.direction_layout import nearest
 from hil.core.geometry import steering
-from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import aligned, common_vector, split_sides
 from hil.engine.sweeps.sweep import Sweep, unit_norm
+from hil.signals.dead_channels import dead_channels
 
-_DEAD = 10**-2.5
-_WEAK = 0.05
 _POINTS_TO_JUDGE = 6
 
 
-def name_channels(mask: Array) -> str:
-    """Names the marked ones of [tx, rx], by element where a whole row or column is marked."""
-    rows = mask.all(axis=1) & (mask.shape[0] > 1)
-    columns = mask.all(axis=0) & (mask.shape[1] > 1)
-    if mask.all():
-        return "every channel"
-    names = [f"tx {index}" for index in np.flatnonzero(rows)] + [
-        f"rx {index}" for index in np.flatnonzero(columns)
-    ]
-    names += [f"tx {tx} to rx {rx}" for tx, rx in np.argwhere(mask & ~rows[:, None] & ~columns)]
-    return f"{', '.join(names[:6])}{' and more' if len(names) > 6 else ''} (counting from 0)"
-
-
-def dead_channels(sweep: Sweep) -> tuple[list[str], list[str]]:
+def channel_levels(sweep: Sweep) -> tuple[list[str], list[str]]:
     """Problems and warnings about channels that carry little or nothing of the target."""
-    residual = sweep.residual()
-    power = np.mean(np.abs(residual) ** 2, axis=0)
-    level = power / np.quantile(power, 0.75, method="higher").clip(1e-300)
-    is_dead = level < _DEAD
+    power = np.mean(np.abs(sweep.residual()) ** 2, axis=0)
+    is_noise = _is_erratic(sweep)
     if sweep.noise is not None:
-        noise = sweep.noise.mean() / power.size
-        is_dead |= (power < 3 * noise) & (level < (0.2 if len(sweep) > 2 else _WEAK))
-    is_dead |= _is_erratic(sweep) & (level < 0.2)
-    if is_dead.any():
-        return [
-            f"There is next to no signal on {name_channels(is_dead)}: {power_db(level[is_dead].max()):.0f} dB "
-            "against the others. Check the cable, the switch path and that the channel is enabled."
-        ], []
-    if (level < _WEAK).any():
-        return [], [
-            f"The signal is weak on {name_channels(level < _WEAK)}: down to {power_db(level.min()):.0f} dB "
-            "against the others. Correcting it raises its noise."
-        ]
-    return [], []
+        # One or two points cannot tell a dead channel from a null of its pattern.
+        is_noise |= power < (3 if len(sweep) > 2 else 1) * sweep.noise.mean() / power.size
+    return dead_channels(power, is_noise)
 
 
 def erratic_channels(sweep: Sweep) -> list[str]:
@@ -90,14 +63,18 @@ def miswired_elements(sweep: Sweep) -> list[str]:
         moved = np.flatnonzero((own < 0.9) & (1 - best < (1 - own) / 4) & (best > 0.8))
         lost = np.flatnonzero(own < 0.4)
         if len(moved):
-            pairs = ", ".join(f"{side} {index} as {side} {likeness[index].argmax()}" for index in moved[:6])
+            pairs = ", ".join(
+                f"{element_name(side, index)} as {element_name(side, likeness[index].argmax())}"
+                for index in moved[:6]
+            )
             problems.append(
-                f"Some channels answer as if they were another element: {pairs} (counting from 0). "
+                f"Some channels answer as if they were another element: {pairs}. "
                 f"Cables are swapped, or {side}_positions_m is in another order than the data."
             )
         elif len(lost) and np.median(own) > 0.9:
+            names = ", ".join(element_name(side, index) for index in lost)
             problems.append(
-                f"The phase of {side} {', '.join(map(str, lost))} (counting from 0) does not follow the directions, "
+                f"The phase of {names} does not follow the directions, "
                 "though the others' does. The channel carries noise alone, or its position is wrong."
             )
     return problems

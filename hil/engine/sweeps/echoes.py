@@ -13,9 +13,8 @@ from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
-from hil.signals.range_profile import RangeProfiles, range_window
+from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
 
-_LEAKAGE_BINS = 2.5
 _LEAKAGE_STEPS = 12
 _CANDIDATES = 4
 _NOISY_DB = 15.0
@@ -130,8 +129,8 @@ class _Search:
         self.shifts_m = stated_m - self.stated_m
         self.pooled = profiles.pooled(self.shifts_m)
         self.peaks = profiles.peaks(self.pooled)
-        leakage_m = max(_LEAKAGE_BINS * self.bin_m, aperture_m)
-        self.clear_m = leakage_m, self.farthest_m - _LEAKAGE_BINS * self.bin_m
+        leakage_m = max(LEAKAGE_BINS * self.bin_m, aperture_m)
+        self.clear_m = leakage_m, self.farthest_m - LEAKAGE_BINS * self.bin_m
         self.slack_m = max(3 * self.bin_m, 0.3 + 0.15 * self.stated_m)
         around_m = (
             max(self.stated_m - self.slack_m, min(leakage_m, self.stated_m / 2)),

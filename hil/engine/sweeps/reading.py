@@ -11,14 +11,14 @@ from hil.core.direction_layout import nearest
 from hil.core.measurements import Measurements
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import merge_repeats
-from hil.engine.sweeps.channel_faults import dead_channels
-from hil.engine.sweeps.clipping import clipping
+from hil.engine.sweeps.channel_faults import channel_levels
 from hil.engine.sweeps.diagnosis import geometry_findings
 from hil.engine.sweeps.echoes import with_echoes
 from hil.engine.sweeps.near_field import with_spreading
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.schema import Schema
+from hil.signals.clipping import clipping
 from hil.units import Metres
 
 _FEWEST_SAMPLES = 8
@@ -69,10 +69,12 @@ def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) ->
             f"{capture.samples.shape[-1]} samples a chirp cannot resolve range. Check the axes' order."
         )
     else:
-        sweep = with_echoes(sweep, capture, window_m and _checked_window(window_m)).noting(*clipping(capture))
+        sweep = with_echoes(sweep, capture, window_m and _checked_window(window_m)).noting(
+            *clipping(capture.samples, capture.adc_full_scale)
+        )
     sweep = _without_empty_points(sweep)
     distinct, _ = merge_repeats(sweep)
-    problems, warnings = dead_channels(distinct)
+    problems, warnings = channel_levels(distinct)
     sweep = sweep.noting(problems, warnings)
     return sweep if problems else sweep.noting(*geometry_findings(distinct))
 

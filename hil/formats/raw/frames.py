@@ -9,6 +9,7 @@ from hil.arrays import Array
 from hil.errors import InputError
 from hil.formats.raw.streams import Stream
 from hil.formats.text import some_of
+from hil.signals.clipping import shares_at_full_scale
 
 _KEPT_BYTES = 128_000_000
 _BLOCK_BYTES = 4_000_000
@@ -142,9 +143,7 @@ class _Watch:
 
     def see(self, block: Array) -> None:
         self.chirps += len(block)
-        if self._full_scale is not None:
-            parts = np.ascontiguousarray(block).view(block.real.dtype)
-            self.clipped |= bool(parts.max() >= self._full_scale or parts.min() <= -self._full_scale)
+        self.clipped |= bool(shares_at_full_scale(block, self._full_scale).any())
         first_channel = block[:, 0, 0]
         spectra = np.fft.fft(first_channel - first_channel.mean(axis=-1, keepdims=True))
         self._spectrum = self._spectrum + spectra.sum(axis=0)

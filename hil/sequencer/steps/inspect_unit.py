@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from hil.analysis.unit_health import hears_anything, stood_still, unit_figures
+from hil.analysis.unit_health import stood_still, unit_figures
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, read_sweep
 from hil.errors import InputError, InstrumentError
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
+from hil.signals.range_profile import hears_anything
 
 
 class InspectUnit(Step):

@@ -49,9 +49,9 @@ FAULTS = {
     "The data is noise": lambda c: changed(c, response=noise_like(c.response)),
     "did not move": lambda c: changed(c, response=c.response[:1] + 0.01 * noise_like(c.response)),
     "turntable's zero": lambda c: changed(c, azimuth_deg=c.azimuth_deg + 20),
-    "no signal on rx 1": lambda c: with_rx_1(c, 0.1 * noise_like(c.response[:, :, 1])),
-    "phase of rx 1": lambda c: with_rx_1(c, noise_like(c.response[:, :, 1])),
-    "rx 1 as rx 2": swapped,
+    "no signal on RX2": lambda c: with_rx_1(c, 0.1 * noise_like(c.response[:, :, 1])),
+    "phase of RX2": lambda c: with_rx_1(c, noise_like(c.response[:, :, 1])),
+    "RX2 as RX3": swapped,
 }
 
 

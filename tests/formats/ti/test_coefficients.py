@@ -46,5 +46,5 @@ def test_what_one_factor_cannot_hold_is_stated(kind, lost):
 def test_a_dead_channel_is_refused():
     calibration = made_calibration(tx=3)
     model = dataclasses.replace(calibration.model, channel_gains=np.arange(12).reshape(3, 4) * 1j)
-    with pytest.raises(InputError, match="tx 0, rx 0"):
+    with pytest.raises(InputError, match="TX1-RX1"):
         coefficient_line(dataclasses.replace(calibration, model=model), BOARD)

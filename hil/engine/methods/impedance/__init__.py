@@ -160,7 +160,7 @@ def _side_plots(network: ArrayNetwork, side: SideName, options: ImpedanceOptions
     )[:, ports]
     shown = np.unique(np.linspace(0, patterns.shape[1] - 1, 8).round().astype(int))
     series = tuple(
-        Series(f"element {index}", azimuth_deg, amplitude_db(patterns[:, index])) for index in shown
+        Series(f"element {index + 1}", azimuth_deg, amplitude_db(patterns[:, index])) for index in shown
     )
     caption = "Against an element alone, as the S-matrix predicts them for minimum scatterers."
     return [

@@ -22,6 +22,7 @@ from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.engine.methods.sparse_scene.verdict.trust import Doubt, judge
 from hil.engine.methods.sparse_scene.verdict.wiring import answers_as_another, rewiring
 from hil.errors import InputError
+from hil.signals.clipping import clipping
 
 _MOST_WINDOWS = 3
 _MOSTLY_FITS = 0.1  # of the echoes left unexplained
@@ -62,9 +63,9 @@ def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibratio
     assert measurements.capture is not None
     with threadpool_limits(1):  # on matrices this small, threads of the BLAS cost more than they give
         recording = Recording(measurements.capture)
-        clipping = _clipping(recording)
+        clipped = _clipping(recording)
         attempt = _best_attempt(recording, options)
-        doubts = clipping + attempt.doubts
+        doubts = clipped + attempt.doubts
         if attempt.findings is None:
             return _unfitted(recording, doubts)
         if attempt.trusted:
@@ -73,14 +74,9 @@ def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibratio
 
 
 def _clipping(recording: Recording) -> list[Doubt]:
-    shares = signal_faults.clipped_shares(recording.capture)
-    if shares.max() <= signal_faults.SLIGHT_CLIPPING:
-        return []
-    channels = signal_faults.name_channels(shares > max(signal_faults.SLIGHT_CLIPPING, shares.max() / 10))
-    message = (
-        f"Up to {shares.max():.2%} of the samples are clipped on {channels}. Lower the gain or the power."
-    )
-    return [Doubt(message, bool(shares.max() > signal_faults.HEAVY_CLIPPING))]
+    assert recording.capture.samples is not None
+    problems, warnings = clipping(recording.capture.samples, recording.capture.adc_full_scale)
+    return [Doubt(text, text in problems) for text in (*problems, *warnings)]
 
 
 def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt:
@@ -116,7 +112,7 @@ def _refused(cause: str) -> _Attempt:
 
 def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> _Attempt:
     aperture = recording.gated(window_m, options)
-    if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channels(
+    if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channel(
         aperture
     ):
         return _refused(cause)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.engine.methods.sparse_scene.verdict.signal_faults import clipped_shares
+from hil.signals.clipping import clipped_shares
 from scenes import spoiled as spoil
 from scenes.sparse import ARRAYS, Scene
 
@@ -33,7 +33,7 @@ def test_a_spoiled_capture_is_refused_with_its_cause(fault, seed, cause):
 
 def test_swapped_transmitters_are_named():
     fields = spoil.swapped_cables(0, **SMALL, **ARRAYS["2x4"])[1]
-    assert "TX 0 and TX 1" in hil.calibrate("sparse-scene", fields).problems[0]
+    assert "TX1 and TX2" in hil.calibrate("sparse-scene", fields).problems[0]
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])
@@ -69,5 +69,5 @@ def test_echoes_too_weak_to_calibrate_on_are_refused():
 def test_coarse_quantisation_is_not_clipping_but_a_stated_limit_is():
     fields = Scene(0, **SMALL).fields()
     coarse = {**fields, "samples": np.round(fields["samples"].real).astype(np.int8)}
-    assert clipped_shares(hil.load_capture(coarse)).max() == 0
-    assert clipped_shares(hil.load_capture({**fields, "adc_full_scale": 2.0})).min() > 0.1
+    assert clipped_shares(hil.load_capture(coarse).samples, None).max() == 0
+    assert clipped_shares(hil.load_capture(fields).samples, 2.0).min() > 0.1

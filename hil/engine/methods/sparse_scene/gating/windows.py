@@ -7,10 +7,10 @@ import numpy as np
 from hil.arrays import Array, RealArray
 from hil.engine.methods.sparse_scene.gating.recording import Recording
 from hil.engine.methods.sparse_scene.options import SceneOptions
+from hil.signals.range_profile import LEAKAGE_BINS
 from hil.signals.spectrum import Spectrum
 
 Window = tuple[float, float]
-_LEAKAGE_BINS = 2.5
 _LEAKAGE_M = 0.25
 _SAME_GROUP_RATIO = 1.5
 _FAINTEST_GROUP = 3e-3
@@ -21,8 +21,8 @@ def echo_windows(
     recording: Recording, options: SceneOptions, gap_ratio: float = _SAME_GROUP_RATIO
 ) -> list[Window]:
     """The groups of echoes that change as the stage moves, nearest first: targets stand before the walls."""
-    shortest_m = max(_LEAKAGE_BINS * recording.bin_path_m, 2 * _LEAKAGE_M + options.path_offset_m)
-    longest_m = recording.longest_path_m - _LEAKAGE_BINS * recording.bin_path_m
+    shortest_m = max(LEAKAGE_BINS * recording.bin_path_m, 2 * _LEAKAGE_M + options.path_offset_m)
+    longest_m = recording.longest_path_m - LEAKAGE_BINS * recording.bin_path_m
     groups: list[list[float]] = []
     for near_m, far_m, peak in recording.spectrum.echo_spans_m(shortest_m, longest_m):
         if groups and near_m < gap_ratio * groups[-1][1]:

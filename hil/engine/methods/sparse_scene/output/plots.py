@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.core.channels import element_numbers
 from hil.core.model import ArrayModel
 from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.sparse_scene.gating.recording import Recording
@@ -78,7 +79,7 @@ def _channels(arrays: Mapping[str, Array]) -> Iterator[Plot]:
         series = tuple(
             Series(
                 side.upper(),
-                np.arange(len(gains), dtype=float),
+                element_numbers(len(gains)),
                 of_gain(gains),
                 "points",
                 _SIGMAS_95 * arrays[f"{side}_{deviation}"],
@@ -87,7 +88,7 @@ def _channels(arrays: Mapping[str, Array]) -> Iterator[Plot]:
             if len(gains := arrays[f"{side}_gains"]) > 1
         )
         yield Plot(
-            "channels", title, "Element", unit, series, caption="Relative to element 0, with 95 % intervals."
+            "channels", title, "Element", unit, series, caption="Relative to element 1, with 95 % intervals."
         )
 
 
@@ -109,7 +110,7 @@ def _patterns(findings: Findings) -> Iterator[Plot]:
 def _coupling(arrays: Mapping[str, Array]) -> Iterator[Plot]:
     for side, name in zip(SIDES, ("Transmit", "Receive"), strict=True):
         if len(matrix := arrays[f"{side}_coupling"]) > 1:
-            elements = np.arange(len(matrix), dtype=float)
+            elements = element_numbers(len(matrix))
             image = Image("Coupling (dB)", elements, elements, _decibels(np.abs(matrix) ** 2), (-50.0, 0.0))
             yield Plot(
                 "coupling",
@@ -133,7 +134,7 @@ def _scene(findings: Findings, arrays: Mapping[str, Array]) -> Plot:
 
 def _residuals(findings: Findings) -> Iterator[Plot]:
     stage_m = findings.aperture.stage_m + findings.recording.middle_m
-    channels = np.arange(findings.aperture.data[..., 0, 0].size, dtype=float)
+    channels = element_numbers(findings.aperture.data[..., 0, 0].size)
     for title, label, x, axes in (
         ("What is left at each position", "Stage position (m)", stage_m, (0, 1, 3)),
         ("What is left in each channel", "Channel, transmitter by transmitter", channels, (2, 3)),

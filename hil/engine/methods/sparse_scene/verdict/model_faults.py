@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hil.core.channels import name_channels
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
-from hil.engine.methods.sparse_scene.verdict.signal_faults import name_channels
 from hil.engine.methods.sparse_scene.verdict.wiring import MISPLACED, answers_as_another, miswiring
 
 _MOSTLY_UNEXPLAINED = 0.1

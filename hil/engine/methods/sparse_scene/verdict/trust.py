@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array
+from hil.core.channels import name_channels
 from hil.core.geometry import angles_deg
 from hil.core.mismatch import power_db
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.engine.methods.sparse_scene.verdict.model_faults import misfit
-from hil.engine.methods.sparse_scene.verdict.signal_faults import name_channels
 from hil.engine.methods.sparse_scene.verdict.uncertainty import predicted_mismatch
 from hil.engine.methods.sparse_scene.verdict.wiring import scale_message
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.arrays import ComplexArray
 from hil.core.capture import Capture
+from hil.core.channels import element_name
 from hil.core.geometry import unit_vectors
 from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.gating.windows import Window
@@ -83,7 +84,7 @@ def _other_wirings(capture: Capture, with_swaps: bool) -> Iterator[tuple[str, Ca
 
 def _swap_message(side: str, first: int, second: int) -> str:
     return (
-        f"{side.upper()} {first} and {side.upper()} {second} (counting from 0) each answer from the other's place: "
+        f"{element_name(side, first)} and {element_name(side, second)} each answer from the other's place: "
         "their cables are swapped, or their positions are listed in the wrong order."
     )
 
