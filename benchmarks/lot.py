@@ -14,8 +14,7 @@ import yaml
 from hil.api.running import make_plan
 from hil.bench.shipped import find
 from hil.results.recorder import Recorder
-from hil.results.search import Search
-from hil.results.search import find as find_records
+from hil.results.search import Search, find as find_records
 from hil.station.line import Line
 
 DEFECT_RATE = 0.15

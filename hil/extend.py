@@ -74,7 +74,7 @@ def responses(capture: Capture, range_window_m: tuple[float, float] | None = Non
         capture.tx_positions_m,
         capture.rx_positions_m,
         capture.phase_convention,
-        capture.frequency_hz,
+        capture.centre_frequency_hz,
         response=sweep.response,
         azimuth_deg=sweep.azimuth_deg,
         elevation_deg=sweep.elevation_deg,

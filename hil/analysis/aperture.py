@@ -68,7 +68,7 @@ def verify_aperture(
     )
     judged = covered if covered.any() else ~covered
     curves = {
-        "uncalibrated": looks.mismatch(ArrayModel(capture.geometry, capture.frequency_hz, "beat")),
+        "uncalibrated": looks.mismatch(ArrayModel(capture.geometry, capture.centre_frequency_hz, "beat")),
         "calibrated": looks.mismatch(calibration.model),
         "noise": looks.noise,
     }
@@ -148,7 +148,9 @@ def _beam(
     azimuth_deg = angles_deg(looks.sights_m)[0]
     quiet = judged & (looks.noise <= np.median(looks.noise[judged]))
     look = int(np.where(quiet, np.abs(azimuth_deg), -1).argmax())
-    beams = beams_db(model, looks.vectors[look], looks.sights_m[look], looks.recording.capture.frequency_hz)
+    beams = beams_db(
+        model, looks.vectors[look], looks.sights_m[look], looks.recording.capture.centre_frequency_hz
+    )
     # Beyond one period of a half-wave array lies the main lobe's own skirt.
     near = np.abs(np.sin(np.radians(AZIMUTH_DEG)) - np.sin(np.radians(azimuth_deg[look]))) < 1
     figures: dict[str, Figure] = {

@@ -59,7 +59,7 @@ def _cut(
         )[0]
         for label, state in states.items()
     }
-    resolution_deg = min(rayleigh_resolution_deg(single.frequency_hz, _length_m(single)), 20.0)
+    resolution_deg = min(rayleigh_resolution_deg(single.centre_frequency_hz, _length_m(single)), 20.0)
     figures: dict[str, Figure] = {
         f"{prefix}spurious_free_range_db": spurious_free_range_db(cut, azimuth_deg, resolution_deg)
         for prefix, cut in zip(("uncalibrated_", ""), cuts.values(), strict=True)

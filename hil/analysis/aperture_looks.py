@@ -126,14 +126,14 @@ def measure_looks(
 
 def _response(recording: Recording, model: ArrayModel, sights_m: RealArray) -> ComplexArray:
     response = model.response(
-        *angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1), recording.capture.frequency_hz
+        *angles_deg(sights_m), np.linalg.norm(sights_m, axis=-1), recording.capture.centre_frequency_hz
     )
     return convert_phase(response, model.phase_convention, "beat")
 
 
 def _perfect(recording: Recording, places: RealArray, shifts_m: RealArray) -> ComplexArray:
     """What the free amplitudes are relative to: a perfect array's response to level targets."""
-    model = ArrayModel(recording.capture.geometry, recording.capture.frequency_hz, "beat")
+    model = ArrayModel(recording.capture.geometry, recording.capture.centre_frequency_hz, "beat")
     return _response(recording, model, _sights_m(recording, places, np.zeros(1), shifts_m))
 
 
@@ -147,7 +147,7 @@ def alone(recording: Recording, survey: Survey, looks: Looks, targets: Array) ->
         capture.chirp, start_frequency_hz=capture.band_hz[0], slope_hz_per_s=abs(capture.chirp.slope_hz_per_s)
     )
     return Capture(
-        recording.geometry.tx_positions_m, recording.geometry.rx_positions_m, "beat", capture.frequency_hz,
+        recording.geometry.tx_positions_m, recording.geometry.rx_positions_m, "beat", capture.centre_frequency_hz,
         samples=samples, chirp=rising, stage_position_m=recording.stage_m,
     )  # fmt: skip
 

@@ -51,7 +51,7 @@ def back_project(
 
     size = _OVERSAMPLING * chirp.samples
     steps_per_m = size * chirp.slope_hz_per_s / chirp.sample_rate_hz / SPEED_OF_LIGHT_M_PER_S
-    wavenumber = 2 * np.pi * capture.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    wavenumber = 2 * np.pi * capture.centre_frequency_hz / SPEED_OF_LIGHT_M_PER_S
     reach_m = (
         np.ptp(stage_m)
         + 2 * np.linalg.norm(np.vstack([geometry.tx_positions_m, geometry.rx_positions_m]), axis=1).max()

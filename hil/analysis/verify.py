@@ -47,17 +47,17 @@ def _refuse_another_array(calibration: Calibration, capture: Capture) -> None:
     ours, theirs = calibration.model.geometry, capture.geometry
     if ours.shape != theirs.shape:
         raise InputError(f"The calibration is of (tx, rx) = {ours.shape} and the data of {theirs.shape}.")
-    if abs(capture.frequency_hz / calibration.frequency_hz - 1) > _SAME_BAND_FRACTION and not (
-        calibration.coverage.holds_frequency(capture.frequency_hz)
+    if abs(capture.centre_frequency_hz / calibration.frequency_hz - 1) > _SAME_BAND_FRACTION and not (
+        calibration.coverage.holds_frequency(capture.centre_frequency_hz)
     ):
         raise InputError(
-            f"The data is at {capture.frequency_hz / 1e9:g} GHz, but the calibration holds for "
+            f"The data is at {capture.centre_frequency_hz / 1e9:g} GHz, but the calibration holds for "
             f"{calibration.coverage}. Calibrate at that frequency."
         )
     # A shift of the whole array is only another choice of origin.
     shifts_m = ours.virtual_positions_m - theirs.virtual_positions_m
     apart_m = float(np.abs(shifts_m - shifts_m[0, 0]).max())
-    if apart_m * capture.frequency_hz / SPEED_OF_LIGHT_M_PER_S > _SAME_PLACE_WAVELENGTHS:
+    if apart_m * capture.centre_frequency_hz / SPEED_OF_LIGHT_M_PER_S > _SAME_PLACE_WAVELENGTHS:
         raise InputError(
             f"The elements' positions in the data and in the calibration differ by up to {apart_m * 1e3:.3g} mm. "
             "Check that both are of one array, with its channels in the same order."

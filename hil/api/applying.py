@@ -141,7 +141,7 @@ def _check_match(calibration: Calibration, capture: Capture, notes: list[str]) -
                 f"The capture's {name} differ from the calibration's by {apart_m * 1e3:.3g} mm. "
                 "It is another array, or its channels are in another order."
             )
-    coverage, frequency_hz = calibration.coverage, capture.frequency_hz
+    coverage, frequency_hz = calibration.coverage, capture.centre_frequency_hz
     if not coverage.holds_frequency(frequency_hz):
         finding = f"The capture is at {frequency_hz / 1e9:g} GHz, but the calibration holds for {coverage}."
         if abs(frequency_hz / np.clip(frequency_hz, *coverage.frequency_hz) - 1) > _FARTHEST_FREQUENCY:

@@ -57,8 +57,8 @@ def calibrate_inputs(
     if out is not None:
         refuse_overwriting(out, inputs, overwrite)
     reading = read(inputs, fields, array)
-    if "frequency_hz" in names and "frequency_hz" in (stated := read_given(fields, array).fields):
-        options["frequency_hz"] = float(stated["frequency_hz"].flat[0])
+    if "frequency_hz" in names and len(stated := read_given(fields, array).frequencies_hz) == 1:
+        options["frequency_hz"] = float(stated[0])
     calibration = solve(method, reading.measurements, options)
     capture = reading.measurements.capture
     provenance = {

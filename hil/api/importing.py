@@ -61,7 +61,7 @@ def write_measurements(reading: Reading, out: PathLike, form: str, overwrite: bo
     summary: dict[str, Any] = {"out": str(out), "format": form, "simulated": simulated}
     if capture:
         tx, rx = capture.geometry.shape
-        summary |= {"points": capture.points, "tx": tx, "rx": rx, "frequency_hz": capture.frequency_hz}
+        summary |= {"points": capture.points, "tx": tx, "rx": rx, "frequency_hz": capture.centre_frequency_hz}
         summary |= (
             {"chirps": capture.data.shape[1], "samples": capture.chirp.samples} if capture.chirp else {}
         )

@@ -30,7 +30,7 @@ def doubts(capture: Capture, check_units: bool = True) -> list[str]:
         )
     spread = np.unique(np.linspace(0, capture.points - 1, _POINTS_EXAMINED).round().astype(int))
     if capture.samples is None:
-        responses = capture.echoes()[spread]
+        responses = capture.at(capture.centre_frequency_hz).echoes()[spread]
     else:
         spectra = _spectra(capture, spread)
         if wrapped := _wrapped(capture.samples[0]):
@@ -136,7 +136,7 @@ def _fit(
 ) -> float:
     """The share of the phases explained by the geometry with one free factor per channel and one per point."""
     ideal = capture.geometry.ideal_response(
-        unit_vectors(azimuth_deg, elevation_deg), capture.frequency_hz, capture.phase_convention
+        unit_vectors(azimuth_deg, elevation_deg), capture.centre_frequency_hz, capture.phase_convention
     )
     errors = (np.exp(1j * np.angle(responses)) * ideal.conj()).reshape(len(responses), -1)
     return float(np.linalg.norm(errors, 2) ** 2 / errors.size)

@@ -10,6 +10,7 @@ from hil.captures.shapes import fit_data, fit_isolated
 from hil.captures.units import refuse_wrong_units
 from hil.core.capture import Capture
 from hil.core.chirp import Chirp
+from hil.core.coordinates import POLARISATION, TEMPERATURE
 from hil.core.geometry import ArrayGeometry, PhaseConvention
 from hil.errors import InputError, suggest
 from hil.units import to_unit, unit_of
@@ -19,13 +20,17 @@ POINT_FIELDS = ("stage_position_m", "azimuth_deg", "elevation_deg", "range_m")
 POSITION_FIELDS = ("tx_positions_m", "rx_positions_m")
 CAPTURE_FIELDS = (
     "samples", *CHIRP_FIELDS, "response", "frequency_hz", *POSITION_FIELDS, *POINT_FIELDS, "background",
-    "isolated", "phase_convention", "adc_full_scale",
+    "isolated", "phase_convention", "adc_full_scale", "pivot_m", TEMPERATURE, POLARISATION, "coordinates",
 )  # fmt: skip
+_CONDITIONS = (TEMPERATURE, POLARISATION)
+_ABSOLUTE_ZERO_C = -273.15
 
 
 def capture_from_fields(fields: Mapping[str, Any], check_units: bool = True) -> Capture:
     """With `check_units`, values that only make sense in another unit are refused."""
     fields = {name: value for name, value in fields.items() if value is not None}
+    if isinstance(fields.get("coordinates"), Mapping):
+        fields |= {**fields["coordinates"], "coordinates": list(fields["coordinates"])}
     kind = _kind(fields)
     is_samples = kind == "samples"
     geometry = geometry_from_fields(fields)
@@ -34,7 +39,8 @@ def capture_from_fields(fields: Mapping[str, Any], check_units: bool = True) -> 
         raise _missing(missing if geometry else [*missing, "rx_positions_m"])
     per_point = {name: _vector(fields, name) for name in POINT_FIELDS if _is_stated(fields, name)}
     stated_points = max((len(values) for values in per_point.values()), default=None)
-    data = fit_data(kind, numbers(kind, fields[kind]), geometry, is_samples, stated_points)
+    band_hz = None if is_samples else _band(fields)
+    data = fit_data(kind, numbers(kind, fields[kind]), geometry, is_samples, stated_points, band_hz)
     per_point = {name: _for_each_point(name, values, len(data)) for name, values in per_point.items()}
     if "azimuth_deg" in per_point:
         per_point.setdefault("elevation_deg", np.zeros(len(data)))
@@ -46,7 +52,7 @@ def capture_from_fields(fields: Mapping[str, Any], check_units: bool = True) -> 
         tx_positions_m=geometry.tx_positions_m,
         rx_positions_m=geometry.rx_positions_m,
         phase_convention=_phase_convention(fields, is_samples),
-        frequency_hz=chirp.centre_frequency_hz if chirp else _positive(fields, "frequency_hz"),
+        frequency_hz=_frequency(fields, chirp, band_hz),
         samples=data if is_samples else None,
         chirp=chirp,
         response=None if is_samples else _response(data),
@@ -54,15 +60,22 @@ def capture_from_fields(fields: Mapping[str, Any], check_units: bool = True) -> 
         azimuth_deg=per_point.get("azimuth_deg"),
         elevation_deg=per_point.get("elevation_deg"),
         range_m=per_point.get("range_m"),
-        background=_background(fields, data, geometry, is_samples),
-        isolated=None if isolated is None else fit_isolated(isolated, geometry, len(data)),
+        background=_background(fields, data, geometry, is_samples, band_hz),
+        isolated=None if isolated is None else fit_isolated(isolated, geometry, len(data), band_hz),
         adc_full_scale=_positive(fields, "adc_full_scale") if "adc_full_scale" in fields else None,
+        pivot_m=_pivot(fields),
+        coordinates={name: _coordinate(name, fields[name], len(data)) for name in _coordinate_names(fields)},
     )
     if capture.range_m is not None and capture.range_m.min() <= 0:
         raise InputError(f"'range_m' holds {capture.range_m.min():g}. Leave it out for the far field.")
     if check_units:
         refuse_wrong_units(capture)
     return capture
+
+
+def further_coordinates(listed: Any) -> list[str]:
+    """The names in the field `coordinates`: a list, or one text with spaces or commas between them."""
+    return " ".join(_labels(listed)).replace(",", " ").split()
 
 
 def geometry_from_fields(fields: Mapping[str, Any]) -> ArrayGeometry | None:
@@ -104,8 +117,9 @@ def numbers(name: str, value: Any) -> Array:
 
 
 def _kind(fields: Mapping[str, Any]) -> str:
+    further = _coordinate_names(fields)
     for name in fields:
-        if name not in CAPTURE_FIELDS:
+        if name not in CAPTURE_FIELDS and name not in further:
             raise InputError(f"A capture has no field '{name}'. {suggest(name, CAPTURE_FIELDS)}")
     if "samples" in fields and "response" in fields:
         raise InputError(
@@ -144,6 +158,64 @@ def _positive(fields: Mapping[str, Any], name: str) -> float:
     return value
 
 
+def _band(fields: Mapping[str, Any]) -> RealArray | None:
+    """The frequencies in the order of the data, if there are several."""
+    values = numbers("frequency_hz", fields["frequency_hz"])
+    band_hz = values.astype(float).ravel()
+    if np.all(band_hz == band_hz[0]):
+        return None
+    if values.squeeze().ndim > 1 or len(np.unique(band_hz)) < len(band_hz) or band_hz.min() <= 0:
+        raise InputError(
+            "'frequency_hz' should be one number, or a list of different frequencies above 0 for a "
+            "'response' of [point, frequency, tx, rx]."
+        )
+    return band_hz
+
+
+def _frequency(
+    fields: Mapping[str, Any], chirp: Chirp | None, band_hz: RealArray | None
+) -> float | RealArray:
+    if chirp:
+        return chirp.centre_frequency_hz
+    return _positive(fields, "frequency_hz") if band_hz is None else np.sort(band_hz)
+
+
+def _pivot(fields: Mapping[str, Any]) -> RealArray | None:
+    if "pivot_m" not in fields:
+        return None
+    pivot_m = numbers("pivot_m", fields["pivot_m"]).astype(float).ravel()
+    if len(pivot_m) != 3:
+        raise InputError(f"'pivot_m' has {len(pivot_m)} values. Give x, y and z, as in [20 mm, -50 mm, 0].")
+    return pivot_m
+
+
+def _coordinate_names(fields: Mapping[str, Any]) -> list[str]:
+    further = [name for name in further_coordinates(fields.get("coordinates", "")) if name not in _CONDITIONS]
+    for name in further:
+        if name in CAPTURE_FIELDS or name not in fields:
+            raise InputError(
+                f"'coordinates' names '{name}', which should be a further field with a value at each point."
+            )
+    return [*(name for name in _CONDITIONS if name in fields), *further]
+
+
+def _labels(value: Any) -> Array:
+    words = [np.squeeze(word).item() for word in np.ravel(np.asarray(value, object))]
+    return np.array([(word.decode() if isinstance(word, bytes) else str(word)).strip() for word in words])
+
+
+def _coordinate(name: str, value: Any, points: int) -> Array:
+    is_text = np.asarray(value).dtype.kind in "USOb" and name != TEMPERATURE and not unit_of(name)
+    if is_text or name == POLARISATION:
+        return _for_each_point(name, _labels(value), points)
+    values = _for_each_point(name, _vector({name: value}, name), points)
+    if name == TEMPERATURE and values.min() < _ABSOLUTE_ZERO_C:
+        raise InputError(
+            f"'{name}' holds {values.min():g}, which is below absolute zero. Give degrees Celsius."
+        )
+    return values
+
+
 def _chirp(fields: Mapping[str, Any], samples: int) -> Chirp:
     if samples < 2:
         raise InputError("'samples' has one sample in a chirp. One value per channel is called 'response'.")
@@ -179,7 +251,7 @@ def _vector(fields: Mapping[str, Any], name: str) -> RealArray:
     return values.astype(float).ravel()
 
 
-def _for_each_point(name: str, values: RealArray, points: int) -> RealArray:
+def _for_each_point(name: str, values: Array, points: int) -> Array:
     if len(values) not in (1, points):
         raise InputError(
             f"'{name}' has {len(values)} values, but the data has {points} points on its first axis."
@@ -190,17 +262,21 @@ def _for_each_point(name: str, values: RealArray, points: int) -> RealArray:
 def _response(data: Array) -> Array:
     if not np.iscomplexobj(data) and len(data) > 1 and np.any(data != data[0]):
         raise InputError("'response' is real, so its phase is lost. Save it as complex numbers.")
-    return data.astype(complex)
+    return data.astype(complex, order="C")
 
 
 def _background(
-    fields: Mapping[str, Any], data: Array, geometry: ArrayGeometry, is_samples: bool
+    fields: Mapping[str, Any],
+    data: Array,
+    geometry: ArrayGeometry,
+    is_samples: bool,
+    band_hz: RealArray | None,
 ) -> Array | None:
     """A background of one point serves for all."""
     if "background" not in fields:
         return None
     background = fit_data(
-        "background", numbers("background", fields["background"]), geometry, is_samples, None
+        "background", numbers("background", fields["background"]), geometry, is_samples, None, band_hz
     )
     if len(background) not in (1, len(data)) or background.shape[-1] != data.shape[-1]:
         raise InputError(

@@ -25,13 +25,21 @@ def join_captures(captures: Sequence[Capture], names: Sequence[str]) -> Capture:
         return first
     present = [name for name in _JOINED if getattr(first, name) is not None]
     joined = {name: _concatenate([getattr(capture, name) for capture in captures]) for name in present}
-    return dataclasses.replace(first, **joined)  # type: ignore[arg-type]
+    coordinates = {
+        name: np.concatenate([each.coordinates[name] for each in captures]) for name in first.coordinates
+    }
+    return dataclasses.replace(first, **joined, coordinates=coordinates)  # type: ignore[arg-type]
 
 
 def _difference(one: Capture, other: Capture) -> str | None:
     for name in _JOINED:
         if (getattr(one, name) is None) != (getattr(other, name) is None):
             return f"only one has '{name}'"
+    for name in {**one.coordinates, **other.coordinates}:
+        if name not in one.coordinates or name not in other.coordinates:
+            return f"only one has '{name}'"
+    if (one.pivot_m is None) != (other.pivot_m is None):
+        return "only one has 'pivot_m'"
     if one.phase_convention != other.phase_convention:
         return "their phase conventions differ"
     if one.geometry.shape != other.geometry.shape:
@@ -41,8 +49,14 @@ def _difference(one: Capture, other: Capture) -> str | None:
     if len({capture.isolated.shape[1:] for capture in (one, other) if capture.isolated is not None}) > 1:
         return "their 'isolated' differ in shape"
     ours, theirs = one.fields(), other.fields()
-    for name in (*POSITION_FIELDS, *(CHIRP_FIELDS if one.chirp else ("frequency_hz",))):
-        if not np.allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-7):
+    for name in (
+        *POSITION_FIELDS,
+        *(CHIRP_FIELDS if one.chirp else ("frequency_hz",)),
+        *{"pivot_m"} & set(ours),
+    ):
+        if np.shape(ours[name]) != np.shape(theirs[name]) or not np.allclose(
+            ours[name], theirs[name], rtol=1e-6, atol=1e-7
+        ):
             return f"their '{name}' differ"
     return None
 

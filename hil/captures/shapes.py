@@ -5,15 +5,29 @@ from itertools import permutations
 
 import numpy as np
 
-from hil.arrays import Array, ComplexArray
+from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, suggest
 
-AXES = ("point", "frame", "chirp", "tx", "rx", "sample", "iq")
+AXES = ("point", "frame", "chirp", "frequency", "tx", "rx", "sample", "iq")
 
 
-def fit_data(name: str, data: Array, geometry: ArrayGeometry, is_samples: bool, points: int | None) -> Array:
-    """[point, chirp, tx, rx, sample] or [point, tx, rx]. Axes of length one may be absent, as MATLAB has it."""
+def fit_data(
+    name: str,
+    data: Array,
+    geometry: ArrayGeometry,
+    is_samples: bool,
+    points: int | None,
+    band_hz: RealArray | None = None,
+) -> Array:
+    """[point, chirp, tx, rx, sample] or [point, (frequency,) tx, rx], by rising frequency.
+
+    Axes of length one may be absent, as MATLAB has it.
+    """
+    if band_hz is not None:
+        return _fit_band(name, data, geometry, points, band_hz)
+    if not is_samples and data.ndim == 4 and data.shape[1] == 1:
+        data = data[:, 0]
     tx, rx = geometry.shape
     shape = data.shape[:-1] if is_samples else data.shape
     tail = data.shape[-1:] if is_samples else ()
@@ -33,6 +47,23 @@ def fit_data(name: str, data: Array, geometry: ArrayGeometry, is_samples: bool, 
     )
 
 
+def _fit_band(
+    name: str, data: Array, geometry: ArrayGeometry, points: int | None, band_hz: RealArray
+) -> Array:
+    tail = (len(band_hz), *geometry.shape)
+    count = data.size // int(np.prod(tail))
+    fits = data.shape[1:] == tail if data.ndim == 4 else points in (None, 1, count)
+    if fits and _long(data.shape) == _long((count, *tail)):
+        order = np.argsort(band_hz)
+        return data.reshape(count, *tail)[:, order if np.any(np.diff(band_hz) < 0) else slice(None)]
+    counted = f"{points} points, " if points and points > 1 else ""
+    raise InputError(
+        f"'{name}' has shape {data.shape}, but should be [point, frequency, tx, rx] with {counted}{tail[0]} "
+        f"frequencies, {tail[1]} tx and {tail[2]} rx. Check 'frequency_hz' and the positions, or name its axes, "
+        "as in --set axes=[frequency,point,rx]."
+    )
+
+
 def _long(shape: Sequence[int]) -> list[int]:
     return [length for length in shape if length != 1]
 
@@ -48,9 +79,13 @@ def _cure(shape: tuple[int, ...], geometry: ArrayGeometry, is_samples: bool, poi
     return f"{check}."
 
 
-def fit_isolated(isolated: Array, geometry: ArrayGeometry, points: int) -> ComplexArray:
-    """[point, element]"""
+def fit_isolated(
+    isolated: Array, geometry: ArrayGeometry, points: int, band_hz: RealArray | None = None
+) -> ComplexArray:
+    """[point, (frequency,) element]"""
     for elements in (*geometry.shape[::-1], 1):
+        if band_hz is not None and isolated.shape == (points, len(band_hz), elements):
+            return isolated[:, np.argsort(band_hz)].astype(complex)
         if _long(isolated.shape) == _long((points, elements)):
             return isolated.reshape(points, elements).astype(complex)
     raise InputError(
@@ -60,6 +95,8 @@ def fit_isolated(isolated: Array, geometry: ArrayGeometry, points: int) -> Compl
 
 
 def check_axes(axes: Sequence[str]) -> None:
+    if "frequency" in axes and "sample" in axes:
+        raise InputError("'axes' names both 'frequency', an axis of responses, and 'sample', one of samples.")
     for axis in axes:
         if axis not in AXES:
             raise InputError(f"'axes' names '{axis}', which is not an axis. {suggest(axis, AXES)}")
@@ -68,7 +105,7 @@ def check_axes(axes: Sequence[str]) -> None:
 
 
 def arrange(data: Array, axes: Sequence[str], q_first: bool = False) -> Array:
-    """Data whose axes have those names as [point, chirp, tx, rx, sample], or without samples [point, tx, rx].
+    """Data whose axes have those names as [point, chirp, tx, rx, sample], or [point, (frequency,) tx, rx].
 
     Frames count as more chirps, and an `iq` axis holds the two parts of each value.
     """
@@ -86,4 +123,7 @@ def arrange(data: Array, axes: Sequence[str], q_first: bool = False) -> Array:
     else:
         raise InputError(f"The 'iq' axis should hold two real numbers, not {full.shape[-1]} of {full.dtype}.")
     values = values.reshape(len(values), -1, *values.shape[3:])
-    return values if "sample" in axes else np.asarray(values[..., 0].mean(axis=1))
+    if "sample" in axes:
+        return values[:, :, 0]
+    responses = np.asarray(values[..., 0].mean(axis=1))
+    return responses if "frequency" in axes else responses[:, 0]

@@ -25,10 +25,10 @@ def wrong_unit(finding: str) -> InputError:
 
 def refuse_wrong_units(capture: Capture) -> None:
     if capture.chirp is None:
-        refuse_wrong_frequency("frequency_hz", capture.frequency_hz)
+        refuse_wrong_frequency("frequency_hz", capture.centre_frequency_hz)
     else:
         _check_sweep(capture)
-    refuse_wrong_positions(capture.geometry, capture.frequency_hz)
+    refuse_wrong_positions(capture.geometry, capture.centre_frequency_hz)
     _check_distances(capture)
     if capture.azimuth_deg is not None and capture.elevation_deg is not None:
         _check_angles("azimuth_deg", capture.azimuth_deg, 720)
@@ -89,7 +89,7 @@ def _check_sweep(capture: Capture) -> None:
 def _check_distances(capture: Capture) -> None:
     if capture.stage_position_m is not None and (travel_m := np.ptp(capture.stage_position_m)) > 0:
         step_m = np.median(np.diff(np.unique(capture.stage_position_m)))
-        step_wavelengths = step_m * capture.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+        step_wavelengths = step_m * capture.centre_frequency_hz / SPEED_OF_LIGHT_M_PER_S
         if travel_m > _LONGEST_STAGE_M or (step_m > 0.5 and step_wavelengths > _LONGEST_STEP_WAVELENGTHS):
             raise wrong_unit(
                 f"'stage_position_m' spans {travel_m:g} m in steps of {step_m:.3g} m. Is it in millimetres? "

@@ -3,8 +3,7 @@
 import time
 from typing import Self
 
-from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
-from rich.progress import Progress as Bar
+from rich.progress import BarColumn, MofNCompleteColumn, Progress as Bar, TextColumn
 
 from hil.cli.common import console
 from hil.formats.json_text import duration

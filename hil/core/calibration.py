@@ -1,5 +1,6 @@
 """What every method returns."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,13 +9,34 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray
+from hil.core.budget import ErrorTerm, budget_summary, merged, total_db
+from hil.core.chirp import Chirp
+from hil.core.coordinates import (
+    POLARISATION,
+    SAME_TEMPERATURE_C,
+    TEMPERATURE,
+    Coordinates,
+    alike,
+    describe,
+    varying,
+)
+from hil.core.correction import correct_samples, correct_values
 from hil.core.coverage import Coverage
 from hil.core.geometry import PhaseConvention, convert_phase, direction_arrays, unit_vectors
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot
+from hil.core.temperature import between
 from hil.errors import HilWarning, InputError
 
 Figure = float | int | str | bool | None
+TO_NEXT_TEMPERATURE = "interpolation_to_next_temperature_db"
+"""The figure of a condition that gives the error midway to the next warmer one."""
+
+
+def interpolation_term(power: float) -> ErrorTerm:
+    return ErrorTerm.of(
+        "interpolation", power, "interpolating over temperature", "Measure at more temperatures."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +60,16 @@ class Calibration:
     options: Mapping[str, Any] = field(default_factory=dict)
     solve_seconds: float = 0.0
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    error_budget: tuple[ErrorTerm, ...] = ()
+    """The parts of the predicted mismatch."""
+    unchecked: tuple[str, ...] = ()
+    """What the data could not show, each with the cost of a plausible error and the measurement that settles it."""
+    chirp: Chirp | None = None
+    """That of the samples from which it was made."""
+    coordinates: Coordinates = field(default_factory=dict)
+    """The condition of `model`, such as its `temperature_c`."""
+    conditions: tuple["Calibration", ...] = ()
+    """Where several were measured, a whole calibration for each, by rising temperature. See `at`."""
 
     @property
     def trusted(self) -> bool:
@@ -57,23 +89,64 @@ class Calibration:
         offset_m = self.figures.get("range_offset_m")
         return offset_m / 2 if isinstance(offset_m, int | float) else None
 
+    @property
+    def terms(self) -> tuple[ErrorTerm, ...]:
+        """The error budget, or the prediction as one term if the method gave no parts."""
+        if self.error_budget or self.predicted_mismatch_db is None:
+            return self.error_budget
+        return (
+            ErrorTerm("noise", self.predicted_mismatch_db, "the fit's own error", "Measure more points."),
+        )
+
+    def at(
+        self,
+        frequency_hz: float | None = None,
+        temperature_c: float | None = None,
+        polarisation: str | None = None,
+        **coordinates: float | str,
+    ) -> "Calibration":
+        """The calibration of one condition, with its own prediction; and of one frequency, if that is given.
+
+        Temperature is interpolated, and held at its ends with a warning. Every other coordinate in which the
+        conditions differ must be named.
+
+        >>> calibration.at(temperature_c=55, polarisation="H").predicted_mismatch_db
+        """
+        wanted = coordinates | ({} if polarisation is None else {POLARISATION: polarisation})
+        chosen = self._at_temperature(self._series(wanted), temperature_c)
+        if frequency_hz is None:
+            return chosen
+        chosen._check_frequencies(frequency_hz)
+        held_hz = float(np.clip(frequency_hz, *chosen.coverage.frequency_hz))
+        coverage = dataclasses.replace(chosen.coverage, frequency_hz=(held_hz, held_hz))
+        return dataclasses.replace(chosen, model=chosen.model.at_frequency(frequency_hz), coverage=coverage)
+
     def response(
         self,
         azimuth_deg: ArrayLike,
         elevation_deg: ArrayLike = 0.0,
         *,
         range_m: ArrayLike | None = None,
-        frequency_hz: float | None = None,
+        frequency_hz: ArrayLike | None = None,
         phase_convention: PhaseConvention | None = None,
+        temperature_c: float | None = None,
+        polarisation: str | None = None,
     ) -> ComplexArray:
-        """[direction, tx, rx], in the far field unless a range is given. Warns outside the coverage."""
+        """How the real array answers to a target in each direction. Warns outside the coverage.
+
+        The result is [direction, tx, rx], or for a list of frequencies [direction, frequency, tx, rx]. It is of the
+        far field unless a range is given, and in the phase convention of the calibration's input unless another is.
+
+        >>> calibration.response([-20, 0, 20], frequency_hz=26e9).shape
+        (3, 1, 8)
+        """
+        chosen = self.at(None, temperature_c, polarisation)
         azimuths, elevations = direction_arrays(azimuth_deg, elevation_deg)
-        outside = int(np.count_nonzero(~self.coverage.holds(azimuths, elevations)))
-        if outside:
-            self._warn(f"{outside} of {len(azimuths)} directions lie")
-        if frequency_hz is not None and not self.coverage.holds_frequency(frequency_hz):
-            self._warn(f"{frequency_hz / 1e9:g} GHz lies")
-        response = self.model.response(azimuths, elevations, range_m, frequency_hz)
+        if outside := int(np.count_nonzero(~chosen.coverage.holds(azimuths, elevations))):
+            chosen._warn(f"{outside} of {len(azimuths)} directions lie")
+        frequencies_hz = chosen._check_frequencies(frequency_hz)
+        responses = [chosen.model.response(azimuths, elevations, range_m, each) for each in frequencies_hz]
+        response = np.stack(responses, axis=1) if np.ndim(frequency_hz) else responses[0]  # type: ignore[arg-type]
         return convert_phase(response, self.phase_convention, phase_convention or self.phase_convention)
 
     def coefficients(
@@ -82,12 +155,27 @@ class Calibration:
         elevation_deg: ArrayLike = 0.0,
         *,
         phase_convention: PhaseConvention | None = None,
+        frequency_hz: ArrayLike | None = None,
+        temperature_c: float | None = None,
+        polarisation: str | None = None,
     ) -> ComplexArray:
-        """[direction, tx, rx]: multiply each channel by these, and an echo from there looks ideal."""
-        convention = phase_convention or self.phase_convention
-        response = self.response(azimuth_deg, elevation_deg, phase_convention=convention)
+        """Multiply each channel by these, and an echo from that direction looks ideal. Shaped as `response`.
+
+        >>> corrected = channels * calibration.coefficients(10.0)[0]
+        """
+        chosen, convention = (
+            self.at(None, temperature_c, polarisation),
+            phase_convention or self.phase_convention,
+        )
+        response = chosen.response(
+            azimuth_deg, elevation_deg, frequency_hz=frequency_hz, phase_convention=convention
+        )
         directions = unit_vectors(azimuth_deg, elevation_deg)
-        return self.model.geometry.ideal_response(directions, self.frequency_hz, convention) / response
+        frequencies_hz = np.ravel(chosen.frequency_hz if frequency_hz is None else frequency_hz)
+        ideal = [
+            chosen.model.geometry.ideal_response(directions, each, convention) for each in frequencies_hz
+        ]
+        return np.asarray(np.stack(ideal, axis=1).reshape(response.shape) / response)
 
     def correct(
         self,
@@ -96,30 +184,47 @@ class Calibration:
         elevation_deg: ArrayLike = 0.0,
         *,
         phase_convention: PhaseConvention | None = None,
+        frequency_hz: ArrayLike | None = None,
+        temperature_c: float | None = None,
+        polarisation: str | None = None,
+        chirp: Chirp | None = None,
     ) -> ComplexArray:
-        """Channel values [..., tx, rx] as a perfect array would have measured them.
+        """Channel values as a perfect array would have measured them, in the shape in which they came.
 
-        With no direction the coupling is undone for all directions at once, which a table cannot do.
-        Several directions go with the first axis of `values`. `phase_convention` is that of the values.
+        They are [..., tx, rx]; with a list of frequencies, [..., frequency, tx, rx]; or FMCW samples
+        [..., tx, rx, sample], of the calibration's own chirp unless another is given. Real samples come back as
+        their analytic signal. `phase_convention` is that of the values.
+
+        With no direction the coupling is undone for all directions at once, which a table cannot do. Several
+        directions go with the first axis of `values`.
+
+        >>> calibration.correct(capture.samples, capture.azimuth_deg, chirp=capture.chirp)
         """
-        channels = np.asarray(values)
-        if channels.shape[-2:] != self.model.geometry.shape:
+        chosen, channels = self.at(None, temperature_c, polarisation), np.asarray(values)
+        model, shape = chosen.model, chosen.model.geometry.shape
+        convention = phase_convention or self.phase_convention
+        if azimuth_deg is None and model.depends_on_direction:
+            raise InputError(f"This {self.method} calibration depends on direction. Give azimuth_deg.")
+        directions = None if azimuth_deg is None else direction_arrays(azimuth_deg, elevation_deg)
+        if directions and (outside := int(np.count_nonzero(~chosen.coverage.holds(*directions)))):
+            chosen._warn(f"{outside} of {len(directions[0])} directions lie")
+        if chirp is None and channels.shape[-2:] == shape:
+            frequencies_hz = chosen._check_frequencies(frequency_hz)
+            by_frequency = frequencies_hz if np.ndim(frequency_hz) else frequencies_hz[0]  # type: ignore[arg-type]
+            return correct_values(model, channels, convention, directions, by_frequency)
+        if channels.shape[-3:-1] != shape:
             raise InputError(
                 f"The values have shape {channels.shape}, but this calibration needs the last two axes "
-                f"to be (tx, rx) = {self.model.geometry.shape}."
+                f"to be (tx, rx) = {shape}, or those and then a chirp's samples."
             )
-        convention = phase_convention or self.phase_convention
-        if azimuth_deg is None:
-            if self.model.depends_on_direction:
-                raise InputError(f"This {self.method} calibration depends on direction. Give azimuth_deg.")
-            ours = convert_phase(channels, convention, self.phase_convention)
-            return convert_phase(self.model.decouple(ours), self.phase_convention, convention)
-        factors = self.coefficients(azimuth_deg, elevation_deg, phase_convention=convention)
-        if len(factors) == 1:
-            return np.asarray(channels * factors[0])
-        if channels.ndim < 3 or len(factors) != len(channels):
-            raise InputError(f"{len(factors)} directions do not go with values of shape {channels.shape}.")
-        return np.asarray(channels * np.expand_dims(factors, tuple(range(1, channels.ndim - 2))))
+        chirp = chirp or chosen.chirp
+        if chirp is None or chirp.samples != channels.shape[-1] or frequency_hz is not None:
+            raise InputError(
+                f"The frequency of each of these {channels.shape[-1]} samples is not known. "
+                "Give their chirp, as in chirp=capture.chirp, and no frequency_hz."
+            )
+        chosen._check_frequencies(chirp.band_hz if model.depends_on_frequency else chirp.centre_frequency_hz)
+        return correct_samples(model, channels, convention, directions, chirp)
 
     def summary(self) -> dict[str, Any]:
         """The facts and figures, ready for JSON."""
@@ -132,9 +237,78 @@ class Calibration:
             "phase_convention": self.phase_convention,
             **self.figures,
             "coverage": self.coverage.bounds(),
+            **({"coordinates": dict(self.coordinates)} if self.coordinates else {}),
+            **({"conditions": [part._brief() for part in self.conditions]} if self.conditions else {}),
+            "error_budget": budget_summary(self.error_budget),
+            "unchecked": list(self.unchecked),
             "problems": list(self.problems),
             "warnings": list(self.warnings),
         }
+
+    def _brief(self) -> dict[str, Any]:
+        return {
+            **self.coordinates,
+            "trusted": self.trusted,
+            "predicted_mismatch_db": self.predicted_mismatch_db,
+        }
+
+    def _series(self, wanted: Coordinates) -> list["Calibration"]:
+        """The conditions with these coordinates, which then differ in temperature alone."""
+        parts = self.conditions or (self,)
+        if POLARISATION in wanted and POLARISATION not in self.coordinates:
+            warnings.warn(
+                "This calibration's data named no polarisation, so it may be of another.", HilWarning, 4
+            )
+            wanted = {name: value for name, value in wanted.items() if name != POLARISATION}
+        series = [parts[index] for index in alike([part.coordinates for part in parts], wanted)]
+        if names := varying([part.coordinates for part in series]):
+            held = ", ".join(dict.fromkeys(repr(part.coordinates[names[0]]) for part in series))
+            raise InputError(
+                f"This calibration holds several of {names[0]}: {held}. "
+                f"Name one, as in calibration.at({names[0]}={series[0].coordinates[names[0]]!r})."
+            )
+        return series
+
+    def _at_temperature(self, series: list["Calibration"], temperature_c: float | None) -> "Calibration":
+        """Whichever condition comes of it answers for the whole: its verdict and its origin are the whole's."""
+        chosen = series[0]
+        if temperature_c is not None and not np.isfinite(temperature_c):
+            raise InputError("temperature_c is NaN or infinite.")
+        if TEMPERATURE not in chosen.coordinates:
+            if temperature_c is not None:
+                warnings.warn(
+                    "This calibration's data named no temperature, so it may be of another.", HilWarning, 4
+                )
+        elif temperature_c is not None:
+            chosen = _interpolated(series, temperature_c)
+        elif len(series) > 1:
+            own_c = float(self.coordinates[TEMPERATURE])
+            chosen = min(series, key=lambda part: abs(float(part.coordinates[TEMPERATURE]) - own_c))
+            message = f"This calibration is over temperature, and {describe(chosen.coordinates)} was taken."
+            warnings.warn(f"{message} Give temperature_c.", HilWarning, 4)
+        if not self.conditions:
+            return chosen
+        return dataclasses.replace(
+            chosen,
+            problems=self.problems,
+            unchecked=self.unchecked,
+            provenance=self.provenance,
+            solve_seconds=self.solve_seconds,
+        )
+
+    def _check_frequencies(self, frequency_hz: ArrayLike | None) -> list[float]:
+        try:
+            frequencies_hz = np.asarray(
+                self.frequency_hz if frequency_hz is None else frequency_hz, float
+            ).ravel()
+        except (TypeError, ValueError):
+            raise InputError(f"Give frequency_hz as numbers in Hz, not {frequency_hz!r}.") from None
+        if not (len(frequencies_hz) and np.isfinite(frequencies_hz).all() and frequencies_hz.min() > 0):
+            raise InputError("frequency_hz must be finite and above 0.")
+        outside = [each for each in frequencies_hz if not self.coverage.holds_frequency(each)]
+        if outside and frequency_hz is not None:
+            self._warn(f"{outside[0] / 1e9:g} GHz lies")
+        return [float(each) for each in frequencies_hz]
 
     def _warn(self, subject: str) -> None:
         message = f"{subject} outside where this calibration holds ({self.coverage})."
@@ -142,3 +316,38 @@ class Calibration:
 
     def __repr__(self) -> str:
         return f"<Calibration by {self.method}: {self.coverage}{'' if self.trusted else ', NOT TRUSTED'}>"
+
+
+def _interpolated(series: list[Calibration], temperature_c: float) -> Calibration:
+    temperatures_c = np.array([part.coordinates[TEMPERATURE] for part in series], float)
+    held_c = float(np.clip(temperature_c, temperatures_c[0], temperatures_c[-1]))
+    if abs(held_c - temperature_c) > SAME_TEMPERATURE_C:
+        span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in temperatures_c[[0, -1]]))
+        warnings.warn(
+            f"{temperature_c:g} degC lies outside where this calibration holds ({span} degC).", HilWarning, 5
+        )
+    nearest = int(np.abs(temperatures_c - held_c).argmin())
+    if temperatures_c[nearest] == held_c:
+        return series[nearest]
+    other = nearest + (1 if held_c > temperatures_c[nearest] else -1)
+    near, far = series[nearest], series[other]
+    share = float((held_c - temperatures_c[nearest]) / (temperatures_c[other] - temperatures_c[nearest]))
+    # The two ends' errors may be one and the same, so their average is not counted as any smaller.
+    budget = tuple(
+        ErrorTerm.of(term.source, weight * term.power, term.cause, term.cure)
+        for part, weight in ((near, 1 - share), (far, share))
+        for term in part.terms
+    )
+    midway_db = series[min(nearest, other)].figures.get(TO_NEXT_TEMPERATURE)
+    if isinstance(midway_db, float):
+        budget += (interpolation_term(10 ** (midway_db / 10) * (4 * share * (1 - share)) ** 2),)
+    is_predicted = near.predicted_mismatch_db is not None and far.predicted_mismatch_db is not None
+    coverage = near.coverage.shared_with(far.coverage)
+    return dataclasses.replace(
+        near,
+        model=between(near.model, far.model, share, coverage),
+        coverage=coverage,
+        coordinates={**near.coordinates, TEMPERATURE: held_c},
+        predicted_mismatch_db=total_db(budget) if is_predicted else None,
+        error_budget=merged(budget) if is_predicted else (),
+    )

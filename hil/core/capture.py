@@ -1,19 +1,23 @@
 """What an array measured: FMCW samples or ready responses, over stage positions or directions."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
 from hil.core.chirp import Chirp
+from hil.core.coordinates import POLARISATION, TEMPERATURE, Coordinates, alike, conditions_of
 from hil.core.geometry import ArrayGeometry, PhaseConvention
+from hil.errors import InputError
 
 _PER_POINT = (
     "samples", "response", "stage_position_m", "azimuth_deg", "elevation_deg", "range_m", "background",
     "isolated",
 )  # fmt: skip
+_SAME_FREQUENCY = 0.002  # as a fraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +27,13 @@ class Capture:
     tx_positions_m: RealArray
     rx_positions_m: RealArray
     phase_convention: PhaseConvention
-    frequency_hz: float
-    """That of `response`, or the centre of the sampled sweep."""
+    frequency_hz: float | RealArray
+    """That of `response`, or the centre of the sampled sweep. Over a band it is [frequency], rising."""
     samples: Array | None = None
     """[point, chirp, tx, rx, sample], in the type in which they were stored."""
     chirp: Chirp | None = None
     response: ComplexArray | None = None
-    """[point, tx, rx]"""
+    """[point, tx, rx], or over a band [point, frequency, tx, rx]."""
     stage_position_m: RealArray | None = None
     azimuth_deg: RealArray | None = None
     elevation_deg: RealArray | None = None
@@ -38,8 +42,37 @@ class Capture:
     background: Array | None = None
     """Shaped as the data, though its number of chirps may differ."""
     isolated: ComplexArray | None = None
+    """[point, element], or over a band perhaps [point, frequency, element]."""
     adc_full_scale: float | None = None
     """The magnitude at which a sample's real or imaginary part clips, where known."""
+    pivot_m: RealArray | None = None
+    """The turntable's axis, in the array's axes. Angles and ranges then count from there."""
+    coordinates: Mapping[str, Array] = field(default_factory=dict)
+    """By name, a number or a label at each point: `temperature_c`, `polarisation` and whatever else was swept."""
+
+    @property
+    def temperature_c(self) -> RealArray | None:
+        return self.coordinates.get(TEMPERATURE)
+
+    @property
+    def polarisation(self) -> Array | None:
+        return self.coordinates.get(POLARISATION)
+
+    @property
+    def has_band(self) -> bool:
+        """Whether `response` has a frequency axis."""
+        return np.ndim(self.frequency_hz) > 0
+
+    @property
+    def frequencies_hz(self) -> RealArray:
+        """`frequency_hz` as [frequency], even if there is one."""
+        return np.atleast_1d(self.frequency_hz)
+
+    @property
+    def centre_frequency_hz(self) -> float:
+        """The frequency, or the measured one nearest the middle of the band."""
+        frequencies_hz = self.frequencies_hz
+        return float(frequencies_hz[np.abs(frequencies_hz - frequencies_hz[[0, -1]].mean()).argmin()])
 
     @property
     def geometry(self) -> ArrayGeometry:
@@ -58,10 +91,14 @@ class Capture:
 
     @property
     def band_hz(self) -> tuple[float, float]:
-        return self.chirp.band_hz if self.chirp else (self.frequency_hz, self.frequency_hz)
+        return (
+            self.chirp.band_hz
+            if self.chirp
+            else (float(self.frequencies_hz[0]), float(self.frequencies_hz[-1]))
+        )
 
     def echoes(self) -> Array:
-        """The data averaged over chirps, less the background: [point, tx, rx] or [point, tx, rx, sample]."""
+        """The data averaged over chirps, less the background: shaped as `response`, or [point, tx, rx, sample]."""
 
         def averaged(data: Array) -> Array:
             if self.samples is None:
@@ -75,12 +112,54 @@ class Capture:
         """The capture at some of its points, given as indices, a mask or a slice."""
         index = points if isinstance(points, slice) else np.atleast_1d(points)
         kept = {name: value[index] for name in _PER_POINT if (value := getattr(self, name)) is not None}
-        return dataclasses.replace(self, **kept)
+        coordinates = {name: values[index] for name, values in self.coordinates.items()}
+        return dataclasses.replace(self, **kept, coordinates=coordinates)
+
+    def conditions(self) -> list[tuple[Coordinates, "Capture"]]:
+        """Each distinct set of coordinates, with the capture of its points."""
+        groups = conditions_of(self.coordinates, self.points)
+        return [(values, self.select(points) if len(groups) > 1 else self) for values, points in groups]
+
+    def at(self, frequency_hz: float | None = None, **coordinates: float | str) -> "Capture":
+        """The part that was measured at one frequency, or at these coordinates, or both.
+
+        The frequency is the nearest that was measured, and keeps its own label.
+
+        >>> capture.at(26e9, temperature_c=25, polarisation="H")
+        """
+        capture = self
+        if coordinates:
+            groups = conditions_of(self.coordinates, self.points)
+            chosen = alike([values for values, _ in groups], coordinates)
+            capture = self.select(np.sort(np.concatenate([groups[index][1] for index in chosen])))
+        return capture if frequency_hz is None else capture._at_frequency(frequency_hz)
+
+    def _at_frequency(self, frequency_hz: float) -> "Capture":
+        lowest_hz, highest_hz = self.band_hz
+        if not lowest_hz * (1 - _SAME_FREQUENCY) <= frequency_hz <= highest_hz * (1 + _SAME_FREQUENCY):
+            raise InputError(
+                f"it was measured at {self._span()}, but frequency_hz is given as {frequency_hz:g} Hz. "
+                "Give a frequency that was measured, or none."
+            )
+        if not self.has_band:
+            return self
+        index = int(np.abs(self.frequencies_hz - frequency_hz).argmin())
+        data = {name: getattr(self, name) for name in ("response", "background", "isolated")}
+        kept = {name: value[:, index] for name, value in data.items() if value is not None and value.ndim > 2}
+        return dataclasses.replace(self, frequency_hz=float(self.frequencies_hz[index]), **kept)
+
+    def _span(self) -> str:
+        return (
+            " to ".join(dict.fromkeys(f"{end_hz / 1e9:.6g}" for end_hz in self.frequencies_hz[[0, -1]]))
+            + " GHz"
+        )
 
     def fields(self) -> dict[str, Any]:
         """The named arrays of the plain capture format."""
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         del fields["chirp"]
+        further = [name for name in self.coordinates if name not in (TEMPERATURE, POLARISATION)]
+        fields |= {"coordinates": " ".join(further) or None, **self.coordinates}
         if self.chirp:
             del fields["frequency_hz"]
             for name in ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz"):
@@ -92,4 +171,4 @@ class Capture:
 
     def __repr__(self) -> str:
         kind = "response" if self.samples is None else "samples"
-        return f"<Capture of {kind} {self.data.shape} at {self.frequency_hz / 1e9:g} GHz>"
+        return f"<Capture of {kind} {self.data.shape} at {self._span()}>"

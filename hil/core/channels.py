@@ -25,7 +25,7 @@ def name_channels(marked: Array) -> str:
     """A mask [tx, rx] in words, by whole elements where it can be."""
     if marked.all():
         return "every channel"
-    whole_tx, whole_rx = marked.all(axis=1), marked.all(axis=0)
+    whole_tx, whole_rx = np.asarray(marked.all(axis=1)), np.asarray(marked.all(axis=0))
     names = [element_name("tx", tx) for tx in np.flatnonzero(whole_tx)]
     names += [element_name("rx", rx) for rx in np.flatnonzero(whole_rx)]
     names += [channel_name(tx, rx) for tx, rx in np.argwhere(marked & ~whole_rx & ~whole_tx[:, None])]

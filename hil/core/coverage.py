@@ -1,6 +1,7 @@
 """The directions and the band in which a calibration holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +64,27 @@ class Coverage:
         if self.near is not None:
             held &= nearest(directions, self.near)[0][:, 0] <= self.reach_deg
         return np.asarray(held)
+
+    def shared_with(self, other: "Coverage") -> "Coverage":
+        """Its bounds, narrowed to the other's."""
+        if other.azimuth_deg[1] - other.azimuth_deg[0] >= 360:
+            other = replace(other, azimuth_deg=self.azimuth_deg)
+        elif self.azimuth_deg[1] - self.azimuth_deg[0] >= 360:
+            return other.shared_with(self)
+        narrowed: dict[str, Any] = {}
+        for name, (first, last) in self.bounds().items():
+            narrowed[name] = tuple(float(end) for end in np.clip(getattr(other, name), first, last))
+        return replace(self, **narrowed)
+
+    def grid(self, count: int = 61) -> tuple[RealArray, RealArray]:
+        """Azimuths and elevations that sample it evenly: `count` along a cut, and a third as many rows."""
+        is_wide = self.azimuth_deg[0] < self.azimuth_deg[1]
+        rows = np.unique(np.linspace(*self.elevation_deg, max(count // 3, 2) if is_wide else count))
+        azimuths, elevations = direction_arrays(
+            np.unique(np.linspace(*self.azimuth_deg, count))[:, None], rows
+        )
+        held = self.holds(azimuths, elevations)
+        return azimuths[held], elevations[held]
 
     def bounds(self) -> dict[str, list[float]]:
         return {name: list(getattr(self, name)) for name in ("azimuth_deg", "elevation_deg", "frequency_hz")}

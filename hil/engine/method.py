@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -10,9 +11,11 @@ from hil import plugins
 from hil.arrays import RealArray
 from hil.core.calibration import Calibration
 from hil.core.chirp import Chirp
+from hil.core.coordinates import Coordinates, describe
 from hil.core.geometry import ArrayGeometry
 from hil.core.measurements import Measurements
-from hil.errors import InputError
+from hil.engine.conditions import joined
+from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
 
 OptionsT = TypeVar("OptionsT", bound=Schema)
@@ -41,6 +44,8 @@ class Method(Generic[OptionsT]):
     """What this kind of data lacks for the method, as a sentence; None if it will do."""
     advise: Callable[[PlannedCapture, OptionsT], list[str]] | None = None
     """Warnings about a capture that is yet to be taken, for `hil check`."""
+    takes_band: bool = False
+    """Whether it fits responses with a frequency axis. If not, it is given the middle frequency alone."""
 
 
 def find_method(name: str) -> Method[Any]:
@@ -49,19 +54,44 @@ def find_method(name: str) -> Method[Any]:
 
 
 def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | None = None) -> Calibration:
-    """Runs the named method, and stamps the result with how it was made."""
+    """Runs the named method on each condition of the data, and stamps the result with how it was made."""
     method = find_method(name)
     settings = validate(method.options, dict(options or {}), labelled(f"option of {name}"))
     if lack := method.lacks(measurements):
         raise InputError(f"{name} cannot use this data. {lack}")
     started = time.perf_counter()
-    calibration = method.solve(measurements, settings)
-    if calibration.method:  # It chose another method, whose name, options and notes stand.
-        return dataclasses.replace(calibration, solve_seconds=time.perf_counter() - started)
-    return dataclasses.replace(
-        calibration,
-        method=name,
-        options=settings.model_dump(mode="json"),
-        solve_seconds=time.perf_counter() - started,
-        warnings=(*measurements.notes, *calibration.warnings),
-    )
+    parts = []
+    conditions = _conditions(measurements, name, method.takes_band)
+    for coordinates, part in conditions:
+        with Problems.placed(f"At {describe(coordinates)}") if len(conditions) > 1 else nullcontext():
+            calibration = method.solve(part, settings)
+        if not calibration.method:  # Else it chose another method, whose name, options and notes stand.
+            calibration = dataclasses.replace(
+                calibration,
+                method=name,
+                options=settings.model_dump(mode="json"),
+                warnings=(*part.notes, *calibration.warnings),
+            )
+        chirp = part.capture.chirp if part.capture else None
+        parts.append(dataclasses.replace(calibration, coordinates=coordinates, chirp=chirp))
+    calibration = parts[0] if len(parts) == 1 else joined(parts)
+    return dataclasses.replace(calibration, solve_seconds=time.perf_counter() - started)
+
+
+def _conditions(
+    measurements: Measurements, name: str, takes_band: bool
+) -> list[tuple[Coordinates, Measurements]]:
+    """No method ever sees two conditions at once, so none can pool them."""
+    capture, notes = measurements.capture, measurements.notes
+    if capture is None:
+        return [({}, measurements)]
+    if capture.has_band and not takes_band:
+        capture = capture.at(capture.centre_frequency_hz)
+        notes = (
+            *notes,
+            f"{name} takes one frequency, so only {capture.centre_frequency_hz / 1e9:g} GHz was used.",
+        )
+    return [
+        (coordinates, dataclasses.replace(measurements, capture=part, notes=notes))
+        for coordinates, part in capture.conditions()
+    ]

@@ -3,7 +3,9 @@
 import warnings
 from pathlib import Path
 
+from hil.core.budget import ErrorTerm
 from hil.core.calibration import Calibration
+from hil.core.chirp import Chirp
 from hil.core.coverage import Coverage
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import ArrayGeometry
@@ -17,7 +19,9 @@ from hil.formats.records import RecordFormat
 CALIBRATION_NAME = "calibration.h5"
 _PLOTS = (Plot, Series, Image)
 CALIBRATION = RecordFormat(
-    "calibration", 1, (Calibration, ArrayModel, SideModel, DirectionTable, ArrayGeometry, Coverage, *_PLOTS)
+    "calibration",
+    2,
+    (Calibration, ErrorTerm, Chirp, ArrayModel, SideModel, DirectionTable, ArrayGeometry, Coverage, *_PLOTS),
 )
 VERIFICATION = RecordFormat("verification", 1, (Verification, *_PLOTS))
 

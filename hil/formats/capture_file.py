@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.captures.fields import POSITION_FIELDS, numbers
+from hil.captures.fields import POSITION_FIELDS, further_coordinates, numbers
 from hil.captures.shapes import arrange
 from hil.core.capture import Capture
 from hil.errors import InputError
@@ -44,7 +44,13 @@ def read_capture_dict(arrays: Mapping[str, Any], options: ReadOptions, given: Co
 
 def _source(name: str, loaders: Loaders, options: ReadOptions, given: Collection[str]) -> Source:
     fields = {}
-    for field, (theirs, factor) in match_fields(loaders, options.rename, given).items():
+    listed = loaders["coordinates"]() if "coordinates" in loaders else ""
+    further = [name for name in further_coordinates(listed) if name in loaders] if _is_text(listed) else []
+    others = [name for name in loaders if name not in further and name != "coordinates"]
+    if further or isinstance(listed, Mapping):
+        fields["coordinates"] = listed
+        fields |= {name: loaders[name]() for name in further}
+    for field, (theirs, factor) in match_fields(others, options.rename, given).items():
         if (value := loaders[theirs]()) is not None:
             fields[field] = scaled(field, value, factor)
     ours = _text(loaders, "format") == _FORMAT
@@ -58,6 +64,10 @@ def _source(name: str, loaders: Loaders, options: ReadOptions, given: Collection
             fields[field] = 1j * np.conj(fields[field])
     notes = [str(note) for note in provenance.pop("notes", ())]
     return Source(name, fields, notes, provenance | ({"iq_order": options.iq_order} if swap else {}))
+
+
+def _is_text(value: Any) -> bool:
+    return not isinstance(value, Mapping) and np.asarray(value).dtype.kind in "USO"
 
 
 def _text(loaders: Loaders, name: str) -> str:
@@ -121,4 +131,6 @@ def write_arrays(arrays: Mapping[str, Any], path: PathLike, form: str, overwrite
         else:
             with hdf5_into(stream) as file:
                 for name, value in arrays.items():
-                    file.create_dataset(name, data=value, fletcher32=np.ndim(value) > 0)
+                    is_labels = np.ndim(value) > 0 and np.asarray(value).dtype.kind == "U"
+                    data = np.char.encode(value, "utf-8") if is_labels else value
+                    file.create_dataset(name, data=data, fletcher32=np.ndim(value) > 0)

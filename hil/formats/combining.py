@@ -22,7 +22,6 @@ from hil.formats.source import Source
 from hil.formats.ti.boards import find_board
 
 REVERSALS = {"azimuth_deg": "reverse_azimuth", "elevation_deg": "reverse_elevation"}
-_SAME_FREQUENCY = 0.002
 
 
 def combine(sources: Sequence[Source], given: Given, notes: list[str]) -> Capture:
@@ -61,8 +60,11 @@ def _completed(source: Source, stated: Mapping[str, Any], given: Given, notes: l
         fields |= {name: getattr(geometry, name) for name in POSITION_FIELDS}
         source.provenance["board"] = find_board(options.board).name
     capture = capture_from_fields(fields, options.check_units and source.check_units)
-    if "frequency_hz" in stated:
-        _refuse_other_frequency(capture, float(np.ravel(stated["frequency_hz"])[0]))
+    if np.size(stated.get("frequency_hz", ())) == 1:
+        # The name is also the option by which methods pick a frequency, so it selects and never relabels.
+        capture = capture.at(float(np.ravel(stated["frequency_hz"])[0]))
+    elif "frequency_hz" in stated and not _same(capture.frequency_hz, np.sort(stated["frequency_hz"], None)):
+        raise InputError("it states other frequencies than the frequency_hz that is given. Leave that out.")
     for name, option in REVERSALS.items():
         angles = getattr(capture, name)
         if (
@@ -89,14 +91,3 @@ def _same(own: Any, stated: Any) -> bool:
         return [str(word).lower() for word in np.ravel(own)] == [
             str(word).lower() for word in np.ravel(stated)
         ]
-
-
-def _refuse_other_frequency(capture: Capture, asked_hz: float) -> None:
-    """The name is also the option by which methods pick from a Touchstone file, so it never relabels data."""
-    lowest_hz, highest_hz = capture.band_hz
-    if not lowest_hz * (1 - _SAME_FREQUENCY) <= asked_hz <= highest_hz * (1 + _SAME_FREQUENCY):
-        raise InputError(
-            f"it was measured at {capture.frequency_hz / 1e9:.6g} GHz, but frequency_hz is given as "
-            f"{asked_hz:g} Hz. Give that frequency or none; if the file's own is wrong, pass over it with "
-            "--set 'rename={frequency_hz: null}'."
-        )

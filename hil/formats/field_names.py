@@ -70,7 +70,7 @@ def match_fields(
             )
         elif ours is not None:
             strangers.append(name)
-    absent = [field for field in CAPTURE_FIELDS if field not in {*matched, *given}]
+    absent = [field for field in CAPTURE_FIELDS if field not in {*matched, *given, "coordinates"}]
     if {"samples", "response"} & set(matched):
         needless = (
             ("frequency_hz",)

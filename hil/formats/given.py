@@ -23,6 +23,10 @@ class Given:
     """Those of the plain capture format, as numbers. `background` may instead be a list of paths."""
     options: ReadOptions = field(default_factory=ReadOptions)
 
+    @property
+    def frequencies_hz(self) -> RealArray:
+        return np.ravel(self.fields.get("frequency_hz", ()))
+
 
 def is_for_readers(name: str) -> bool:
     """Whether the name is a reader's option or a capture's field, in any case and unit."""
@@ -50,7 +54,7 @@ def check_given(values: Mapping[str, Any], locate: Locator) -> Given:
 
 
 def _field_value(name: str, factor: float, value: Any) -> Any:
-    if name == "phase_convention":
+    if name in ("phase_convention", "polarisation", "coordinates"):
         return value
     if name == "background" and (paths := background_paths(value)):
         return paths

@@ -68,7 +68,7 @@ def _of_capture(capture: Capture) -> Iterator[Variable]:
     for name in POINT_FIELDS:
         if getattr(capture, name) is not None:
             yield name, ("point",), getattr(capture, name)
-    yield "frequency_hz", (), np.array(capture.frequency_hz)
+    yield "frequency_hz", (), np.array(capture.centre_frequency_hz)
     axes: tuple[str, ...] = ("point", "tx", "rx")
     if capture.chirp:
         axes = ("point", "chirp", "tx", "rx", "sample")

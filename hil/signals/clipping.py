@@ -35,7 +35,7 @@ def clipped_shares(samples: Array, full_scale: float | None) -> RealArray:
         shares = np.maximum(shares, shares_at_full_scale(frame, full_scale))
     for tx, rx in np.ndindex(shares.shape):
         channel = samples[:, :, tx, rx].reshape(len(samples), -1)
-        shares[tx, rx] = max(shares[tx, rx], _piled_share(channel))
+        shares[tx, rx] = max(float(shares[tx, rx]), _piled_share(channel))
     return shares
 
 

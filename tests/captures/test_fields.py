@@ -33,7 +33,7 @@ WITH_NAN[3, 1, 2] = np.nan
         (RESPONSE, {"rx_positions_m": [[0, 0, 0], [1, 0]]}, "rows of different lengths"),
         (RESPONSE, {"azimuth_deg": AZIMUTH_DEG[1:]}, "8 values, but the data has 9 points"),
         (RESPONSE, {"azimuth_deg": AZIMUTH_DEG.reshape(3, 3)}, "one value for each point"),
-        (RESPONSE, {"frequency_hz": [76e9, 77e9]}, "one number"),
+        (RESPONSE, {"frequency_hz": [76e9, 77e9]}, "2 frequencies"),
         (RESPONSE, {"frequency_hz": "77 mm"}, "not a unit that converts to Hz"),
         (RESPONSE, {"background": RESPONSE["response"][:4]}, "does not go with"),
         (RESPONSE, {"isolated": np.ones((9, 5))}, "'isolated' has shape"),

@@ -100,5 +100,5 @@ def test_outside_a_plan_it_plays_in_order_and_says_when_it_runs_out(tmp_path):
         with pytest.raises(InstrumentError, match="has run out"):
             radar.capture(1)
     np.savez(tmp_path / "responses.npz", response=np.ones((2, 1, 2), complex), frequency_hz=77e9, **array)
-    with pytest.raises(InputError, match="holds responses"):
+    with pytest.raises(InputError, match="holds no samples"):
         ReplayRadar.create(recording=tmp_path / "responses.npz")

@@ -57,9 +57,9 @@ def test_newer_damaged_and_foreign_files_are_refused(tmp_path):
     (tmp_path / "cut.h5").write_bytes(path.read_bytes()[:3000])
     (tmp_path / "other.h5").write_text("text")
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     for name, words in (
-        ("c.h5", "version 2.*Upgrade"),
+        ("c.h5", "version 99.*Upgrade"),
         ("cut.h5", "damaged"),
         ("other.h5", "not a calibration"),
     ):

@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from hil import HilWarning, InputError
 from hil.formats.yaml_file import MAX_BYTES, parse_yaml, read_yaml

@@ -103,9 +103,9 @@ def _frequency(measurements: Measurements, asked_hz: float | None) -> float:
         1 + _NEAR_FREQUENCY
     ):
         raise InputError(
-            f"frequency_hz is {asked_hz / 1e9:g} GHz, but the capture was taken at {capture.frequency_hz / 1e9:g} GHz."
+            f"frequency_hz is {asked_hz / 1e9:g} GHz, but the capture is at {capture.centre_frequency_hz / 1e9:g} GHz."
         )
-    return asked_hz or capture.frequency_hz
+    return asked_hz or capture.centre_frequency_hz
 
 
 def _span(network: SParameters) -> str:

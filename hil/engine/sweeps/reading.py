@@ -52,7 +52,7 @@ def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) ->
     assert capture.azimuth_deg is not None
     sweep = Sweep(
         capture.geometry,
-        capture.frequency_hz,
+        capture.centre_frequency_hz,
         capture.phase_convention,
         capture.band_hz,
         capture.azimuth_deg,

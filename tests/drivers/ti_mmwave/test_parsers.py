@@ -5,8 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from hil.drivers.links.serial_link import SerialLink
 from hil.drivers.ti_mmwave.console import Console

@@ -185,7 +185,7 @@ def test_refuses_a_frequency_or_ports_that_do_not_match(shared_data):
         alone(network, reference.geometry, frequency_hz=2.4)
     with pytest.raises(InputError, match="Choose one"):
         alone(network, reference.geometry, frequency_hz=None)
-    with pytest.raises(InputError, match=r"capture was taken at 2\.4 GHz"):
+    with pytest.raises(InputError, match=r"capture is at 2\.4 GHz"):
         calibrate("impedance", reference, network, frequency_hz=2.45e9)
     with pytest.raises(InputError, match="4 ports, but the array has 1 tx and 3 rx"):
         alone(network, ArrayGeometry(np.zeros((1, 3)), reference.rx_positions_m[:3]))

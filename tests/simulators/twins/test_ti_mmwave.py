@@ -8,8 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from hil.simulators.twins.ti_mmwave.firmware import AssertionFailedError, Firmware
 from hil.simulators.twins.ti_mmwave.options import TiOptions

@@ -183,7 +183,7 @@ def _unfitted(recording: Recording, doubts: list[Doubt]) -> Calibration:
     """There is nothing to fit. The model is the perfect array's, and says that it is not to be trusted."""
     capture = recording.capture
     return Calibration(
-        model=ArrayModel(capture.geometry, capture.frequency_hz, capture.phase_convention),
+        model=ArrayModel(capture.geometry, capture.centre_frequency_hz, capture.phase_convention),
         coverage=Coverage((0.0, 0.0), (0.0, 0.0), capture.band_hz),
         problems=tuple(doubt.message for doubt in doubts if doubt.is_problem),
         warnings=tuple(doubt.message for doubt in doubts if not doubt.is_problem),

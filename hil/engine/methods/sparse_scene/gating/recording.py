@@ -68,7 +68,7 @@ class Recording:
     def __init__(self, capture: Capture) -> None:
         assert capture.chirp is not None and capture.stage_position_m is not None
         self.capture = capture
-        self.wavenumber = 2 * np.pi * capture.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+        self.wavenumber = 2 * np.pi * capture.centre_frequency_hz / SPEED_OF_LIGHT_M_PER_S
         _check(capture.stage_position_m, 2 * np.pi / self.wavenumber, capture.chirp.samples)
         self.order = np.argsort(capture.stage_position_m, kind="stable")
         stage_m = capture.stage_position_m[self.order]

@@ -53,7 +53,7 @@ def alternate(findings: Findings, coupling: Coupling, shrinkage: float) -> Array
     tx, rx = (
         SideModel(convert_phase(each / each[0, 0], "beat", capture.phase_convention)) for each in matrices
     )
-    return ArrayModel(capture.geometry, capture.frequency_hz, capture.phase_convention, tx, rx)
+    return ArrayModel(capture.geometry, capture.centre_frequency_hz, capture.phase_convention, tx, rx)
 
 
 def _dictionary(findings: Findings) -> tuple[ComplexArray, Array, float]:

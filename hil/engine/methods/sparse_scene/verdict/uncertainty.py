@@ -34,7 +34,9 @@ def array_model(fit: Fit, recording: Recording) -> ArrayModel:
         tx, rx = (structure.ripple(values, side, sines).T for side in SIDES)
         ripple = convert_phase(tx[:, :, None] * rx[:, None], "beat", convention)
         table = DirectionTable(_TABLE_AZIMUTH_DEG, np.zeros(len(sines)), ripple)
-    return ArrayModel(capture.geometry, capture.frequency_hz, convention, sides[0], sides[1], gains, table)
+    return ArrayModel(
+        capture.geometry, capture.centre_frequency_hz, convention, sides[0], sides[1], gains, table
+    )
 
 
 def side_response(fit: Fit, side: str, directions: RealArray) -> tuple[ComplexArray, ComplexArray]:
