@@ -13,6 +13,7 @@ from hil.units import NUMBER_OR_TEXT, quantity
 
 from .bases.motion_controller import NUMBER, Controller, decimal
 from .bases.wired_axis import PortSettings, WiredAxis
+from .links.confirming import confirmed
 
 _ANGLE = rf"({NUMBER}) *([A-Za-z]*)"
 _RESOLUTION_DEG = 0.1
@@ -112,7 +113,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         self._check_resolution(_RESOLUTION_DEG)
         self._position = self._angle("CP?")
         limits = ("CL?", "WL?") if self._ask_if_known("CL?", _ANGLE) else ("LL?", "UL?")
-        lowest, highest = map(self._angle, limits)
+        lowest, highest = confirmed(self.role, lambda: [self._angle(query) for query in limits])
         self._check_travel(lowest, highest, "Shorten the travel, or widen the limits on the EMCenter.")
         self._tells_direction = self._ask_if_known("DIR?", r"[-+]?[01]|[A-Z]{1,4}") is not None
         self._tells_power_on = self._ask_if_known("*ESR?", "[0-9]{1,3}") is not None
@@ -190,9 +191,9 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         if self.settings.speed_range is None:
             return
         slowest, fastest = self.settings.speed_range
-        preset = "SS" + self._ask("S?", "[1-8]")[0]
+        preset = "SS" + confirmed(self.role, lambda: self._ask("S?", "[1-8]")[0])
         wanted = round(255 * (self.settings.speed - slowest) / (fastest - slowest))
-        found = int(self._ask(f"{preset}?", "[0-9]{1,3}")[0])
+        found = confirmed(self.role, lambda: int(self._ask(f"{preset}?", "[0-9]{1,3}")[0]))
         if found != wanted:
             self._undo.setdefault(preset, f"{preset} {found}")
             self._command(f"{preset} {wanted}")

@@ -13,7 +13,7 @@ from hil.schema import Schema
 from .seeds import generator
 
 FaultName = Literal[
-    "timeout", "garbled-reply", "late-reply", "dropped-link", "silence", "reboot",
+    "timeout", "garbled-reply", "wrong-digit", "late-reply", "dropped-link", "silence", "reboot",
     "stall", "limit-switch", "emergency-stop", "position-error",
     "lost-packets", "clipping", "dead-channel", "stale-frame", "target-moved",
 ]  # fmt: skip

@@ -17,6 +17,7 @@ from hil.instruments.operator import Request
 
 from ..bases.motion_controller import NUMBER, decimal
 from ..bases.wired_axis import PortSettings, WiredAxis
+from ..links.confirming import confirmed
 from .board import CANCEL_JOG, HOLD, GrblBoard, Report
 
 _LATEST_START_S = 1.0
@@ -121,13 +122,13 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         self._referenced_at = self._awaited = None
         self._homing = self._stopping = self._has_moved = False
         self._position = self._zero_mm = 0.0
-        about = "".join(self.controller.command("$I"))
+        about = confirmed(self.role, lambda: "".join(self.controller.command("$I")))
         version, options = re.search(r"\[VER:([^:\]]*)", about), re.search(r"\[OPT:([^,\]]*)", about)
         if not version:
             raise InputError(
                 f"{self.role}: the firmware is not GRBL 1.1 ($I gives {about!r:.80}). Update it."
             )
-        self._stored = self._read_settings()
+        self._stored = confirmed(self.role, self._read_settings)
         self.controller.reports_inches = bool(self._stored[13])
         steps_per_mm, top_feed, acceleration = (
             self._stored[first + self._index] for first in (100, 110, 120)
@@ -179,8 +180,9 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         if board.report().state == "Alarm":
             board.command("$X")
         board.place_witness()
-        restarts, report = board.restarts, board.report()
-        self._zero_mm = self._machine_mm(report) - mark * self._per_unit
+        restarts = board.restarts
+        at_mm = confirmed(self.role, lambda: self._machine_mm(board.report(afresh=True)))
+        self._zero_mm = at_mm - mark * self._per_unit
         self._referenced_at = restarts
 
     def _read_status(self) -> AxisStatus:

@@ -121,7 +121,9 @@ class GrblBoard(Controller):
         self._refuse_error(line)
         return data
 
-    def report(self) -> Report:
+    def report(self, afresh: bool = False) -> Report:
+        """`afresh` relies on no earlier reply for the work offset."""
+        self._offset = None if afresh else self._offset
         for _ in range(_REPORTS_PER_OFFSET):
             with self.exchange():
                 self.link.write(STATUS)

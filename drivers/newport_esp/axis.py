@@ -12,6 +12,7 @@ from hil.units import Seconds
 
 from ..bases.motion_controller import NUMBER, decimal
 from ..bases.wired_axis import PortSettings, WiredAxis
+from ..links.confirming import confirmed
 from .controller import EspController, in_words, is_fault
 
 _RADIAN = 180 / math.pi
@@ -61,13 +62,14 @@ class _EspAxis(WiredAxis[EspController]):
     def start_homing(self) -> None:
         self._homed = self._homing = False
         speed, acceleration = self.profile()
-        for name, wanted in (("VA", speed), ("AC", acceleration), ("AG", acceleration), ("MO", None)):
-            found = self._query(f"{name}?", NUMBER)
-            if wanted is not None:
-                self._undo.setdefault(name, f"{name}{found}")
-            elif float(found) == 0:
-                self._undo.setdefault(name, "MF")
-            self._send(name if wanted is None else f"{name}{self._in_units(wanted)}")
+        wanted = {"VA": speed, "AC": acceleration, "AG": acceleration}
+        for name in wanted:  # all before any is set, since AC may set the deceleration too
+            self._undo.setdefault(name, name + self._setting(f"{name}?"))
+        if self._setting("MO?", "[01]") == "0":
+            self._undo.setdefault("MO", "MF")
+        for name, value in wanted.items():
+            self._send(f"{name}{self._in_units(value)}")
+        self._send("MO")
         self._confirm("the bench's speed and acceleration, or motor power")
         self._restarts = self.controller.restarts
         self._homing, self._target, self._stopped = True, 0.0, False
@@ -83,10 +85,10 @@ class _EspAxis(WiredAxis[EspController]):
         self._target = None
         self._take_errors()
         self._restarts = self.controller.restarts
-        stage = self._query("ID?", "[ -~]+")
+        stage = self._setting("ID?", "[ -~]+")
         if stage.lower().startswith("unknown"):
             raise InputError(f"{self.role}: no stage is plugged into {self.place}. Correct the bench's axis.")
-        code = int(self._query("SN?", "[0-9]{1,2}"))
+        code = int(self._setting("SN?", "[0-9]{1,2}"))
         if code not in _UNITS[self.unit]:
             raise InputError(
                 f"{self.role}: {self.place} ({stage}) counts in unit {code} of SN?, which is not "
@@ -94,9 +96,12 @@ class _EspAxis(WiredAxis[EspController]):
                 "controller for this stage."
             )
         unit, self._scale = _UNITS[self.unit][code]
-        self._check_travel(self._read("SL?"), self._read("SR?"), "Shorten the travel, or widen SL and SR.")
-        self._check_ceiling("speed", self._read("VU?"))
-        self._check_ceiling("acceleration", self._read("AU?"))
+        lowest, highest, fastest, hardest = (
+            float(self._setting(query)) * self._scale for query in ("SL?", "SR?", "VU?", "AU?")
+        )
+        self._check_travel(lowest, highest, "Shorten the travel, or widen SL and SR.")
+        self._check_ceiling("speed", fastest)
+        self._check_ceiling("acceleration", hardest)
         greeting = re.sub(r".*(?=ESP ?30)", "", self.controller.greeting)
         model, _, firmware = greeting.partition(" Version ")
         name, _, serial = (part.strip() for part in stage.partition(","))
@@ -104,7 +109,7 @@ class _EspAxis(WiredAxis[EspController]):
 
     def _read_status(self) -> AxisStatus:
         at_rest = self._query("MD?", "[01]") == "1"
-        position = self._read("TP")
+        position = float(self._query("TP", NUMBER)) * self._scale
         if not at_rest:
             if self._stopped:  # it is braking, so it had not stalled
                 self._target = None
@@ -151,8 +156,8 @@ class _EspAxis(WiredAxis[EspController]):
     def _query(self, query: str, form: str) -> str:
         return self.controller.query(f"{self.settings.axis}{query}", form)[0]
 
-    def _read(self, query: str) -> float:
-        return float(self._query(query, NUMBER)) * self._scale
+    def _setting(self, query: str, form: str = NUMBER) -> str:
+        return confirmed(self.role, lambda: self._query(query, form))
 
     def _in_units(self, value: float) -> str:
         return decimal(value / self._scale, 7).rstrip("0").rstrip(".")

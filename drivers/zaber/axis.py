@@ -11,6 +11,7 @@ from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
 from ..bases.wired_axis import PortSettings, WiredAxis
+from ..links.confirming import confirmed
 from .chain import Reply, ZaberChain
 
 _SPEED_SCALE = 1.6384  # data per microstep/s
@@ -94,11 +95,11 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
     def _examine(self) -> Identity:
         self._profile_set = False
         try:
-            model = self._integer(self._ask("get deviceid", axis=0))
+            model = self._integer(self._setting("deviceid", axis=0))
         except TransientFault as fault:
             cure = f"{fault.cure} It must have the address {self.settings.device} and be set to ASCII, not Binary."
             raise TransientFault(self.role, fault.problem, fault.command, fault.reply, cure) from fault
-        serial, firmware = (self._ask(f"get {name}", axis=0) for name in ("system.serial", "version"))
+        serial, firmware = (self._setting(name, axis=0) for name in ("system.serial", "version"))
         resolution = self._get("resolution")
         self._microstep = self._find_microstep()
         self._check_resolution(self._microstep)
@@ -108,7 +109,7 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
             (self._limits[1] + 1) * self._microstep,
             "Shorten the travel, or correct microstep_size.",
         )
-        if (ceiling := self._ask("get maxspeed.max")).accepted:  # older firmware does not tell it
+        if (ceiling := self._setting("maxspeed.max")).accepted:  # older firmware does not tell it
             self._check_ceiling("speed", self._integer(ceiling) / _SPEED_SCALE * self._microstep)
         return Identity(
             "Zaber",
@@ -119,7 +120,7 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
         )
 
     def _find_microstep(self) -> float:
-        reply, given = self._ask("get limit.cycle.dist"), self.settings.microstep_size
+        reply, given = self._setting("limit.cycle.dist"), self.settings.microstep_size
         per_turn = self._integer(reply) if reply.accepted and reply.data != "NA" else 0
         if per_turn <= 0:
             if given is None:
@@ -175,8 +176,11 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
     def _command(self, command: str) -> None:
         self._accepted(self._ask(command))
 
+    def _setting(self, name: str, axis: int | None = None) -> Reply:
+        return confirmed(self.role, lambda: self._ask(f"get {name}", axis))
+
     def _get(self, setting: str) -> int:
-        return self._integer(self._ask(f"get {setting}"))
+        return self._integer(self._setting(setting))
 
     def _integer(self, reply: Reply) -> int:
         if not re.fullmatch(r"-?[0-9]{1,12}", self._accepted(reply).data):

@@ -1,7 +1,7 @@
 """The framing of Zaber's ASCII protocol: addresses, message ids and checksums."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hil.instruments.axis import Axis
 
@@ -15,12 +15,14 @@ _REPLY = re.compile(
 
 @dataclass(frozen=True)
 class Reply:
+    """Two are equal if they give the same answer."""
+
     accepted: bool
-    busy: bool
-    warning: str
+    busy: bool = field(compare=False)
+    warning: str = field(compare=False)
     """The most urgent flag, or `--`."""
     data: str
-    line: str
+    line: str = field(compare=False)
 
 
 def checksum(body: str) -> str:

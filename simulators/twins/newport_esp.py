@@ -31,6 +31,8 @@ class EspOptions(PortOptions):
     decimals: int = Field(default=5, ge=0, le=9)
     motors_start_on: bool = False
     stop_cuts_motor: bool = False
+    ac_sets_deceleration: bool = False
+    """`AC` sets `AG` as well."""
     silence_after_limit_s: Seconds = Field(default=3.0, ge=0)
     stray_lines: bool = False
     """Prints `E35` after a travel limit."""
@@ -178,6 +180,8 @@ class _Esp(Controller[_Axis]):
             if not 1e-9 < value <= axis.values[ceiling]:
                 raise axis.refuse(code if value > 1e-9 else 1)
             axis.values[name] = value
+            if name == "AC" and self.options.ac_sets_deceleration:
+                axis.values["AG"] = value
         elif name in ("SL", "SR", "SH"):
             axis.values[name] = self._value(argument)
         else:

@@ -8,7 +8,7 @@ QUICK = {"timeout_s": 0.1}
 
 def test_exact_bytes():
     with station("grbl", speed="10 mm/s") as bench:
-        assert bench.sent.startswith(b"$G\n$I\n$$\n?$H\n?")
+        assert bench.sent.startswith(b"$G\n$I\n$I\n$$\n$$\n?$H\n?")
         bench.forget_sent()
         bench.axis.start_move(-0.0125)
         bench.axis.stop()
@@ -73,7 +73,7 @@ def test_idle_just_after_ok_is_not_taken_for_the_end_of_the_move():
 def test_opening_waits_for_the_banner_of_the_reboot_that_it_causes():
     """gnea/grbl#160, pyserial/pyserial#124 and Labsmore/pyuscope#40."""
     with station("grbl", home=False, real_time=True, twin={"boot_s": 0.3}) as bench:
-        assert bench.sent == b"$G\n$I\n$$\n"
+        assert bench.sent == b"$G\n$I\n$I\n$$\n$$\n"
         with pytest.raises(TransientFault, match="not homed"):
             bench.axis.move_to(-0.05)
 

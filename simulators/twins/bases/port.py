@@ -1,6 +1,7 @@
 """A byte stream that a twin serves, on a loopback TCP port or a pty, with the faults of a real wire."""
 
 import os
+import re
 import select
 import socket
 import threading
@@ -16,6 +17,7 @@ from ...seeds import generator
 LOOPBACK = "127.0.0.1"
 _SEND_TIMEOUT_S = 5.0
 _IDLE_S = 0.01
+_DIGIT = re.compile(rb"[0-9]")
 
 
 class PortOptions(Schema):
@@ -97,6 +99,8 @@ class Port:
             self._held += data
         else:
             held, self._held = self._held, b""
+            if _DIGIT.search(data) and strikes(role, "wrong-digit"):
+                data = self._with_wrong_digit(data)
             self.send(held + (self._garbled(data) if strikes(role, "garbled-reply") else data))
 
     def send(self, data: bytes) -> None:
@@ -127,6 +131,13 @@ class Port:
         if spoilt:
             spoilt[self._rng.integers(min(len(spoilt), 2))] = int(self._rng.integers(0x80, 0x100))
         return bytes(spoilt)
+
+    def _with_wrong_digit(self, data: bytes) -> bytes:
+        """Noise that leaves a reply well formed."""
+        at = int(self._rng.choice([digit.start() for digit in _DIGIT.finditer(data)]))
+        return (
+            data[:at] + b"%d" % ((int(data[at : at + 1]) + self._rng.integers(1, 10)) % 10) + data[at + 1 :]
+        )
 
     def _write(self, data: bytes) -> None:
         if self._client:
