@@ -1,8 +1,9 @@
+import pint
 import pytest
 from hypothesis import given, strategies as st
 
 from hil import InputError
-from hil.units import to_unit
+from hil.units import EVERYDAY_UNITS, to_unit
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,12 @@ from hil.units import to_unit
         ("600 mm/min", "m/s", 0.01),
         ("-30 DB", "dB", -30),
         ("2 min", "s", 120),
+        ("-40 degC", "degC", -40),
+        ("\N{MINUS SIGN}40 °C", "degC", -40),
+        ("85\N{DEGREE CELSIUS}", "degC", 85),
+        ("25 deg C", "degC", 25),
+        ("298.15 K", "degC", 25),
+        ("185 degF", "degC", 85),
     ],
 )
 def test_quantities_as_people_type_them(text, unit, expected):
@@ -38,6 +45,7 @@ def test_quantities_as_people_type_them(text, unit, expected):
     [
         ("5 GHz", "m", "not a unit that converts to m"),
         ("70 percent", "deg", "converts to deg"),
+        ("25 deg", "degC", "not a unit of temperature"),
         ("3 dBm", "dB", "converts to dB"),
         ("1,500 m", "m", "thousands or decimals"),
         ("9**9**9 m", "m", "not a quantity"),
@@ -49,6 +57,15 @@ def test_quantities_as_people_type_them(text, unit, expected):
 def test_wrong_quantities_are_refused(value, unit, words):
     with pytest.raises(InputError, match=words):
         to_unit(value, unit)
+
+
+def test_the_everyday_units_agree_with_pint():
+    registry = pint.UnitRegistry()
+    for name, (_, kind) in EVERYDAY_UNITS.items():
+        if name != "mHz":  # people mean megahertz
+            for under, ours in (("", ""), ("/us", "/s"), ("/min^2", "/s^2")):
+                expected = registry.Quantity(3, name + under).m_as(kind + ours)
+                assert to_unit(f"3 {name}{under}", kind + ours) == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_name_without_a_unit_takes_no_bare_number_but_zero():

@@ -1,5 +1,6 @@
 """Gathers the commands, and turns every failure into a message and an exit status."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from hil.errors import HilError, HilWarning
 from hil.version import VERSION
 
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -94,4 +96,8 @@ def main() -> None:
         # A Windows console or pipe may lack some character of a user's text.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(execute(sys.argv[1:]))
+    # Importing makes many objects and little garbage: collecting at the usual rate, and at exit, costs a sixth.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
