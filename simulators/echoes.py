@@ -1,18 +1,21 @@
 """FMCW beat signals, from the transmitters to the analogue-to-digital converter."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
-from scipy.constants import speed_of_light
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.chirp import Chirp
 from hil.schema import Schema
 from hil.units import Decibels, Degrees, Metres
 
-from .antennas import AntennaSide
+from .antennas import AntennaSide, delayed
+from .constants import LIGHT_M_PER_S
 from .scene import Reflector
+
+_BURST_SHARE = 0.04  # of a chirp
 
 
 class ElectronicsSpec(Schema):
@@ -30,37 +33,74 @@ class ElectronicsSpec(Schema):
     """Of the phase common to all channels."""
     channel_drift_per_hour_deg: Degrees = Field(default=0.0, ge=0)
     """The standard deviation of each channel's own drift."""
+    phase_jitter_deg: Degrees = Field(default=0.0, ge=0)
+    """The standard deviation of the common phase from one frame to the next."""
+    gain_step_db: Decibels = 0.0
+    phase_step_deg: Degrees = 0.0
+    """How far the common gain and phase stand off while the room is empty, as if the radar had restarted for it."""
+    burst_chance: float = Field(default=0.0, ge=0, le=1)
+    """The share of frames that another radar's chirp crosses."""
+    burst_db: Decibels = -15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """What the room sends back, in the array's own axes."""
+
+    points_m: RealArray
+    """[path, point, 3]: where each reflects, and then its mirror images."""
+    path_factors: RealArray
+    """[path, point]"""
+    amplitudes_m: RealArray
+    """[point]: the root of each one's cross-section."""
 
 
 def beat_signal(
     tx: AntennaSide,
     rx: AntennaSide,
-    reflectors: Sequence[Reflector],
-    centres_m: RealArray,
+    echoes: Echoes,
     chirp: Chirp,
     spec: ElectronicsSpec,
+    temperature_c: float,
 ) -> ComplexArray:
-    """[tx, rx, sample] without noise, full scale being 1. `centres_m` are in the array's own axes."""
+    """[tx, rx, sample] without noise, full scale being 1."""
     time_s = np.arange(chirp.samples) / chirp.sample_rate_hz
     frequencies_hz = chirp.start_frequency_hz + chirp.slope_hz_per_s * time_s
     middle_hz = float(frequencies_hz.mean())
     direct_m = np.linalg.norm(tx.positions_m[:, None] - rx.positions_m, axis=-1)
-    received = 10 ** (spec.leakage_db / 20) * _delay(direct_m[..., None], frequencies_hz)
-    if reflectors:
-        points_m = _reflecting_points_m(tx, rx, reflectors, centres_m)
-        delays_s = (2 * np.linalg.norm(points_m, axis=1) + spec.range_offset_m) / speed_of_light
-        cross_sections_m2 = [each.spec.cross_section_m2(speed_of_light / middle_hz) for each in reflectors]
-        strengths = 10 ** (spec.echo_db / 20) * np.sqrt(cross_sections_m2)
-        # The residual video phase, and the filter that keeps far echoes from aliasing.
-        strengths = strengths * np.exp(1j * np.pi * chirp.slope_hz_per_s * delays_s**2)
-        strengths = strengths * (abs(chirp.slope_hz_per_s) * delays_s < chirp.sample_rate_hz)
-        outward, back = (side.port_waves(points_m, frequencies_hz, middle_hz) for side in (tx, rx))
+    received = 10 ** (spec.leakage_db / 20) * delayed(direct_m, frequencies_hz)
+    if len(echoes.amplitudes_m):
+        delays_s = (2 * np.linalg.norm(echoes.points_m, axis=-1) + spec.range_offset_m) / LIGHT_M_PER_S
+        # Each way brings half of the residual video phase. A filter keeps far echoes from aliasing.
+        factors = echoes.path_factors * np.exp(0.5j * np.pi * chirp.slope_hz_per_s * delays_s**2)
+        factors = factors * (abs(chirp.slope_hz_per_s) * delays_s < chirp.sample_rate_hz)
+        outward, back = (
+            side.embedding(middle_hz) @ side.waves_by_every_path(echoes.points_m, factors, frequencies_hz)
+            for side in (tx, rx)
+        )
+        strengths = 10 ** (spec.echo_db / 20) * echoes.amplitudes_m
         received = received + np.einsum("pts,prs->trs", strengths[:, None, None] * outward, back)
-    received = (
-        received * np.outer(tx.gains, rx.gains)[..., None] * _delay(spec.range_offset_m, frequencies_hz)
-    )
+    sent, taken = (side.channels(frequencies_hz, temperature_c) for side in (tx, rx))
+    received = received * sent[:, None] * taken * delayed(spec.range_offset_m, frequencies_hz)
     # The mixer multiplies the transmitted sweep by the conjugate of what comes back.
     return np.asarray(np.conj(received))
+
+
+def disturbed(signal: ComplexArray, spec: ElectronicsSpec, rng: np.random.Generator) -> ComplexArray:
+    """One frame's signal, with its jitter and perhaps a burst in one transmitter's turn."""
+    signal = signal * np.exp(1j * np.radians(spec.phase_jitter_deg) * rng.normal())
+    transmitters, receivers, samples = signal.shape
+    if rng.random() < spec.burst_chance:
+        length = max(round(_BURST_SHARE * samples), 1)
+        first = rng.integers(samples - length + 1)
+        # The other chirp sweeps through the receiver's band, and reaches each receiver with a phase of its own.
+        sweep = np.pi * (np.arange(length) - length / 2) ** 2 / length + 2 * np.pi * rng.random(
+            (receivers, 1)
+        )
+        signal[rng.integers(transmitters), :, first : first + length] += 10 ** (spec.burst_db / 20) * np.exp(
+            1j * sweep
+        )
+    return np.asarray(signal)
 
 
 def digitise(
@@ -80,15 +120,11 @@ def digitise(
     return np.asarray((counts.view(np.complex64) if is_complex else counts)[..., 0])
 
 
-def _delay(path_m: float | RealArray, frequencies_hz: RealArray) -> ComplexArray:
-    return np.asarray(np.exp(-2j * np.pi / speed_of_light * path_m * frequencies_hz))
-
-
-def _reflecting_points_m(
+def reflecting_points_m(
     tx: AntennaSide, rx: AntennaSide, reflectors: Sequence[Reflector], centres_m: RealArray
 ) -> RealArray:
     """A sphere reflects where its normal bisects the directions to the two sides of the array."""
     towards = [side.positions_m.mean(axis=0) - centres_m for side in (tx, rx)]
-    normals = np.sum([each / np.linalg.norm(each, axis=1, keepdims=True) for each in towards], axis=0)
-    radii_m = np.array([[reflector.radius_m] for reflector in reflectors])
-    return np.asarray(centres_m + radii_m * normals / np.linalg.norm(normals, axis=1, keepdims=True))
+    normals = np.sum([each / np.linalg.norm(each, axis=-1, keepdims=True) for each in towards], axis=0)
+    radii_m = np.reshape([reflector.radius_m for reflector in reflectors], (-1, 1))
+    return np.asarray(centres_m + radii_m * normals / np.linalg.norm(normals, axis=-1, keepdims=True))

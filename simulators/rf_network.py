@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import Field
-from scipy.constants import speed_of_light
 
 from hil.arrays import ComplexArray, RealArray
 from hil.bench.path_files import measured_path
@@ -12,7 +11,10 @@ from hil.instruments.rf_path import PROBE, RfPath
 from hil.schema import Schema
 from hil.units import Decibels, Degrees
 
+from .antennas import AntennaSide, delayed
+from .constants import LIGHT_M_PER_S
 from .seeds import generator
+from .surfaces import images
 from .world import World
 
 _PROBE_REFLECTION = 0.08
@@ -97,8 +99,20 @@ def _antennas(world: World, reached: set[str], frequencies_hz: RealArray) -> tup
         own = slice(first, first + len(side.positions_m))
         s[:, own, own] = side.scattering(stacked_hz)
         if PROBE in reached and world.targets:
-            probe_m = world.seen_from_array(world.targets[0].centre_m[None])
-            waves = side.embedding(stacked_hz) @ side.lone_waves(probe_m, frequencies_hz).T
-            friis_m = 10 ** (_ANTENNA_GAINS_DB / 20) * speed_of_light / (4 * np.pi * frequencies_hz)
+            waves = side.embedding(stacked_hz) @ _from_probe(world, side, frequencies_hz).T[..., None]
+            friis_m = 10 ** (_ANTENNA_GAINS_DB / 20) * LIGHT_M_PER_S / (4 * np.pi * frequencies_hz)
             s[:, own, 0] = s[:, 0, own] = friis_m[:, None] * waves[..., 0]
     return names, s
+
+
+def _from_probe(world: World, side: AntennaSide, frequencies_hz: RealArray) -> ComplexArray:
+    """[element, frequency]: directly, off each surface, and off each piece of clutter."""
+    probe_m = world.targets[0].centre_m
+    points_m, factors = images(probe_m[None], world.spec.surfaces)
+    waves = side.waves_by_every_path(world.seen_from_array(points_m), factors[:, None], frequencies_hz)[0]
+    for piece in world.clutter:
+        distance_m = float(np.linalg.norm(piece.centre_m - probe_m))
+        strength = piece.amplitude_m(LIGHT_M_PER_S / frequencies_hz.mean()) / np.sqrt(4 * np.pi) / distance_m
+        scattered = side.lone_waves(world.seen_from_array(piece.centre_m[None]), frequencies_hz)[0]
+        waves = waves + strength * delayed(distance_m, frequencies_hz) * scattered
+    return np.asarray(waves)

@@ -26,6 +26,8 @@ class TargetSpec(Schema):
     elevation_deg: Degrees | tuple[Degrees, Degrees] = 0.0
     seen_from_m: Metres | tuple[Metres, Metres] = 0.0
     """The stage position from which range and direction count; of a span, its middle."""
+    second_echo_db: Decibels | None = Field(default=None, le=0)
+    """Gives each a weaker echo from a little behind and below it, as from its stand, so that no two have one shape."""
     count: int = Field(default=1, ge=1, le=1000)
 
     @model_validator(mode="after")
@@ -49,6 +51,12 @@ class TargetSpec(Schema):
 class Reflector:
     spec: TargetSpec
     centre_m: RealArray
+    level_db: float = 0.0
+    """Against what its spec gives."""
+
+    def amplitude_m(self, wavelength_m: float) -> float:
+        """The root of its cross-section."""
+        return float(np.sqrt(self.spec.cross_section_m2(wavelength_m)) * 10 ** (self.level_db / 20))
 
     @property
     def radius_m(self) -> float:
@@ -66,6 +74,9 @@ def place(specs: Sequence[TargetSpec], rng: np.random.Generator) -> list[Reflect
         across_m = ground_m * np.sin(azimuths) + np.mean(spec.seen_from_m)
         centres_m = np.column_stack([across_m, ground_m * np.cos(azimuths), ranges_m * np.sin(elevations)])
         reflectors += [Reflector(spec, centre_m) for centre_m in centres_m]
+    for first in [each for each in reflectors if each.spec.second_echo_db is not None]:
+        beside_m = rng.uniform((-0.02, 0.03, -0.1), (0.02, 0.15, 0.0))
+        reflectors.append(Reflector(first.spec, first.centre_m + beside_m, first.spec.second_echo_db or 0.0))
     return reflectors
 
 

@@ -1,12 +1,12 @@
 """One room and one imperfect array, shared by every simulated instrument."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.transform import Rotation
 
 from hil.arrays import ComplexArray, RealArray
 from hil.bench.world import Scene, Setting, SimulatedWorld
@@ -15,13 +15,17 @@ from hil.errors import InputError, Problems, suggest
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument
 from hil.schema import Locator, Schema, labelled, validate, within
+from hil.units import Celsius, Metres
 
 from .antennas import AntennaSide, SideSpec
-from .echoes import ElectronicsSpec, beat_signal
+from .constants import LIGHT_M_PER_S
+from .echoes import Echoes, ElectronicsSpec, beat_signal, disturbed, reflecting_points_m
 from .faults import Faults, FaultSpec
 from .mechanism import MechanicsSpec, Mechanism
-from .scene import Reflector, TargetSpec, place
+from .mounting import Rail, RailSpec, rotation
+from .scene import TargetSpec, place
 from .seeds import generator
+from .surfaces import SurfaceSpec, images
 from .units import UnitsSpec, spoil
 
 _FAR_FIELD_M = 1e5
@@ -38,6 +42,11 @@ class WorldSpec(Schema):
     """What stands in the room until a prompt of the sequence sets a scene."""
     clutter: list[TargetSpec] = Field(default_factory=list)
     """What always stands there."""
+    surfaces: list[SurfaceSpec] = Field(default_factory=list, max_length=6)
+    pivot_m: tuple[Metres, Metres, Metres] | None = None
+    """Where the turntable's axis really is, in the array's axes. The default is what the bench says, or the origin."""
+    rail: RailSpec = Field(default_factory=RailSpec)
+    temperature_c: Celsius = 25.0
     faults: list[FaultSpec] = Field(default_factory=list)
     units: UnitsSpec = Field(default_factory=UnitsSpec)
 
@@ -53,7 +62,10 @@ class World(SimulatedWorld):
         self.mechanisms: dict[str, Mechanism] = {}
         self._mount = setting.mount
         self._positions: dict[str, Callable[[], float]] = {}
-        self._clutter = place(self.spec.clutter, generator(self.seed, "clutter"))
+        self.temperature_c = self.spec.temperature_c
+        self._pivot_m = np.array(self.spec.pivot_m or setting.pivot_m or (0.0, 0.0, 0.0))
+        self._rail = Rail(self.spec.rail, generator(self.seed, "rail"))
+        self.clutter = place(self.spec.clutter, generator(self.seed, "clutter"))
         self._started_s = self.clock.now()
         self._point: tuple[int, int] | None = None
         self._point_time_s = 0.0
@@ -89,6 +101,9 @@ class World(SimulatedWorld):
 
     def attach(self, instrument: Instrument) -> None:
         self.instruments[instrument.role] = instrument
+        if isinstance(instrument, Axis) and instrument.role == "stage":
+            first_m, last_m = (instrument.from_controller(end) for end in instrument.settings.travel)
+            self._rail.ends_m = first_m, last_m
         if isinstance(instrument, Axis) and instrument.role not in self.mechanisms:
             axis, settings = instrument, instrument.settings
             self._positions[axis.role] = lambda: (
@@ -107,7 +122,7 @@ class World(SimulatedWorld):
             return
         self._scene = scene
         specs = self.spec.targets if scene is None else [TargetSpec.model_validate(each) for each in scene]
-        self.targets = place(specs, generator(self.seed, "scene", [each.model_dump() for each in specs]))
+        self.targets = place(specs, generator(self.seed, "scene", [_identity(each) for each in specs]))
 
     def set_unit(self, serial: str | None) -> None:
         self.serial = serial
@@ -145,39 +160,70 @@ class World(SimulatedWorld):
 
     def nudge_target(self) -> None:
         """Someone has brushed against the first target."""
-        self.targets[:1] = [Reflector(each.spec, each.centre_m + _NUDGE_M) for each in self.targets[:1]]
+        self.targets[:1] = [
+            dataclasses.replace(each, centre_m=each.centre_m + _NUDGE_M) for each in self.targets[:1]
+        ]
 
     def seen_from_array(self, points_m: RealArray) -> RealArray:
-        """Points of the room [point, 3] in the array's own axes, wherever the bench has put it."""
+        """Points of the room [..., 3] in the array's own axes, wherever the bench has put it."""
+        place_m, pose = self._pose()
+        is_turned = "turntable" in self._positions or "tilt" in self._positions
+        return np.asarray((points_m - place_m) @ pose + self._pivot_m * is_turned)
+
+    def _pose(self) -> tuple[RealArray, RealArray]:
+        """The carriage's place in the room, and the array's axes as columns."""
         shift_m, turn_deg, tilt_deg = (
             self._positions[role]() if role in self._positions else 0.0
             for role in ("stage", "turntable", "tilt")
         )
-        turn_deg += self._fixture_error_deg
+        bow_m, yaw_deg = self._rail.errors(shift_m) if "stage" in self._positions else (0.0, 0.0)
         # Turning boresight toward +x is clockwise about z.
-        turn, tilt = Rotation.from_euler("z", -turn_deg, True), Rotation.from_euler("x", tilt_deg, True)
-        pose = tilt * turn if self._mount == "azimuth-over-elevation" else turn * tilt
-        return np.asarray((points_m - [shift_m, 0.0, 0.0]) @ pose.as_matrix())
+        turn, tilt = rotation("z", -turn_deg - self._fixture_error_deg - yaw_deg), rotation("x", tilt_deg)
+        pose = tilt @ turn if self._mount == "azimuth-over-elevation" else turn @ tilt
+        return np.array([shift_m, bow_m, 0.0]), pose
 
     def beat_signal(self, chirp: Chirp) -> ComplexArray:
         """[tx, rx, sample] at the converter's input now, full scale being 1."""
-        reflectors = [*self.targets, *self._clutter]
-        centres_m = self.seen_from_array(np.reshape([each.centre_m for each in reflectors], (-1, 3)))
-        signal = beat_signal(self.tx, self.rx, reflectors, centres_m, chirp, self.spec.radar)
+        radar, echoes = self.spec.radar, self._echoes(LIGHT_M_PER_S / chirp.centre_frequency_hz)
+        signal = beat_signal(self.tx, self.rx, echoes, chirp, radar, self.temperature_c)
         age_s = self.clock.now() - self._started_s if self._point is None else self._point_time_s
-        return np.asarray(
-            signal * np.exp(1j * np.radians(self._drift_deg_per_hour * age_s / 3600))[..., None]
-        )
+        signal = signal * np.exp(1j * np.radians(self._drift_deg_per_hour * age_s / 3600))[..., None]
+        if not self.targets:
+            signal = signal * 10 ** (radar.gain_step_db / 20) * np.exp(1j * np.radians(radar.phase_step_deg))
+        return disturbed(signal, radar, generator(self.seed, self.serial, "frame", self._point, self._draws))
+
+    def _echoes(self, wavelength_m: float) -> Echoes:
+        reflectors, surfaces = [*self.targets, *self.clutter], self.spec.surfaces
+        centres_m, factors = images(np.reshape([each.centre_m for each in reflectors], (-1, 3)), surfaces)
+        points_m = reflecting_points_m(self.tx, self.rx, reflectors, self.seen_from_array(centres_m))
+        amplitudes_m = [each.amplitude_m(wavelength_m) for each in reflectors]
+        path_factors = np.outer(factors, np.ones(len(reflectors)))
+        for surface in surfaces:
+            # The radar also sees itself in each: a plane at distance d has the cross-section pi d^2.
+            foot_m = self.seen_from_array(surface.foot_m(self._pose()[0]))
+            points_m = np.concatenate([points_m, np.broadcast_to(foot_m, (len(factors), 1, 3))], axis=1)
+            path_factors = np.column_stack([path_factors, np.eye(len(factors))[0]])
+            amplitudes_m.append(surface.reflection * np.sqrt(np.pi) * float(np.linalg.norm(foot_m)))
+        return Echoes(points_m, path_factors, np.array(amplitudes_m))
 
     def true_response(
         self, azimuth_deg: RealArray, elevation_deg: RealArray, frequency_hz: float
     ) -> ComplexArray:
-        turns = np.column_stack(np.broadcast_arrays(elevation_deg, -np.asarray(azimuth_deg)))
-        points_m = Rotation.from_euler("xz", turns, degrees=True).apply([0.0, _FAR_FIELD_M, 0.0])
+        angles_deg = zip(*np.broadcast_arrays(np.atleast_1d(azimuth_deg), elevation_deg), strict=True)
+        points_m = _FAR_FIELD_M * np.array(
+            [rotation("z", -az) @ rotation("x", el)[:, 1] for az, el in angles_deg]
+        )
+        at_hz = np.array([frequency_hz])
         tx, rx = (
-            side.gains
-            * side.port_waves(points_m, np.array([frequency_hz]), frequency_hz)[..., 0]
+            (side.channels(at_hz, self.temperature_c) * side.port_waves(points_m, at_hz, frequency_hz))[
+                ..., 0
+            ]
             * _FAR_FIELD_M
             for side in (self.tx, self.rx)
         )
         return np.asarray(tx[:, :, None] * rx[:, None, :])
+
+
+def _identity(target: TargetSpec) -> dict[str, Any]:
+    """What seeds a target's place. A run of an earlier release must find its scene again when it is resumed."""
+    return target.model_dump(exclude={"second_echo_db"})

@@ -37,7 +37,8 @@ def _file_values(document: Document) -> dict[str, Any]:
             f"{document.source}: expected lines of 'name: value', such as 'frequency_hz: 77 GHz'."
         )
     if "array" in values:
-        beside = {} if "instruments" in values else {name: values[name] for name in values if name != "array"}
+        names = {"pivot_m"} & set(values) if "instruments" in values else set(values) - {"array"}
+        beside = {name: values[name] for name in values if name in names}
         return beside | _positions(values["array"], document, "array")
     if rows := {side: values[side] for side in _SIDES if side in values}:
         positions = _positions(rows, document)

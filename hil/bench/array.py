@@ -36,9 +36,6 @@ class ArraySpec(Schema):
         for side, row, listed in (("tx", self.tx, self.tx_positions_m), ("rx", self.rx, self.rx_positions_m)):
             if row and listed:
                 raise InputError(f"give either {side} or {side}_positions_m, not both.")
-            positions_m = _positions_m(row, listed)
-            if len(np.unique(positions_m, axis=0)) < len(positions_m):
-                raise InputError(f"two {side} elements are at the same place. Check the positions.")
         return self
 
     def geometry(self) -> ArrayGeometry:

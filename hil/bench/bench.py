@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, StringConstraints
 
 from hil import plugins
-from hil.bench.array import ArraySpec
+from hil.bench.array import ArraySpec, Point
 from hil.bench.shipped import find
 from hil.bench.world import Mount, world_type
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
@@ -55,6 +55,8 @@ class BenchFile(Schema):
     instruments: dict[str, InstrumentEntry] = Field(min_length=1)
     mount: Mount = "azimuth-over-elevation"
     """With a turntable and a tilt axis: which of them carries the other."""
+    pivot_m: Point | None = None
+    """Where the turntable's axis is, in the array's axes. Angles and ranges count from there."""
     retries: int = Field(default=3, ge=0, le=100)
     """How often a point is tried again after a passing fault."""
     durability: Literal["power-cut", "crash"] | None = None

@@ -48,7 +48,9 @@ class Rig:
         self.clock = InterruptibleClock(clock or (Clock() if self.has_hardware else SimulatedClock(speed)))
         self.world: SimulatedWorld | None = None
         if self.simulated:
-            setting = Setting(bench.spec.world, bench.geometry, bench.spec.mount, self.clock.inner, seed)
+            setting = Setting(
+                bench.spec.world, bench.geometry, bench.spec.mount, self.clock.inner, seed, bench.spec.pivot_m
+            )
             self.world = world_type()(setting)
         self.instruments: dict[str, Instrument] = {}
         self.stand_ins: dict[str, Instrument] = {}

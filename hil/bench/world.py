@@ -27,6 +27,7 @@ class Setting:
     mount: Mount
     clock: Clock
     seed: int
+    pivot_m: tuple[float, float, float] | None = None
 
 
 class SimulatedWorld(ABC):

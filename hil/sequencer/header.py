@@ -48,6 +48,8 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "mount": bench.spec.mount,
         "settings": {role: _settings(bench.instruments[role], rig) for role in sorted(plan.roles)},
     }
+    if bench.spec.pivot_m and {"turntable", "tilt"} & set(plan.roles):
+        header["array"]["pivot_m"] = bench.spec.pivot_m
     if "radar" in plan.roles and isinstance(radar := bench.instruments["radar"], Radar):
         description = radar.describe()
         header["radar"] = dataclasses.asdict(description.chirp)

@@ -42,6 +42,7 @@ def pattern_fields(points: Sequence[Point], array: Mapping[str, Any], notes: lis
     tx, rx = (by_side.get(side, np.ones((len(waves), 1))) for side in ("tx", "rx"))
     fields |= {
         "response": tx[:, :, None] * rx[:, None, :],
+        "pivot_m": array.get("pivot_m"),
         "frequency_hz": frequencies_of(points[0].reading)[0],
     }
     return fields | place_fields(data, notes)
