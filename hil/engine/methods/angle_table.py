@@ -14,16 +14,21 @@ from hil.core.measurements import Measurements
 from hil.core.model import ArrayModel, SideModel
 from hil.engine.method import Method
 from hil.engine.model_plots import table_plots
-from hil.engine.sweeps import ripple
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
+from hil.engine.sweeps.fitting import ripple
+from hil.engine.sweeps.fitting.separation import channel_parts, noise_share, separate
+from hil.engine.sweeps.fitting.side import Side, SideFit
+from hil.engine.sweeps.fitting.tables import (
+    finest_detail_deg,
+    scaled_to_one,
+    smoothed_table,
+    sparsity_warnings,
+)
+from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch, mismatch_where_held_out
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
-from hil.engine.sweeps.separation import channel_parts, noise_share, separate
-from hil.engine.sweeps.side import Side, SideFit
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import finest_detail_deg, scaled_to_one, smoothed_table, sparsity_warnings
-from hil.engine.sweeps.validation import folds, held_out_mismatch, mismatch_where_held_out
 from hil.errors import InputError
 from hil.units import Degrees
 

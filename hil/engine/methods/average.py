@@ -8,11 +8,11 @@ from hil.core.model import ArrayModel
 from hil.engine.method import Method
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import common_vector, merge_repeats
+from hil.engine.sweeps.fitting.separation import noise_share
+from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of
-from hil.engine.sweeps.separation import noise_share
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.validation import folds, held_out_mismatch
 
 CURE = "One gain per channel does not describe this array. Use angle-table or manifold."
 

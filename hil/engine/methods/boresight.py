@@ -10,9 +10,9 @@ from hil.engine.method import Method
 from hil.engine.methods.average import CURE, fit_gains
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of
-from hil.engine.sweeps.separation import noise_share
 
 _NEAR_ENOUGH_DEG = 5.0
 

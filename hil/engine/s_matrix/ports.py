@@ -9,7 +9,7 @@ from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.geometry import ArrayGeometry
 from hil.core.measurements import Measurements, SParameters
 from hil.engine.model_plots import amplitude_db
-from hil.engine.sweeps.diagnosis import implausible_geometry
+from hil.engine.sweeps.faults.diagnosis import implausible_geometry
 from hil.errors import InputError
 
 SideName = Literal["tx", "rx"]

@@ -13,9 +13,9 @@ from hil.core.model import ArrayModel
 from hil.core.plots import Plot
 from hil.engine.model_plots import gain_plots, mismatch_plot
 from hil.engine.sweeps.alignment import outer
-from hil.engine.sweeps.separation import separate
+from hil.engine.sweeps.fitting.separation import separate
+from hil.engine.sweeps.fitting.validation import accuracy_findings
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.validation import accuracy_findings
 
 
 def calibration_of(

@@ -21,8 +21,8 @@ from hil.engine.model_plots import amplitude_db, gain_plots, matrix_plot, mismat
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import outer
+from hil.engine.sweeps.fitting.validation import accuracy_findings, folds
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.validation import accuracy_findings, folds
 from hil.networks.coupling import conditioning_findings, coupling_matrix, embedded_patterns
 
 _CLOSEST_WAVELENGTHS = 0.3

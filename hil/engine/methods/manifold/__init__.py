@@ -11,13 +11,13 @@ from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.model_plots import matrix_plot, table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats, outer
+from hil.engine.sweeps.fitting.separation import channel_parts, separate
+from hil.engine.sweeps.fitting.side import Side
+from hil.engine.sweeps.fitting.tables import sparsity_warnings
+from hil.engine.sweeps.fitting.validation import mismatch_where_held_out
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of, single_direction
-from hil.engine.sweeps.separation import channel_parts, separate
-from hil.engine.sweeps.side import Side
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import sparsity_warnings
-from hil.engine.sweeps.validation import mismatch_where_held_out
 from hil.errors import InputError
 
 _CURE = "Measure more directions, or with less noise."

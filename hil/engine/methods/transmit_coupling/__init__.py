@@ -21,10 +21,10 @@ from hil.engine.model_plots import amplitude_db, matrix_plot, mismatch_plot
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.fitting.separation import channel_parts, separate
+from hil.engine.sweeps.fitting.validation import accuracy_findings
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
-from hil.engine.sweeps.separation import channel_parts, separate
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.validation import accuracy_findings
 from hil.errors import InputError
 from hil.networks.coupling import conditioning_findings, coupling_matrix
 

@@ -11,9 +11,9 @@ from hil.core.model import SideModel
 from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
 from hil.engine.s_matrix.ports import SideName
 from hil.engine.sweeps.alignment import aligned
-from hil.engine.sweeps.separation import Separation
+from hil.engine.sweeps.fitting.separation import Separation
+from hil.engine.sweeps.fitting.tables import scaled_to_one, smoothed_table
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import scaled_to_one, smoothed_table
 from hil.errors import InputError
 
 

@@ -12,13 +12,13 @@ from hil.core.direction_table import DirectionTable, Interpolation
 from hil.core.geometry import steering
 from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import SideModel
-from hil.engine.sweeps import ripple
 from hil.engine.sweeps.alignment import aligned, common_vector
-from hil.engine.sweeps.coupling import CouplingProblem
-from hil.engine.sweeps.smoothing import Smoother, Tuning
+from hil.engine.sweeps.fitting import ripple
+from hil.engine.sweeps.fitting.coupling import CouplingProblem
+from hil.engine.sweeps.fitting.smoothing import Smoother, Tuning
+from hil.engine.sweeps.fitting.tables import is_coarse, scaled_to_one, smoothed_table
+from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep
-from hil.engine.sweeps.tables import is_coarse, scaled_to_one, smoothed_table
-from hil.engine.sweeps.validation import folds
 
 _RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 _WORST_CONDITION = 30.0

@@ -9,9 +9,9 @@ from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_layout import nearest
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import aligned, common_vector, in_phase, outer, overlaps, split_sides
-from hil.engine.sweeps.smoothing import Smoother
+from hil.engine.sweeps.fitting.smoothing import Smoother
+from hil.engine.sweeps.fitting.tables import resolves_detail, smoothed_table
 from hil.engine.sweeps.sweep import Sweep, unit_norm
-from hil.engine.sweeps.tables import resolves_detail, smoothed_table
 
 _PLAINLY_NOT_NOISE = 10**-2.5
 _PRIOR_DEGREES_OF_FREEDOM = 8

@@ -11,10 +11,10 @@ from hil.core.direction_layout import nearest
 from hil.core.measurements import Measurements
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import merge_repeats
-from hil.engine.sweeps.channel_faults import channel_levels
-from hil.engine.sweeps.diagnosis import geometry_findings
-from hil.engine.sweeps.echoes import with_echoes
-from hil.engine.sweeps.near_field import with_spreading
+from hil.engine.sweeps.faults.channels import channel_levels
+from hil.engine.sweeps.faults.diagnosis import geometry_findings
+from hil.engine.sweeps.reading.echoes import with_echoes
+from hil.engine.sweeps.reading.near_field import with_spreading
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.schema import Schema

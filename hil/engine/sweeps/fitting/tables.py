@@ -9,7 +9,7 @@ from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
-from hil.engine.sweeps.smoothing import Smoother
+from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.sweep import Sweep
 
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000

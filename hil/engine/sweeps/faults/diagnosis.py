@@ -9,8 +9,8 @@ from hil.core.direction_layout import nearest
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.sweeps.alignment import phase_misfit
-from hil.engine.sweeps.channel_faults import erratic_channels, miswired_elements
-from hil.engine.sweeps.slips import slips
+from hil.engine.sweeps.faults.channels import erratic_channels, miswired_elements
+from hil.engine.sweeps.faults.slips import slips
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _MOST_POINTS = 48
