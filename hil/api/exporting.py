@@ -11,13 +11,13 @@ from hil.api.inputs import Input, read, refuse_overwriting, warn_all
 from hil.core.calibration import Calibration
 from hil.errors import HilError, InputError
 from hil.formats.calibration_file import CALIBRATION, CALIBRATION_NAME, save_calibration
-from hil.formats.capture_file import write_arrays
-from hil.formats.export_formats import CALIBRATION_FORMATS, MEASUREMENT_FORMATS, choose_format
 from hil.formats.exports.c_header import c_header
+from hil.formats.exports.choice import CALIBRATION_FORMATS, MEASUREMENT_FORMATS, choose_format
 from hil.formats.exports.content import ExportOptions, content_of
 from hil.formats.exports.numeric import csv_text, json_text, named_arrays
 from hil.formats.exports.ti_line import ti_text
 from hil.formats.output import PathLike, new_file
+from hil.formats.plain.capture_file import write_arrays
 from hil.schema import labelled, validate
 
 _ONLY_FOR = {"fixed_bits": "c", "c_prefix": "c", "board": "ti", "transmitters": "ti", "receivers": "ti"}

@@ -5,11 +5,11 @@ from typing import Any
 
 from hil.api.inputs import Input, capture_of, read, refuse_overwriting
 from hil.errors import InputError
-from hil.formats.capture_file import write_capture
 from hil.formats.conventions import SIMULATED
-from hil.formats.export_formats import MEASUREMENT_FORMATS, choose_format
-from hil.formats.netcdf import write_netcdf
+from hil.formats.exports.choice import MEASUREMENT_FORMATS, choose_format
+from hil.formats.exports.netcdf import write_netcdf
 from hil.formats.output import PathLike
+from hil.formats.plain.capture_file import write_capture
 from hil.formats.reading import Reading
 from hil.formats.touchstone import write_touchstone
 

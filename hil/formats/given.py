@@ -10,7 +10,7 @@ import numpy as np
 from hil.arrays import RealArray
 from hil.captures.fields import POINT_FIELDS, numbers
 from hil.errors import InputError, Problems, suggest
-from hil.formats.field_names import field_of, scaled
+from hil.formats.naming.fields import field_of, scaled
 from hil.formats.read_options import READ_OPTIONS, ReadOptions
 from hil.schema import Locator, validate
 

@@ -14,13 +14,13 @@ from hil.captures.units import refuse_wrong_positions
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements
 from hil.errors import InputError
-from hil.formats.capture_file import read_capture_dict
-from hil.formats.combining import combine
-from hil.formats.file_kinds import expand, is_profile, read_files
 from hil.formats.given import Given, background_paths
+from hil.formats.inputs.combining import combine
+from hil.formats.inputs.kinds import expand, is_profile, read_files
+from hil.formats.plain.capture_file import read_capture_dict
 from hil.formats.source import Source
 from hil.formats.touchstone import is_touchstone, says_simulated
-from hil.formats.touchstone_pairs import read_network
+from hil.formats.touchstone.pairs import read_network
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from hil.errors import InputError
-from hil.formats.file_names import read_name
+from hil.formats.naming.files import read_name
 
 
 @pytest.mark.parametrize(

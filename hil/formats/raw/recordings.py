@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError
-from hil.formats.file_names import PART_SUFFIX
+from hil.formats.naming.files import PART_SUFFIX
 
 
 @dataclass

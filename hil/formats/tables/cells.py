@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hil.errors import InputError, suggest
 from hil.formats.conventions import EXPORTED_CALIBRATION
-from hil.formats.named_arrays import DAMAGE
+from hil.formats.plain.containers import DAMAGE
 from hil.formats.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")

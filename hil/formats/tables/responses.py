@@ -10,11 +10,11 @@ from hil.captures.fields import POINT_FIELDS, geometry_from_fields, numbers
 from hil.captures.units import wrong_unit
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
+from hil.formats.patterns.grid import Readings, arrange_readings
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Source
 from hil.formats.tables.cells import Table
 from hil.formats.tables.columns import VALUE_PARTS, Channel, Column
-from hil.formats.tables.grid import Readings, arrange_readings
 from hil.formats.tables.rows import check_rows
 from hil.formats.tables.values import NumberReader
 from hil.formats.text import some_of

@@ -12,11 +12,11 @@ from hil.captures.shapes import arrange
 from hil.core.capture import Capture
 from hil.errors import InputError
 from hil.formats.conventions import capture_conventions
-from hil.formats.field_names import match_fields, scaled
 from hil.formats.hdf5_writing import hdf5_into
 from hil.formats.json_text import to_json
-from hil.formats.named_arrays import Loaders, container_of, open_arrays
+from hil.formats.naming.fields import match_fields, scaled
 from hil.formats.output import PathLike, new_file
+from hil.formats.plain.containers import Loaders, container_of, open_arrays
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Source
 

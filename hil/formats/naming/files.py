@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError, suggest
-from hil.formats.field_names import field_of
+from hil.formats.naming.fields import field_of
 
 PORT_FIELDS = ("port1", "port2")
 PART_SUFFIX = r"(?:_raw)?_(\d+)"

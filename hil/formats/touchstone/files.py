@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.formats.conventions import SIMULATED
 from hil.formats.output import PathLike, new_file
 from hil.formats.text import one_line, read_text, some_of
-from hil.formats.touchstone_text import strict_touchstone
+from hil.formats.touchstone.text import strict_touchstone
 from hil.networks.assembly import missing_pairs
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)

@@ -8,10 +8,10 @@ import numpy as np
 
 from hil.core.measurements import SParameters
 from hil.errors import InputError
-from hil.formats.file_names import PORT_FIELDS, natural_key, read_name
+from hil.formats.naming.files import PORT_FIELDS, natural_key, read_name
 from hil.formats.read_options import Pair, ReadOptions
 from hil.formats.text import some_of
-from hil.formats.touchstone import read_touchstone
+from hil.formats.touchstone.files import read_touchstone
 from hil.networks.assembly import assemble, missing_pairs, reflection_spread
 
 _LARGEST_LIKELY_SPREAD = 0.1

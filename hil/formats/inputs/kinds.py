@@ -10,10 +10,10 @@ import numpy as np
 
 from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError, Problems, suggest
-from hil.formats.capture_file import read_capture_file
-from hil.formats.file_names import natural_key, read_name
 from hil.formats.given import Given
-from hil.formats.named_arrays import container_of
+from hil.formats.naming.files import natural_key, read_name
+from hil.formats.plain.capture_file import read_capture_file
+from hil.formats.plain.containers import container_of
 from hil.formats.raw.described import read_described
 from hil.formats.raw.recordings import group_parts, stated_points
 from hil.formats.raw.ti_capture import read_ti_capture

@@ -1,0 +1,1 @@
+"""From the inputs that a user names to one capture: finding them, their kinds, and joining them."""

@@ -1,0 +1,1 @@
+"""What the names of files, variables and options say."""

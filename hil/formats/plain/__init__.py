@@ -1,0 +1,1 @@
+"""Plain captures: named arrays in npz, MATLAB and HDF5 files."""

@@ -1,0 +1,1 @@
+"""Embedded element patterns as field solvers export them."""
