@@ -11,7 +11,7 @@ class Series:
     label: str
     x: RealArray
     y: RealArray
-    style: Literal["line", "dashed", "points"] = "line"
+    style: Literal["line", "dashed", "points", "limit"] = "line"
     error: RealArray | None = None
     """Half the height of each point's error bar."""
 
@@ -29,7 +29,7 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    topic: Literal["performance", "channels", "coupling", "scene", "residuals"]
+    topic: Literal["measured", "performance", "channels", "coupling", "scene", "residuals"]
     """The report's section."""
     title: str
     x_label: str
@@ -38,3 +38,7 @@ class Plot:
     image: Image | None = None
     y_limits: tuple[float, float] | None = None
     caption: str = ""
+    frame: Literal["cartesian", "equal", "polar", "smith"] = "cartesian"
+    """`equal` has one scale for x and y. `polar` takes x in degrees. `smith` takes a reflection as x + jy."""
+    figure: str = ""
+    """The figure that is read off its y axis. A sequence's limit on that is drawn as a line."""

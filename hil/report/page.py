@@ -4,30 +4,34 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.core.budget import budget_summary
 from hil.core.calibration import Calibration
+from hil.core.coordinates import describe
+from hil.core.plots import Plot
 from hil.core.verification import Verification
-from hil.formats.json_text import readable
-from hil.formats.output import PathLike, new_file
-from hil.report.drawing import data_uri
-from hil.version import VERSION
+from hil.formats.output import PathLike
+from hil.report.channels import channel_table
+from hil.report.sections import retitled, sections
+from hil.report.templating import write_page
+from hil.report.words import amount, label, per_channel
 
-_SECTIONS = {
-    "performance": "Before and after",
-    "channels": "Gains and phases",
-    "coupling": "Coupling",
-    "scene": "The scene",
-    "residuals": "Residuals",
-}
-# The figure, its label and unit, and the figure that says what it was without calibration.
 _HEADLINES = (
-    ("mismatch_db", "Mismatch on data not fitted", "dB", "uncalibrated_mismatch_db"),
-    ("predicted_mismatch_db", "Predicted mismatch", "dB", ""),
-    ("peak_sidelobe_db", "Peak sidelobe", "dB", "uncalibrated_peak_sidelobe_db"),
-    ("spurious_free_range_db", "Spurious-free range", "dB", "uncalibrated_spurious_free_range_db"),
-    ("direction_error_deg", "Worst direction error", "\N{DEGREE SIGN}", "uncalibrated_direction_error_deg"),
-    ("simulated_truth_mismatch_db", "Mismatch to the simulated truth", "dB", ""),
-)
+    "mismatch_db", "predicted_mismatch_db", "peak_sidelobe_db", "spurious_free_range_db", "direction_error_deg",
+    "simulated_truth_mismatch_db",
+)  # fmt: skip
 _MAX_HEADLINES = 4
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A calibration and its verification, where they exist."""
+
+    calibration: Calibration | None = None
+    verification: Verification | None = None
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for result in (self.verification, self.calibration) if result for plot in result.plots]
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,10 @@ class Page:
     facts: Mapping[str, Any]
     figures: Mapping[str, Any]
     provenance: Mapping[str, Any]
-    calibration: Calibration | None = None
-    verification: Verification | None = None
+    own: Evidence = field(default_factory=Evidence)
+    named: Mapping[str, Evidence] = field(default_factory=dict)
+    """A run's further calibrations."""
+    measured: Sequence[Plot] = ()
     problems: Sequence[str] = ()
     warnings: Sequence[str] = ()
     limits: Sequence[Mapping[str, Any]] = ()
@@ -51,39 +57,56 @@ class Page:
     sources: Mapping[str, str] = field(default_factory=dict)
 
     def write(self, path: PathLike, overwrite: bool) -> None:
-        from jinja2 import Environment, PackageLoader
-
-        environment = Environment(loader=PackageLoader("hil.report"), autoescape=True, trim_blocks=True)
-        environment.filters["readable"] = readable
-        html = environment.get_template("report.html").render(
+        calibration = self.own.calibration
+        write_page(
+            path,
+            overwrite,
+            "report.html",
             page=self,
-            headlines=list(self._headlines())[:_MAX_HEADLINES],
-            sections=list(self._sections()),
+            calibration=calibration,
+            headlines=headlines(self.figures, self.limits),
+            budget=budget_summary(calibration.error_budget) if calibration else {},
+            conditions=[(describe(part.coordinates), part) for part in calibration.conditions]
+            if calibration
+            else [],
+            channels=channel_table(calibration) if calibration else None,
+            sections=sections([*self.measured, *self.own.plots], self.limits),
+            others={name: retitled(evidence.plots, name) for name, evidence in self.named.items()},
             provenance=list(_flattened(self.provenance)),
-            version=VERSION,
         )
-        with new_file(path, overwrite) as scratch:
-            scratch.write_text(html, encoding="utf-8", errors="backslashreplace")
 
-    def _headlines(self) -> Iterator[dict[str, Any]]:
-        for name, label, unit, before in _HEADLINES:
-            if isinstance(value := self.figures.get(name), int | float):
-                digits = 1 if unit == "dB" else 2
-                was = self.figures.get(before)
-                yield {
-                    "label": label,
-                    "value": f"{value:.{digits}f} {unit}".replace("-", "\N{MINUS SIGN}"),
-                    "before": was and f"{was:.{digits}f} {unit}".replace("-", "\N{MINUS SIGN}"),
-                }
 
-    def _sections(self) -> Iterator[tuple[str, list[tuple[Any, str]]]]:
-        plots = [plot for result in (self.verification, self.calibration) if result for plot in result.plots]
-        plots.sort(
-            key=lambda plot: plot.topic == "performance" and plot.image is not None
-        )  # images side by side
-        for topic, heading in _SECTIONS.items():
-            if drawn := [(plot, data_uri(plot)) for plot in plots if plot.topic == topic]:
-                yield heading, drawn
+def headlines(figures: Mapping[str, Any], limits: Sequence[Mapping[str, Any]] = ()) -> list[dict[str, Any]]:
+    """The few figures that matter most. One that failed its limit comes before any that is good."""
+    failed = {limit["name"]: limit for limit in limits if limit["outcome"] == "fail"}
+    shown = []
+    for name in dict.fromkeys((*failed, *_HEADLINES)):
+        if isinstance(value := figures.get(name), int | float):
+            notes = [per_channel(value)] if name.endswith("mismatch_db") else []
+            if name in failed:
+                ends = (("at least", failed[name]["min"]), ("at most", failed[name]["max"]))
+                notes.append(
+                    "must be "
+                    + " and ".join(f"{word} {amount(name, end)}" for word, end in ends if end is not None)
+                )
+            elif isinstance(before := figures.get(f"uncalibrated_{name}"), int | float):
+                notes.append(f"uncalibrated {amount(name, before)}")
+            shown.append(
+                {"label": label(name), "value": amount(name, value), "notes": notes, "failed": name in failed}
+            )
+    return shown[:_MAX_HEADLINES]
+
+
+def calibration_facts(calibration: Calibration | None) -> dict[str, Any]:
+    if calibration is None:
+        return {}
+    return {
+        "Method": calibration.method,
+        "Array": "{} TX, {} RX".format(*calibration.model.geometry.shape),
+        "Holds for": str(calibration.coverage),
+        "Tables and plots at" if calibration.conditions else "Measured at": describe(calibration.coordinates),
+        "Phase convention": calibration.phase_convention,
+    }
 
 
 def _flattened(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

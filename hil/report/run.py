@@ -8,7 +8,9 @@ from hil.core.verification import Verification
 from hil.formats.calibration_file import CALIBRATION, VERIFICATION
 from hil.formats.json_text import duration
 from hil.formats.output import PathLike
-from hil.report.page import Page
+from hil.report.measured import run_plots
+from hil.report.page import Evidence, Page, calibration_facts
+from hil.storage.folder import RunFolder
 from hil.storage.result import RunResult
 from hil.storage.run import StoredRun
 
@@ -16,8 +18,9 @@ _MAX_EVENTS = 60
 
 
 def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrite: bool) -> None:
-    calibration_file, verification_file = run.folder.calibration(), run.folder.verification()
-    calibration = CALIBRATION.read(calibration_file) if calibration_file.exists() else None
+    own = run_evidence(run.folder)
+    calibration = own.calibration
+    names = sorted(path.stem.partition("-")[2] for path in run.path.glob(run.folder.calibration("*").name))
     facts = {
         "Serial number": result.serial,
         "Bench": result.bench,
@@ -25,7 +28,7 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         "State": result.state,
         "Points": f"{result.points_done} of {result.points_total}",
         "Time on the bench": result.bench_seconds and duration(result.bench_seconds),
-        **_calibration_facts(calibration),
+        **calibration_facts(calibration),
     }
     Page(
         title=result.sequence,
@@ -37,8 +40,9 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         facts=facts,
         figures=result.figures,
         provenance={**run.provenance(), "options": calibration.options if calibration else {}},
-        calibration=calibration,
-        verification=VERIFICATION.read(verification_file) if verification_file.exists() else None,
+        own=own,
+        named={name: run_evidence(run.folder, name) for name in names},
+        measured=run_plots(run),
         problems=[*filter(None, [result.error]), *result.problems],
         warnings=result.warnings,
         limits=result.limits,
@@ -66,25 +70,21 @@ def write_calibration_report(
         verdict="Not to be trusted" if problems else "Verified" if verification else "Not verified",
         tone="bad" if problems else "good" if verification else "unsure",
         simulated=bool(calibration.provenance.get("simulated")),
-        facts=_calibration_facts(calibration),
+        facts=calibration_facts(calibration),
         figures={name: value for name, value in figures.items() if name != "trusted"},
         provenance={**calibration.provenance, "options": calibration.options},
-        calibration=calibration,
-        verification=verification,
+        own=Evidence(calibration, verification),
         problems=problems,
         warnings=warnings,
     ).write(path, overwrite)
 
 
-def _calibration_facts(calibration: Calibration | None) -> dict[str, Any]:
-    if calibration is None:
-        return {}
-    return {
-        "Method": calibration.method,
-        "Array": "{} TX, {} RX".format(*calibration.model.geometry.shape),
-        "Holds for": str(calibration.coverage),
-        "Phase convention": calibration.phase_convention,
-    }
+def run_evidence(folder: RunFolder, name: str = "") -> Evidence:
+    calibration, verification = folder.calibration(name), folder.verification(name)
+    return Evidence(
+        CALIBRATION.read(calibration) if calibration.exists() else None,
+        VERIFICATION.read(verification) if verification.exists() else None,
+    )
 
 
 def _event(unix_time_s: float, kind: str, detail: dict[str, Any]) -> tuple[str, str]:

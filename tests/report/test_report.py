@@ -6,7 +6,7 @@ import numpy as np
 
 import hil
 from hil.core.plots import Plot, Series
-from hil.report.drawing import data_uri
+from hil.report.svg import data_uri
 from support.campaigns import fault, run, slide, small_bench, turn
 
 MARKUP = "<script>alert(1)</script>"
