@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from hil import plugins
 from hil.bench.bench import Bench
 from hil.bench.locks import lock_instruments
+from hil.bench.securing import make_all_safe
 from hil.bench.world import Setting, SimulatedWorld, WireTwin, world_type
 from hil.errors import InputError, InstrumentError, TransientFault
 from hil.instruments.axis import Axis
@@ -19,7 +20,6 @@ from hil.instruments.switch import RfSwitch
 from hil.schema import validate, within
 
 Mode = Literal["real", "dry-run", "simulate"]
-_TRIES_TO_SECURE = 3
 
 
 class Rig:
@@ -57,14 +57,16 @@ class Rig:
         """The simulated instrument behind each twin or manual driver."""
         self.twins: dict[str, WireTwin] = {}
         self.twin_settings: dict[str, dict[str, Any]] = {}
-        self.operator = (
-            (operator or NoOperator()) if self.has_hardware else _SimulatedOperator(self.stand_ins)
-        )
+        self.person = (operator or NoOperator()) if self.has_hardware else _SimulatedOperator(self.stand_ins)
+        """Who answers prompts. Ask through `operator`."""
+        self.operator: Operator = _SafeOperator(self)
         self.wire_log: WireLog | None = None
         self.notes: list[str] = []
         self.opened: list[str] = []
         self.homed: set[str] = set()
         self._resources = ExitStack()
+        self._held_log: list[tuple[str, str, bytes]] | None = None
+        """What crosses the wires while the bench is being secured."""
 
     def __enter__(self) -> Self:
         with ExitStack() as resources:
@@ -81,15 +83,9 @@ class Rig:
 
     def connect(self) -> None:
         """Opens whatever is not open yet."""
-        for role, instrument in self.instruments.items():
+        for role in self.instruments:
             if role not in self.opened:
-                try:
-                    instrument.open()
-                except BaseException:
-                    with suppress(Exception):
-                        instrument.close()
-                    raise
-                self.opened.append(role)
+                self._open(role)
 
     def home(self) -> None:
         """Homes each axis that this rig has not homed, or that has lost its reference since."""
@@ -99,37 +95,49 @@ class Rig:
                 axis.home()
                 self.homed.add(role)
 
-    def secure(self) -> list[str]:
-        """Stops motion, then turns RF off. Returns a sentence for each instrument left in doubt.
+    def secure(self, *, reach: bool = False, sparing: str | None = None) -> list[str]:
+        """Stops motion, then turns RF off. Raises nothing: it returns a sentence for each instrument in doubt.
 
-        Every instrument has its first try before any has a second, so a dead one holds the rest up only once.
+        With `reach` that takes in the instruments that are not open, which another process may have left running.
         """
-        waiting = sorted(self.opened, key=lambda role: not isinstance(self.instruments[role], Axis))
-        failures: dict[str, Exception] = {}
-        for attempt in range(_TRIES_TO_SECURE):
-            for role in waiting:
-                try:
-                    if attempt:
-                        self.instruments[role].reconnect()
-                    self.instruments[role].make_safe()
-                    failures.pop(role, None)
-                except Exception as error:
-                    failures[role] = error
-            waiting = list(failures)
-        return [f"{role} may not be safe: check it by hand ({error})" for role, error in failures.items()]
+        wanted = {
+            role: instrument
+            for role, instrument in self.instruments.items()
+            if role != sparing and (reach or role in self.opened)
+        }
+        # Neither an abort nor a log that blocks may come between an instrument and its stop command.
+        held = self._held_log = []
+        with self.clock.uninterrupted():
+            failures = make_all_safe(wanted, self.opened, self._open)
+        self._held_log = None
+        with suppress(Exception):
+            for entry in held:
+                self._log(*entry)
+        return [
+            f"{role} may not be safe: check it by hand "
+            f"({(str(error) or type(error).__name__) if role in self.opened else 'it could not be reached'})"
+            for role, error in failures.items()
+        ]
 
-    def secure_or_raise(self) -> None:
+    def secure_or_raise(self, sparing: str | None = None) -> None:
         """For before a person approaches the bench."""
-        if unsafe := self.secure():
+        if self._held_log is not None:  # a driver asks for a hand in making itself safe
+            return
+        if unsafe := self.secure(sparing=sparing):
             raise InstrumentError("bench", " ".join(unsafe))
+        self.clock.checkpoint()
 
     def disconnect(self) -> None:
+        complaints = []
         while self.opened:
             role = self.opened.pop()
             try:
                 self.instruments[role].close()
-            except Exception as error:
-                print(f"Warning: {role} did not close cleanly: {error}", file=sys.stderr)
+            except (Exception, SystemExit) as error:
+                complaints.append(f"Warning: {role} did not close cleanly: {error}")
+        with suppress(OSError, ValueError):
+            for complaint in complaints:
+                print(complaint, file=sys.stderr)
 
     def recover(self, fault: TransientFault) -> None:
         """Reconnects the instrument that failed. A move that it may have left under way is stopped."""
@@ -140,9 +148,19 @@ class Rig:
             if isinstance(instrument, Axis):
                 instrument.make_safe()
 
+    def _open(self, role: str) -> None:
+        try:
+            self.instruments[role].open()
+        except BaseException:
+            with suppress(Exception):
+                self.instruments[role].close()
+            raise
+        self.opened.append(role)
+
     def _build(self, described: Instrument, resources: ExitStack) -> Instrument:
         role, driver = described.role, type(described)
-        context = Context(role, self.clock, self.operator, self.bench.folder, self.bench.geometry, self._log)
+        operator = _SafeOperator(self, role)
+        context = Context(role, self.clock, operator, self.bench.folder, self.bench.geometry, self._log)
         name = self.bench.spec.instruments[role].driver
         how = driver.rehearsal if self.mode == "dry-run" else "stand-in"
         by_hand = isinstance(described, Axis | RfSwitch)
@@ -184,8 +202,21 @@ class Rig:
         return self.twin_settings[role]
 
     def _log(self, role: str, direction: str, data: bytes) -> None:
-        if self.wire_log:
+        if self._held_log is not None:
+            self._held_log.append((role, direction, bytes(data)))
+        elif self.wire_log:
             self.wire_log(role, direction, data)
+
+
+class _SafeOperator(Operator):
+    """The only way to the person, so no prompt finds the bench live. A driver that asks answers for itself."""
+
+    def __init__(self, rig: Rig, asker: str | None = None) -> None:
+        self._rig, self._asker = rig, asker
+
+    def ask(self, request: Request) -> str:
+        self._rig.secure_or_raise(sparing=self._asker)
+        return self._rig.person.ask(request)
 
 
 class _SimulatedOperator(Operator):

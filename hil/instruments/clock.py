@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _SLICE_S = 0.05
 _MAX_CATCH_UP_S = 0.5
@@ -56,6 +57,14 @@ class InterruptibleClock(Clock):
     def __init__(self, inner: Clock) -> None:
         self.inner = inner
         self.checkpoint: Callable[[], None] = lambda: None
+
+    @contextmanager
+    def uninterrupted(self) -> Iterator[None]:
+        checkpoint, self.checkpoint = self.checkpoint, lambda: None
+        try:
+            yield
+        finally:
+            self.checkpoint = checkpoint
 
     def now(self) -> float:
         return self.inner.now()

@@ -47,7 +47,7 @@ class Line:
         self.ask: Callable[[Request], str] | None = None
         """Puts a prompt to the operator. Without it, a simulated rig's prompts answer themselves."""
         self.rig = make_rig(plan, mode, Conduct(operator=NoOperator(), speed=speed))
-        self.rig.operator = _Relay(self, None if self.rig.has_hardware else self.rig.operator)
+        self.rig.person = _Relay(self, None if self.rig.has_hardware else self.rig.person)
         self.courier = Courier(recorder.outbox)
         self.golden: Golden | None = None
         self._rule = golden

@@ -122,8 +122,8 @@ def test_a_rail_without_switches_asks_for_its_mark_at_the_start_and_after_each_r
     with station(
         "grbl-manual", "reboot", home=False, travel=["20 mm", "100 mm"], twin={"settings": {22: 1}}
     ) as bench:
-        asked, ask = [], bench.rig.operator.ask
-        monkeypatch.setattr(bench.rig.operator, "ask", lambda request: asked.append(request) or ask(request))
+        asked, ask = [], bench.rig.person.ask
+        monkeypatch.setattr(bench.rig.person, "ask", lambda request: asked.append(request) or ask(request))
         bench.rig.home()
         bench.arm()
         with_retries(bench.rig, lambda: bench.axis.move_to(0.09))

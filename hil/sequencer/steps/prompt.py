@@ -33,7 +33,6 @@ class AskOperator(Step):
         yield self
 
     def run(self, context: RunContext) -> None:
-        context.rig.secure_or_raise()
         answer = context.ask(self.message)
         if self.record:
             context.record(self.record, answer)
