@@ -35,6 +35,7 @@ _HOMES = {
     "export": "hil.api.exporting",
     "apply": "hil.api.applying",
     "load_capture": "hil.api.inputs",
+    "load_network": "hil.api.inputs",
     "load_calibration": "hil.formats.calibration_file",
     "save_calibration": "hil.formats.calibration_file",
 }
@@ -46,7 +47,7 @@ if TYPE_CHECKING:  # Editors and type checkers see the real names.
     from hil.api.calibrating import calibrate as calibrate, verify as verify
     from hil.api.campaigns import check as check, resume as resume, run as run
     from hil.api.exporting import export as export
-    from hil.api.inputs import load_capture as load_capture
+    from hil.api.inputs import load_capture as load_capture, load_network as load_network
     from hil.api.reporting import write_report as write_report
     from hil.core.calibration import Calibration as Calibration
     from hil.core.capture import Capture as Capture

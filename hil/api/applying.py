@@ -33,7 +33,13 @@ def apply(
     overwrite: bool = False,
     **fields: Any,
 ) -> Capture:
-    """What `hil apply` does: the capture as a perfect array would have taken it."""
+    """The capture that the inputs hold, as a perfect array would have taken it.
+
+    With `out`, it is also written there as a plain capture. Keywords are fields that the inputs lack. A calibration
+    that is not to be trusted is refused unless `allow_untrusted` is set.
+
+    >>> corrected = hil.apply("calibration.h5", "drive.npz", out="corrected.mat")
+    """
     capture, summary = apply_inputs(calibration, inputs, fields, out, array, allow_untrusted, overwrite)
     warn_all(summary["warnings"])
     return capture

@@ -28,7 +28,14 @@ def calibrate(
     overwrite: bool = False,
     **settings: Any,
 ) -> Calibration:
-    """What `hil calibrate` does. Keywords are the method's options, and fields that the inputs lack."""
+    """Calibrates an array from data already taken, by a method that `hil list` names.
+
+    The inputs are run folders, files, captures or dicts of arrays. Keywords are the method's options, and fields
+    that the inputs lack; `array` is a YAML file of such fields. With `out`, the result is also saved there.
+    A calibration that is not to be trusted is returned with a warning, and with `trusted` false.
+
+    >>> calibration = hil.calibrate("angle-table", "sweep.npz", out="calibration.h5")
+    """
     calibration = calibrate_inputs(method, inputs, settings, array, out, overwrite)
     _warn_if_untrusted(calibration.problems)
     return calibration
@@ -37,7 +44,13 @@ def calibrate(
 def verify(
     calibration: Calibration | PathLike, *inputs: Input, array: PathLike | None = None, **settings: Any
 ) -> Verification:
-    """What `hil verify` does."""
+    """Scores a calibration, or the one in a file or run folder, on data that it was not fitted to.
+
+    The inputs and keywords are as for `hil.calibrate`. Of a run, the data set `check` is taken if it has one.
+    The result has `mismatch_db` among its figures, and is not `trusted` if the data contradicts the calibration.
+
+    >>> hil.verify("calibration.h5", "other-angles.npz").mismatch_db
+    """
     verification = verify_inputs(calibration, inputs, settings, array)
     warn_all(verification.warnings)
     _warn_if_untrusted(verification.problems)

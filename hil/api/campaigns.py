@@ -23,7 +23,12 @@ def check(
     parameters: Mapping[str, Any] | None = None,
     **more: Any,
 ) -> dict[str, Any]:
-    """What `hil check --json` prints. Raises InputError with every problem. Nothing is opened."""
+    """Plans a sequence on a bench, with nothing opened, and returns its points, time, disk and warnings.
+
+    The arguments are as for `hil.run`. Raises InputError with every problem that it finds.
+
+    >>> hil.check("angle-sweep", "bench.yaml", angles=71)["points_total"]
+    """
     return make_plan(sequence, bench, {**(parameters or {}), **more}).summary()
 
 
@@ -45,10 +50,18 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     **more: Any,
 ) -> RunResult:
-    """What `hil run` does. `parameters`, or further keywords, set the sequence's parameters.
+    """Runs a campaign into the folder `out`, and returns its result.
+
+    `sequence` and `bench` are files, shipped names or dicts; without a bench, the sequence's own is used.
+    `parameters`, or further keywords, set the sequence's parameters. `dry_run` runs the real drivers against wire
+    twins, and `simulate` uses no drivers; `speed` paces either at that many times real time. `serial` names the
+    unit, and `db` the results database. `control` pauses or aborts from another thread.
 
     Bad input raises InputError before anything opens. Once the run has begun its result is returned
     however it ends, with a warning unless it passed; Ctrl-C is raised again once the bench is safe.
+
+    >>> hil.run("angle-sweep", "bench.yaml", dry_run=True, angles=71).verdict
+    'pass'
     """
     plan = make_plan(sequence, bench, {**(parameters or {}), **more})
     conduct = Conduct(
@@ -77,7 +90,13 @@ def resume(
     control: Control | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
-    """What `hil resume` does. A scripted run with functions or steps of its own needs its `sequence` again."""
+    """Finishes an interrupted run in its folder, and returns its result as `hil.run` does.
+
+    It first measures a point again, and refuses if the scene has changed by more than `tolerance_deg`. `bench`
+    may give new addresses. A scripted run with functions or steps of its own needs its `sequence` again.
+
+    >>> hil.resume("runs/angle-sweep-20260101-120000").verdict
+    """
     conduct = Conduct(
         control=control or Control(),
         on_progress=on_progress,

@@ -34,7 +34,13 @@ def export(
     overwrite: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
-    """What `hil export` does. `calibration` takes a run's calibration where its data would be the default."""
+    """Writes a calibration, a capture or a run's data for another program, and returns a summary of what it wrote.
+
+    The format follows from the name of `out` unless `format` gives it. Of a run, the data is written if the format
+    can hold it; `calibration` takes its calibration instead. Keywords are the format's options.
+
+    >>> hil.export("calibration.h5", "coefficients.h", fixed_bits=16)
+    """
     summary = export_source(source, out, settings, format, calibration, allow_untrusted, array, overwrite)
     warn_all(summary["warnings"])
     return summary

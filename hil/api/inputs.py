@@ -13,7 +13,7 @@ import numpy as np
 from hil.api.array_file import read_given
 from hil.captures.doubts import doubts
 from hil.core.capture import Capture
-from hil.core.measurements import Measurements
+from hil.core.measurements import Measurements, SParameters
 from hil.errors import HilWarning, InputError
 from hil.formats.output import PathLike, refuse_existing
 from hil.formats.reading import Item, Reading, read_inputs
@@ -22,10 +22,30 @@ Input = PathLike | Capture | Mapping[str, Any]
 
 
 def load_capture(*inputs: Input, array: PathLike | None = None, **fields: Any) -> Capture:
-    """The inputs as one checked capture. Keywords are fields that they lack, and the readers' options."""
+    """Reads measured data from files, folders of files, run folders or dicts of arrays, as one checked capture.
+
+    Keywords are fields that the inputs lack, and the readers' options; `array` is a YAML file of the same.
+    Doubts about the data are warned of, and data that cannot be used raises InputError.
+
+    >>> capture = hil.load_capture("sweep.mat", frequency_hz="28 GHz")
+    """
     measurements = gather(inputs, fields, array)
     warn_all(measurements.notes)
     return capture_of(measurements)
+
+
+def load_network(*inputs: Input, **options: Any) -> SParameters:
+    """The S-parameters of a run, of a Touchstone file, or of the two-port files of an array's pairs.
+
+    Keywords are the readers' options, such as `pair_ports`.
+
+    >>> hil.load_network("array.s8p").s.shape  # [frequency, receiving port, driven port]
+    """
+    measurements = gather(inputs, options)
+    warn_all(measurements.notes)
+    if measurements.network is None:
+        raise InputError("These inputs hold no S-parameters. hil.load_capture reads samples and responses.")
+    return measurements.network
 
 
 def gather(

@@ -22,7 +22,13 @@ def write_report(
     overwrite: bool = False,
     **settings: Any,
 ) -> Path:
-    """What `hil report` does, for a run or a calibration. With `check` data it verifies that too."""
+    """Writes the self-contained HTML report of a run or a calibration, and returns its path.
+
+    Further inputs are data to verify the calibration on, with keywords as for `hil.verify`. Without `out`, the
+    report goes into the run's folder, or beside the calibration's file.
+
+    >>> hil.write_report("calibration.h5", "other-angles.npz")
+    """
     return report_on(source, check, settings, array, out, overwrite)
 
 

@@ -19,8 +19,10 @@ def calibrate(
 ) -> None:
     """Calibrate from data already taken."""
     from hil.api.calibrating import calibrate_inputs
+    from hil.cli.waiting import showing_progress
 
-    calibration = calibrate_inputs(method, inputs, assignments(settings), array, out, force)
+    with showing_progress(f"Calibrating by {method}"):
+        calibration = calibrate_inputs(method, inputs, assignments(settings), array, out, force)
     print_summary({**calibration.summary(), "calibration": str(out)}, as_json)
     raise typer.Exit(0 if calibration.trusted else 1)
 
@@ -34,7 +36,9 @@ def verify(
 ) -> None:
     """Score a calibration on other data."""
     from hil.api.calibrating import verify_inputs
+    from hil.cli.waiting import showing_progress
 
-    verification = verify_inputs(calibration, inputs, assignments(settings), array)
+    with showing_progress("Verifying"):
+        verification = verify_inputs(calibration, inputs, assignments(settings), array)
     print_summary(verification.summary(), as_json)
     raise typer.Exit(0 if verification.trusted else 1)

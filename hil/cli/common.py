@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Console
 
 from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 Assignments = Annotated[
     list[str] | None,
@@ -44,8 +46,10 @@ OperatorName = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
 
-def console(stderr: bool = False) -> Console:
+def console(stderr: bool = False) -> "Console":
     """A console that prints users' text as it is, never as markup."""
+    from rich.console import Console
+
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
@@ -81,6 +85,13 @@ def print_summary(
         shown = {name: value for name, value in summary.items() if not isinstance(value, dict | list | None)}
         for name, value in shown.items():
             console().print(f"{name:{max(map(len, shown))}}  {readable(value)}")
-    for key, label, style in (("warnings", "Warning", "yellow"), ("problems", problem_label, "red")):
+        for name, value in summary.get("error_budget", {}).items():
+            if name != "terms":
+                console().print(f"{'budget.' + name:{max(map(len, shown))}}  {readable(value)}")
+    for key, label, style in (
+        ("unchecked", "Not checked", "dim"),
+        ("warnings", "Warning", "yellow"),
+        ("problems", problem_label, "red"),
+    ):
         for text in summary.get(key, ()):
             console(stderr=True).print(f"{label}: {text}", style=style)

@@ -10,13 +10,20 @@ import typer
 
 from hil.cli import batch, benches, calibrating, files, results, running, starting, station
 from hil.cli.common import console, print_json
+from hil.cli.help_pages import CalibrateCommand, Command
 from hil.errors import HilError, HilWarning
 from hil.version import VERSION
 
 INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 110},
+)
 for command in (
     running.run,
     running.check,
@@ -38,7 +45,11 @@ for command in (
     results.results,
     batch.batch,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(
+        command.__name__.rstrip("_"),
+        cls=CalibrateCommand if command is calibrating.calibrate else Command,
+        short_help=(command.__doc__ or "").partition("\n")[0],
+    )(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -25,6 +25,7 @@ from hil.core.coverage import Coverage
 from hil.core.geometry import PhaseConvention, convert_phase, direction_arrays, unit_vectors
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot
+from hil.core.shown import Shown, viewer
 from hil.core.temperature import between
 from hil.errors import HilWarning, InputError
 
@@ -40,7 +41,7 @@ def interpolation_term(power: float) -> ErrorTerm:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Shown):
     """A model of how the real array answers, with the evidence for it."""
 
     model: ArrayModel
@@ -226,6 +227,20 @@ class Calibration:
         chosen._check_frequencies(chirp.band_hz if model.depends_on_frequency else chirp.centre_frequency_hz)
         return correct_samples(model, channels, convention, directions, chirp)
 
+    def to_xarray(
+        self,
+        azimuth_deg: ArrayLike | None = None,
+        elevation_deg: ArrayLike = 0.0,
+        frequency_hz: ArrayLike | None = None,
+    ) -> Any:
+        """An `xarray.Dataset` of `response` over [(condition,) direction, (frequency_hz,) tx, rx].
+
+        Directions and frequencies that are not given spread over the coverage.
+
+        >>> calibration.to_xarray(range(-60, 61)).response.sel(tx=0, rx=3)
+        """
+        return viewer().calibration_dataset(self, azimuth_deg, elevation_deg, frequency_hz)
+
     def summary(self) -> dict[str, Any]:
         """The facts and figures, ready for JSON."""
         return {
@@ -315,7 +330,13 @@ class Calibration:
         warnings.warn(message, HilWarning, stacklevel=3)
 
     def __repr__(self) -> str:
-        return f"<Calibration by {self.method}: {self.coverage}{'' if self.trusted else ', NOT TRUSTED'}>"
+        predicted = (
+            "" if self.predicted_mismatch_db is None else f", predicted {self.predicted_mismatch_db:.1f} dB"
+        )
+        held = (
+            f"{self.coverage}{f', {len(self.conditions)} conditions' if self.conditions else ''}{predicted}"
+        )
+        return f"<Calibration by {self.method}: {held}{'' if self.trusted else ', NOT TRUSTED'}>"
 
 
 def _interpolated(series: list[Calibration], temperature_c: float) -> Calibration:

@@ -11,6 +11,7 @@ from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
 from hil.core.chirp import Chirp
 from hil.core.coordinates import POLARISATION, TEMPERATURE, Coordinates, alike, conditions_of
 from hil.core.geometry import ArrayGeometry, PhaseConvention
+from hil.core.shown import Shown, viewer
 from hil.errors import InputError
 
 _PER_POINT = (
@@ -21,7 +22,7 @@ _SAME_FREQUENCY = 0.002  # as a fraction
 
 
 @dataclass(frozen=True, eq=False)
-class Capture:
+class Capture(Shown):
     """A plain capture. `hil.load_capture` makes a checked one from a file or from a dict of arrays."""
 
     tx_positions_m: RealArray
@@ -168,6 +169,13 @@ class Capture:
                 if fields[name] is not None and fields[name].shape[1] == 1:
                     fields[name] = fields[name][:, 0]
         return {name: value for name, value in fields.items() if value is not None}
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the data, with its directions, frequencies and conditions as coordinates.
+
+        >>> abs(capture.to_xarray().response).sel(tx=0).plot.line(x="azimuth_deg")
+        """
+        return viewer().capture_dataset(self)
 
     def __repr__(self) -> str:
         kind = "response" if self.samples is None else "samples"

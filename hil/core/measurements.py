@@ -1,14 +1,16 @@
 """Everything that a method may be given."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from hil.arrays import ComplexArray, RealArray
 from hil.core.capture import Capture
 from hil.core.geometry import ArrayGeometry
+from hil.core.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class SParameters:
+class SParameters(Shown):
     """An N-port in the `rf` convention, with the same real reference impedance on every port."""
 
     frequency_hz: RealArray
@@ -20,6 +22,21 @@ class SParameters:
     @property
     def ports(self) -> int:
         return int(self.s.shape[-1])
+
+    def to_skrf(self) -> Any:
+        """The same as a scikit-rf `Network`.
+
+        >>> hil.load_network("runs/array").to_skrf().plot_s_smith()
+        """
+        import skrf
+
+        frequency = skrf.Frequency.from_f(self.frequency_hz, unit="hz")
+        frequency.unit = "ghz"
+        return skrf.Network(frequency=frequency, s=self.s, z0=self.reference_impedance_ohm)
+
+    def __repr__(self) -> str:
+        span = " to ".join(dict.fromkeys(f"{end / 1e9:g}" for end in self.frequency_hz[[0, -1]]))
+        return f"<SParameters of {self.ports} ports at {len(self.frequency_hz)} frequencies, {span} GHz>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Figures as data. Methods describe them, calibration files keep them, and the report draws them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from hil.arrays import RealArray
@@ -34,8 +34,8 @@ class Plot:
     title: str
     x_label: str
     y_label: str
-    series: tuple[Series, ...] = ()
-    image: Image | None = None
+    series: tuple[Series, ...] = field(default=(), repr=False)
+    image: Image | None = field(default=None, repr=False)
     y_limits: tuple[float, float] | None = None
     caption: str = ""
     frame: Literal["cartesian", "equal", "polar", "smith"] = "cartesian"

@@ -6,10 +6,13 @@ from typing import Any
 
 from hil.core.calibration import Figure
 from hil.core.plots import Plot
+from hil.core.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
+class Verification(Shown):
+    """How well a calibration predicts data that it was not fitted to. `hil.verify` makes one."""
+
     mismatch_db: float
     uncalibrated_mismatch_db: float
     """The same data scored against the geometry alone."""
@@ -33,3 +36,7 @@ class Verification:
             "problems": list(self.problems),
             "warnings": list(self.warnings),
         }
+
+    def __repr__(self) -> str:
+        scores = f"mismatch {self.mismatch_db:.1f} dB, uncalibrated {self.uncalibrated_mismatch_db:.1f} dB"
+        return f"<Verification: {scores}{'' if self.trusted else ', NOT TRUSTED'}>"

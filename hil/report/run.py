@@ -21,23 +21,13 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
     own = run_evidence(run.folder)
     calibration = own.calibration
     names = sorted(path.stem.partition("-")[2] for path in run.path.glob(run.folder.calibration("*").name))
-    facts = {
-        "Serial number": result.serial,
-        "Bench": result.bench,
-        "Started": result.started.replace("T", " ").replace("+00:00", " UTC"),
-        "State": result.state,
-        "Points": f"{result.points_done} of {result.points_total}",
-        "Time on the bench": result.bench_seconds and duration(result.bench_seconds),
-        **calibration_facts(calibration),
-    }
+    verdict, tone = run_verdict(result)
     Page(
         title=result.sequence,
-        verdict="Marginal pass" if result.marginal else (result.verdict or "Running").capitalize(),
-        tone={"pass": "unsure" if result.marginal else "good", "fail": "bad"}.get(
-            result.verdict or "", "unsure"
-        ),
+        verdict=verdict,
+        tone=tone,
         simulated=result.simulated,
-        facts=facts,
+        facts=run_facts(result) | calibration_facts(calibration),
         figures=result.figures,
         provenance={**run.provenance(), "options": calibration.options if calibration else {}},
         own=own,
@@ -77,6 +67,28 @@ def write_calibration_report(
         problems=problems,
         warnings=warnings,
     ).write(path, overwrite)
+
+
+def run_facts(result: RunResult) -> dict[str, Any]:
+    return {
+        "Serial number": result.serial,
+        "Bench": result.bench,
+        "Started": result.started.replace("T", " ").replace("+00:00", " UTC"),
+        "State": result.state,
+        "Points": f"{result.points_done} of {result.points_total}",
+        "Time on the bench": result.bench_seconds and duration(result.bench_seconds),
+    }
+
+
+def run_verdict(result: RunResult) -> tuple[str, str]:
+    """In a word or two, and its tone."""
+    if result.marginal:
+        return "Marginal pass", "unsure"
+    if result.state in ("aborted", "interrupted"):
+        return "Interrupted", "unsure"
+    return (result.verdict or "Running").capitalize(), {"pass": "good", "fail": "bad"}.get(
+        result.verdict or "", "unsure"
+    )
 
 
 def run_evidence(folder: RunFolder, name: str = "") -> Evidence:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.core.calibration import Calibration
+from hil.core.shown import Shown
 from hil.formats.calibration_file import load_calibration
 from hil.storage.folder import RunFolder
 
@@ -15,7 +16,9 @@ Verdict = Literal["pass", "fail", "error"]
 
 
 @dataclass(frozen=True)
-class RunResult:
+class RunResult(Shown):
+    """How a run stands or ended. `hil.run` and `hil.resume` return one."""
+
     folder: Path
     state: str
     """`done`, `failed` or `aborted`; `interrupted` if its process died; else the live sequencer's state."""
@@ -64,3 +67,7 @@ class RunResult:
             "marginal": self.marginal,
             **{name: self.figures[name] for name in headline if name in self.figures},
         }
+
+    def __repr__(self) -> str:
+        points = f"{self.points_done} of {self.points_total} points{', simulated' if self.simulated else ''}"
+        return f"<RunResult of {self.sequence}: {self.verdict or self.state}, {points}, in {self.folder}>"

@@ -12,6 +12,7 @@ from hil.core.measurements import Measurements
 from hil.core.plots import Plot
 from hil.errors import InputError
 
+__all__ = ["capture_plots", "measurement_plots", "network_plots"]
 _MOST_CONDITIONS = 4
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.arrays import ArrayLike, ComplexArray, RealArray
+from hil.arrays import ArrayLike, RealArray
 from hil.core.plots import Plot
 from hil.report.palette import GRID, INK
 from hil.report.smith import smith_grid
@@ -41,16 +41,13 @@ def draw_polar(canvas: Canvas, plot: Plot, top: float) -> None:
 
 def draw_smith(canvas: Canvas, plot: Plot, top: float) -> None:
     """Each series holds a reflection's real part as x and its imaginary part as y."""
-    radius = (HEIGHT - top) / 2 - 18
-
-    def place(reflection: ComplexArray) -> tuple[RealArray, RealArray]:
-        return WIDTH / 2 + radius * reflection.real, (HEIGHT + top) / 2 - radius * reflection.imag
+    radius, middle = (HEIGHT - top) / 2 - 18, (HEIGHT + top) / 2
+    across, up = Scale(0, 1, WIDTH / 2, WIDTH / 2 + radius), Scale(0, 1, middle, middle - radius)
 
     curves, labels = smith_grid()
     for number, curve in enumerate(curves):
-        canvas.line(*place(curve), GRID if number else INK)
+        canvas.line(across(curve.real), up(curve.imag), GRID if number else INK)
     for at, label in labels:
-        x, y = place(np.array(at))
-        canvas.text(float(x), float(y), label)
+        canvas.text(float(across(at.real)), float(up(at.imag)), label)
     for number, series in enumerate(plot.series):
-        canvas.series(series, number, *place(series.x + 1j * series.y))
+        canvas.series(series, number, across(series.x), up(series.y))
