@@ -16,6 +16,7 @@ lint: $(VENV)/.lint layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy hil drivers simulators
+	$(BIN)/python -m pytest -q -m typing tests/test_typing.py
 
 # The layers are checked as they are installed, with drivers and simulators inside the package.
 layers: $(VENV)/.lint

@@ -1,0 +1,54 @@
+"""Type checkers and editors see the public names as they are, and each says how to use it."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hil
+import hil.analysis
+
+ROOT = Path(__file__).resolve().parents[1]
+SCRIPT = """
+import hil
+from hil.analysis import mismatch_db
+
+result = hil.run("angle-sweep", angles=57)
+calibration = hil.load_calibration(result.folder)
+capture = hil.load_capture(result.folder).at(temperature_c=25)
+steering = calibration.response([-20, 0, 20], frequency_hz=9.5e9)
+reveal_type(result)
+reveal_type(calibration)
+reveal_type(capture)
+reveal_type(steering)
+reveal_type(hil.verify(hil.calibrate("average", capture), result.folder).mismatch_db)
+reveal_type(mismatch_db(steering, steering))
+reveal_type(hil.steps.Sweep)
+hil.load_calibratoin("slip")
+"""
+
+
+@pytest.mark.parametrize("module", [hil, hil.analysis])
+def test_the_names_that_checkers_see_are_those_that_load(module):
+    block = next(
+        node for node in ast.parse(inspect.getsource(module)).body if "TYPE_CHECKING:" in ast.unparse(node)
+    )
+    seen = {name.asname: node.module for node in block.body for name in node.names if node.module != "hil"}
+    assert seen == module._HOMES
+
+
+@pytest.mark.typing
+def test_strict_mypy_reveals_the_real_types():
+    command = [sys.executable, "-m", "mypy", "--strict", "-c", SCRIPT]
+    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
+    revealed = re.findall(r'Revealed type is "(.*)"', report)
+    expected = ["RunResult", "Calibration", "Capture", "complexfloating", "float", "float", "Sweep"]
+    assert [word in text and text != "Any" for word, text in zip(expected, revealed, strict=True)] == [
+        True
+    ] * 7
+    assert re.findall(r"error: (.*?);? ", report) == ["Module"]
+    assert 'no attribute "load_calibratoin"' in report
