@@ -10,6 +10,7 @@ from hil.core.geometry import unit_vectors
 SAME_ANGLE_DEG = 0.1
 """A turntable's read-back differs by less than this between two visits to one angle."""
 _GAP_OF_A_CLOSED_SWEEP = 1.5  # times the next widest gap
+_FEW_PAIRS = 400_000  # up to here, trying them all is quicker than importing a tree
 
 
 def arc_deg(angle_deg: RealArray) -> tuple[float, float]:
@@ -41,6 +42,12 @@ def chord_to_deg(chord: RealArray) -> RealArray:
 
 def nearest(directions: RealArray, among: RealArray, count: int = 1) -> tuple[RealArray, Array]:
     """The angles in degrees to the nearest few of `among`, and their indices: both [direction, count]."""
+    if len(directions) * len(among) <= _FEW_PAIRS and count <= len(among):
+        apart = np.sum(among**2, axis=1) - 2 * directions @ among.T
+        few = np.argpartition(apart, count - 1, axis=1)[:, :count]
+        chords = np.linalg.norm(directions[:, None] - among[few], axis=-1)
+        order = np.argsort(chords, axis=1, kind="stable")
+        return chord_to_deg(np.take_along_axis(chords, order, 1)), np.take_along_axis(few, order, 1)
     from scipy.spatial import cKDTree
 
     chords, indices = cKDTree(among).query(directions, k=list(range(1, count + 1)))
@@ -49,21 +56,25 @@ def nearest(directions: RealArray, among: RealArray, count: int = 1) -> tuple[Re
 
 def group_repeats(directions: RealArray, within_deg: float = SAME_ANGLE_DEG) -> Array:
     """A label from 0 up for each direction, shared by those that are the same."""
-    from scipy.spatial import cKDTree
-
-    tree = cKDTree(directions)
-    labels = np.full(len(directions), -1)
-    groups = 0
-    for index, direction in enumerate(directions):
-        if labels[index] < 0:
-            near = np.array(tree.query_ball_point(direction, np.radians(within_deg)))
-            labels[near[labels[near] < 0]] = groups
-            groups += 1
-    return labels
+    reach = np.radians(within_deg)
+    # Only those that lie as near along some one line need be compared.
+    along = directions @ np.array([0.8, 0.36, 0.48])
+    order = np.argsort(along)
+    starts, stops = (np.searchsorted(along[order], along + end) for end in (-reach, 1.001 * reach))
+    leaders = np.where(stops - starts > 1, -1, np.arange(len(directions)))
+    for index in np.flatnonzero(leaders < 0):
+        if leaders[index] < 0:
+            near = order[starts[index] : stops[index]]
+            near = near[leaders[near] < 0]
+            leaders[near[np.sum((directions[near] - directions[index]) ** 2, axis=1) <= reach**2]] = index
+    return np.asarray(np.unique(leaders, return_inverse=True)[1])
 
 
 def group_means(values: Array, labels: Array) -> Array:
     sums = np.zeros((labels.max() + 1, *values.shape[1:]), values.dtype)
+    if len(sums) == len(labels):
+        sums[labels] = values
+        return sums
     np.add.at(sums, labels, values)
     return np.asarray(sums / np.bincount(labels).reshape(-1, *[1] * (values.ndim - 1)))
 

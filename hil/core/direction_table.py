@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.cubic import Cubic
 from hil.core.direction_layout import (
     SAME_ANGLE_DEG,
     Cut,
@@ -21,7 +22,9 @@ from hil.core.geometry import angles_deg, unit_vectors
 
 Interpolation = Literal["nearest", "linear", "spline"]
 _FEWEST_FOR_CUBIC = 12
-_Lookup = Callable[[RealArray], Array]
+_Lookup = Callable[[RealArray, slice], Array]
+"""From directions, and which columns of the values."""
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,12 @@ class DirectionTable:
     def __call__(self, azimuth_deg: RealArray, elevation_deg: RealArray) -> ComplexArray:
         """[direction, ...]"""
         directions = unit_vectors(azimuth_deg, elevation_deg)
-        return np.asarray(self._lookup(directions)).reshape(len(directions), *self.values.shape[1:])
+        return np.asarray(self._lookup(directions, _ALL)).reshape(len(directions), *self.values.shape[1:])
+
+    def each(self, rays: RealArray) -> ComplexArray:
+        """[direction, column] from vectors [direction, column, 3]: every column at directions of its own."""
+        rays = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+        return np.hstack([self._lookup(rays[:, at], slice(at, at + 1)) for at in range(rays.shape[1])])
 
     @cached_property
     def _lookup(self) -> _Lookup:
@@ -53,7 +61,10 @@ class DirectionTable:
         degree = 3 if self.interpolation == "spline" else 1
         if cut := Cut.through(directions):
             axis = _Axis.of(cut.along_deg(directions), self.periodic)
-            return partial(_on_cut, cut, axis, axis.spline(group_means(values, axis.labels), degree))
+            means = group_means(values, axis.labels)
+            if degree == 3 and not axis.closed and len(means) > 3:
+                return partial(_on_cut, cut, axis, Cubic.through(axis.nodes_deg, means))
+            return partial(_on_cut, cut, axis, partial(_columns_of, axis.spline(means, degree)))
         azimuths, elevations = _Axis.of(self.azimuth_deg, self.periodic), _Axis.of(self.elevation_deg, False)
         shape = len(azimuths.nodes_deg), len(elevations.nodes_deg)
         cells = np.ravel_multi_index((azimuths.labels, elevations.labels), shape)
@@ -104,12 +115,18 @@ class _Axis:
         return type(spline)(spline.t, coefficients.reshape(-1, *values.shape[1:]), degree)
 
 
-def _at_nearest(tabulated: RealArray, values: Array, directions: RealArray) -> Array:
-    return np.asarray(values[nearest(directions, tabulated)[1][:, 0]])
+def _at_nearest(tabulated: RealArray, values: Array, directions: RealArray, columns: slice) -> Array:
+    return np.asarray(values[nearest(directions, tabulated)[1][:, 0], columns])
 
 
-def _on_cut(cut: Cut, axis: _Axis, spline: _Lookup, directions: RealArray) -> Array:
-    return spline(axis.place(cut.along_deg(directions)))
+def _columns_of(spline: Any, at: RealArray, columns: slice) -> Array:
+    if columns != _ALL:
+        spline = type(spline)(spline.t, spline.c[..., columns], spline.k)
+    return np.asarray(spline(at))
+
+
+def _on_cut(cut: Cut, axis: _Axis, spline: _Lookup, directions: RealArray, columns: slice) -> Array:
+    return spline(axis.place(cut.along_deg(directions)), columns)
 
 
 def _grid(azimuths: _Axis, elevations: _Axis, values: Array, degree: int) -> _Lookup:
@@ -121,9 +138,10 @@ def _grid(azimuths: _Axis, elevations: _Axis, values: Array, degree: int) -> _Lo
     return partial(_on_grid, azimuths, elevations, spline)
 
 
-def _on_grid(azimuths: _Axis, elevations: _Axis, spline: _Lookup, directions: RealArray) -> Array:
+def _on_grid(azimuths: _Axis, elevations: _Axis, spline: Any, directions: RealArray, columns: slice) -> Array:
     azimuth_deg, elevation_deg = angles_deg(directions)
-    return spline(np.stack([elevations.place(elevation_deg), azimuths.place(azimuth_deg)], axis=-1))
+    at = np.stack([elevations.place(elevation_deg), azimuths.place(azimuth_deg)], axis=-1)
+    return _columns_of(spline, at, columns)
 
 
 def _scattered(directions: RealArray, values: Array, degree: int) -> _Lookup:
@@ -133,5 +151,8 @@ def _scattered(directions: RealArray, values: Array, degree: int) -> _Lookup:
     nodes = group_means(directions, groups)
     spans_space = np.linalg.matrix_rank(nodes - nodes.mean(axis=0), tol=1e-3) == 3
     kernel = "cubic" if degree == 3 and spans_space and len(nodes) >= _FEWEST_FOR_CUBIC else "linear"
-    lookup: _Lookup = RBFInterpolator(nodes, group_means(values, groups), kernel=kernel)
-    return lookup
+    return partial(_at_scattered, RBFInterpolator(nodes, group_means(values, groups), kernel=kernel))
+
+
+def _at_scattered(interpolator: Any, directions: RealArray, columns: slice) -> Array:
+    return np.asarray(interpolator(directions)[:, columns])

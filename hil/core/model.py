@@ -18,7 +18,7 @@ import numpy as np
 
 from hil.arrays import ArrayLike, ComplexArray, RealArray
 from hil.core.direction_table import DirectionTable
-from hil.core.geometry import ArrayGeometry, PhaseConvention, angles_deg, steering, unit_vectors
+from hil.core.geometry import ArrayGeometry, PhaseConvention, steering, unit_vectors
 
 _NEGLIGIBLE_PARALLAX = 2e-3  # radians
 
@@ -51,10 +51,7 @@ class SideModel:
         shifts = positions_m * (1 / self.pattern_range_m - nearness)
         if np.abs(shifts).max() < _NEGLIGIBLE_PARALLAX:
             return self.pattern(azimuth_deg, elevation_deg)
-        seen = np.moveaxis(unit_vectors(azimuth_deg, elevation_deg)[:, None] + shifts, 1, 0)
-        return np.stack(
-            [self.pattern(*angles_deg(rays))[:, element] for element, rays in enumerate(seen)], axis=1
-        )
+        return self.pattern.each(unit_vectors(azimuth_deg, elevation_deg)[:, None] + shifts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,3 +65,15 @@ def test_coverage_of_two_crossed_cuts_leaves_out_the_corners():
 def test_coverage_of_a_grid_with_wide_rows_has_no_holes():
     coverage = Coverage.of(*grid(np.arange(-60.0, 61, 2), [-45.0, 0, 45]), (1e9, 1e9))
     assert coverage.holds(np.array([0.0, 70]), np.array([22.0, 0])).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("count", [4, 5, 40])
+def test_the_cubic_is_scipys(count):
+    from scipy.interpolate import CubicSpline
+
+    from hil.core.cubic import Cubic
+
+    rng = np.random.default_rng(count)
+    nodes, values = np.cumsum(rng.uniform(0.1, 2, count)), rng.normal(size=(count, 3, 2)) @ [1, 1j]
+    at = np.linspace(nodes[0], nodes[-1], 99)
+    np.testing.assert_allclose(Cubic.through(nodes, values)(at), CubicSpline(nodes, values)(at), atol=1e-9)
