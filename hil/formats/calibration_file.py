@@ -23,7 +23,7 @@ CALIBRATION = RecordFormat(
     2,
     (Calibration, ErrorTerm, Chirp, ArrayModel, SideModel, DirectionTable, ArrayGeometry, Coverage, *_PLOTS),
 )
-VERIFICATION = RecordFormat("verification", 1, (Verification, *_PLOTS))
+VERIFICATION = RecordFormat("verification", 2, (Verification, *_PLOTS))
 
 
 def save_calibration(calibration: Calibration, path: PathLike, *, overwrite: bool = False) -> None:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
-from hil.storage.drift import Drift
+from hil.storage.drift import Drift, in_order_of_time
 from hil.storage.points import Point, pose_key
 
 
 def frame_fields(points: Sequence[Point], radar: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
     """The fields from radar frames, less the geometry. `radar` holds the chirp's own."""
     fields = dict(radar)
-    visits = [point for point in points if point.purpose == "reference"]
-    if len(visits) > 1:
-        drift = Drift(visits)
+    if sum(point.purpose == "reference" for point in points) > 1:
+        points = in_order_of_time(points, notes)
+        drift = Drift([point for point in points if point.purpose == "reference"])
         points = [drift.remove(point) for point in points if point.purpose != "reference"]
     data, background = with_background(points, notes)
     fields["samples"] = _stacked(data)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from hil.arrays import Array, ComplexArray
 from hil.storage.points import Point, pose_key
 
 _BINS_NEAR_ZERO = 3
+
+
+def in_order_of_time(points: Sequence[Point], notes: list[str]) -> Sequence[Point]:
+    """Release 1.0.0 timed points by the system clock. Where that was set back, their order is all that is known."""
+    if all(before.time_s <= after.time_s for before, after in pairwise(points)):
+        return points
+    notes.append(
+        "The computer's clock was set back during the run, so drift was removed by the points' order."
+    )
+    return [dataclasses.replace(point, time_s=float(point.index)) for point in points]
 
 
 class Drift:

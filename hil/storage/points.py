@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from hil.arrays import Array
+from hil.core.coordinates import Coordinates
 
 Purpose = Literal["data", "background", "reference"]
 
@@ -26,11 +27,13 @@ class Point:
     scene: int
     """How many prompts came before. Points that share it saw the same room."""
     time_s: float
-    """Since the run began."""
+    """How long the run had been at work, by a clock that cannot be set. Interruptions are left out."""
     commanded: Mapping[str, float]
     read_back: Mapping[str, float]
     """Each axis's position in the sequence's coordinates, in metres or degrees."""
     reading: Reading
+    coordinates: Coordinates = field(default_factory=dict)
+    """Whatever else tells it from other points, such as `temperature_c`."""
 
 
 def pose_key(commanded: Mapping[str, float]) -> tuple[tuple[str, float], ...]:

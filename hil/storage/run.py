@@ -26,7 +26,7 @@ class StoredRun:
         if not is_run(path):
             raise InputError(f"{path} is not a run folder: it has no {self.folder.journal.name}.")
         with self._journal() as journal:
-            self.header: dict[str, Any] = next(journal.events("header"))[2]
+            self.header: dict[str, Any] = journal.header()
 
     @property
     def simulated(self) -> bool:
@@ -81,6 +81,10 @@ class StoredRun:
             points_done=points_done,
             retries=retries,
         )
+
+    def refuse_damage(self) -> None:
+        with self._journal() as journal:
+            journal.refuse_damage()
 
     def _journal(self) -> Journal:
         return Journal(self.folder.journal)

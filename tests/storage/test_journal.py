@@ -1,6 +1,9 @@
+import os
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,7 +58,7 @@ def test_a_log_torn_anywhere_leaves_whole_points_in_order(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "words"),
     [
-        ("PRAGMA user_version = 2", "format version 2.*Upgrade hil"),
+        ("PRAGMA user_version = 3", "format version 3.*Upgrade hil"),
         ("PRAGMA application_id = 0", "not the journal of a hil run"),
         ("UPDATE points SET data = zeroblob(length(data)) WHERE id = 1", "Point 1 .* is damaged"),
     ],
@@ -65,3 +68,28 @@ def test_a_newer_foreign_or_damaged_journal_is_refused(tmp_path, statement, word
     alter(tmp_path, statement)
     with pytest.raises(hil.InputError, match=words):
         raw(tmp_path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize("left_out", [(), ("*-shm",), ("*-shm", "*-wal")])
+def test_an_interrupted_run_opens_from_read_only_media(tmp_path, left_out):
+    with tempfile.TemporaryDirectory() as media:
+
+        def snapshot(context):
+            if "*-wal" in left_out:
+                context.journal._db.execute("PRAGMA wal_checkpoint")
+            shutil.copytree(
+                context.folder, media, ignore=shutil.ignore_patterns(*left_out), dirs_exist_ok=True
+            )
+
+        whole = raw(run([slide(), snapshot], small_bench(), tmp_path).folder)
+        for path in (*Path(media).iterdir(), Path(media)):
+            path.chmod(0o555)
+        before, user = sorted(Path(media).iterdir()), os.geteuid()
+        os.seteuid(user or 65534)  # root may write anywhere
+        try:
+            state, points = StoredRun(media).result().state, raw(media)
+        finally:
+            os.seteuid(user)
+        assert (state, sorted(Path(media).iterdir())) == ("interrupted", before)
+        assert np.array_equal(points, whole)

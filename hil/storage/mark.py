@@ -1,0 +1,29 @@
+"""Keeps a run's calibration marked with whatever stands against it, wherever its file is copied."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from hil.core.calibration import Calibration
+from hil.formats.calibration_file import CALIBRATION
+from hil.storage.folder import RunFolder
+
+NOT_YET_JUDGED = "Its run has not yet shown that it passes. 'hil show' tells what is left to do."
+
+
+def mark(folder: RunFolder, doubts: Sequence[str]) -> None:
+    """With no doubts it is trusted."""
+    if folder.calibration().exists():
+        calibration = CALIBRATION.read(folder.calibration())
+        if calibration.problems != tuple(doubts):
+            marked = dataclasses.replace(calibration, problems=tuple(doubts))
+            CALIBRATION.write(marked, folder.calibration(), overwrite=True)
+
+
+def awaiting_judgement(calibration: Calibration) -> Calibration:
+    return dataclasses.replace(calibration, problems=(*calibration.problems, NOT_YET_JUDGED))
+
+
+def as_judged_so_far(calibration: Calibration) -> Calibration:
+    """For the steps that do the judging."""
+    problems = tuple(text for text in calibration.problems if text != NOT_YET_JUDGED)
+    return dataclasses.replace(calibration, problems=problems)
