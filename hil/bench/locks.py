@@ -9,25 +9,26 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from hil.bench.device_names import names_of
 from hil.errors import InstrumentError
 from hil.instruments.base import Instrument
 
 
 def lock_instruments(instruments: Iterable[Instrument], locks: ExitStack) -> None:
-    owners = {_canonical(address): each.role for each in instruments for address in each.addresses()}
-    for address, role in sorted(owners.items()):
-        path = _folder() / f"{hashlib.sha256(address.encode()).hexdigest()[:24]}.lock"
+    owners = {
+        name: (each.role, address)
+        for each in instruments
+        for address in each.addresses()
+        for name in names_of(address)
+    }
+    for name, (role, address) in sorted(owners.items()):
+        path = _folder() / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.lock"
         try:
             locks.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
         except (Timeout, PermissionError):
             raise InstrumentError(
                 role, f"{address} is in use by another hil process", cure="Wait for that run, or stop it."
             ) from None
-
-
-def _canonical(address: str) -> str:
-    """One device may go by several names: a link under /dev/serial, or COM3 and com3."""
-    return os.path.realpath(address) if address.startswith("/") else address.lower()
 
 
 def _folder() -> Path:
