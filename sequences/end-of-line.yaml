@@ -17,6 +17,7 @@ parameters:
   max_mismatch_db: -28 dB
   max_angle_dependence_db: -15 dB
   min_snr_db: 35 dB
+  unchecked: [] # transmitters whose coefficients the unit cannot show at work, such as [TX2] of most TI boards
 
 steps:
   - identify-unit:
@@ -46,7 +47,7 @@ steps:
   - verify: {data: check, on_refusal: fail}
   # A unit that has failed by now is neither moved nor written to.
   - move: {turntable: 0 deg}
-  - program-unit: {target: {range_m: $range_m}}
+  - program-unit: {target: {range_m: $range_m}, unchecked: $unchecked}
 
 limits:
   weakest_element_db: {min: -6 dB, margin: 1 dB} # against the median of its side

@@ -13,7 +13,6 @@ from hil.api.recording import recorder_of
 from hil.bench.bench import BenchSource, bench_from, load_bench
 from hil.bench.rig import Mode, Rig
 from hil.errors import HilError, HilWarning, InputError
-from hil.formats.calibration_file import CALIBRATION
 from hil.formats.json_text import to_json
 from hil.formats.output import PathLike, new_file
 from hil.formats.yaml_file import parse_yaml
@@ -27,6 +26,7 @@ from hil.sequencer.sequencer import DEFAULT_TOLERANCE_DEG, Sequencer
 from hil.sequencer.steps.identify_unit import settled_serial
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
+from hil.storage.mark import mark
 from hil.storage.result import RunResult
 from hil.storage.run import StoredRun
 from hil.storage.wire_log import wire_log
@@ -51,6 +51,10 @@ class Conduct:
     report: bool = True
     tolerance_deg: float = DEFAULT_TOLERANCE_DEG
     recorder: "Recorder | None" = None
+    records: bool = True
+    """False leaves keeping and delivering the record to the caller."""
+    on_rig: Callable[[Rig], None] | None = None
+    """Is told which bench will be used, before any of it is opened."""
 
 
 def make_plan(
@@ -72,7 +76,11 @@ def choose_mode(dry_run: bool, simulate: bool) -> Mode:
 
 def make_rig(plan: Plan, mode: Mode, conduct: Conduct) -> Rig:
     seed = plan.sequence.parameters["seed"]
-    return Rig(plan.bench, plan.roles, mode, seed=seed, speed=conduct.speed, operator=conduct.operator)
+    rig = Rig(plan.bench, plan.roles, mode, seed=seed, speed=conduct.speed, operator=conduct.operator)
+    if conduct.on_rig:
+        with conduct.control.until_signalled():
+            conduct.on_rig(rig)
+    return rig
 
 
 def start(plan: Plan, mode: Mode, out: PathLike | None, serial: str | None, conduct: Conduct) -> RunResult:
@@ -85,10 +93,7 @@ def start(plan: Plan, mode: Mode, out: PathLike | None, serial: str | None, cond
         folder = (
             RunFolder(Path(out)) if out else RunFolder.fresh(DEFAULT_RUNS, plan.sequence.name, serial or "")
         )
-        result = start_on(rig, plan, folder, serial, conduct)
-    if conduct.recorder:
-        conduct.recorder.record(folder.path)
-    return result
+        return start_on(rig, plan, folder, serial, conduct)
 
 
 def start_on(rig: Rig, plan: Plan, folder: RunFolder, serial: str | None, conduct: Conduct) -> RunResult:
@@ -106,22 +111,16 @@ def take_up(
     path: PathLike, conduct: Conduct, sequence: SequenceSource | None = None, bench: BenchSource | None = None
 ) -> RunResult:
     stored = StoredRun(path)
-    recorder = conduct.recorder or recorder_of(stored.header)
-    result = _finish(stored, conduct, sequence, bench)
-    if recorder:
-        recorder.record(path)
-    return result
-
-
-def _finish(
-    stored: StoredRun, conduct: Conduct, sequence: SequenceSource | None, bench: BenchSource | None
-) -> RunResult:
+    conduct = dataclasses.replace(conduct, recorder=conduct.recorder or recorder_of(stored.header))
     header, folder = stored.header, stored.folder
     with conduct.control.catching_signals(), folder.locked():
         result = stored.result()
         if result.state == "done" and result.verdict is not None:
-            _write_outputs(result, conduct, only_missing=True)
+            if result.problems:  # release 1.0.0 marked it after the verdict, if it lived to
+                mark(folder, result.problems)
+            _hand_over(result, conduct, only_missing=True)
             return result
+        stored.refuse_damage()
         plan = _stored_plan(header, sequence, bench)
         with make_rig(plan, header["mode"], conduct) as rig:
             refuse_changes(header, make_header(plan, rig, header["serial"]))
@@ -156,6 +155,8 @@ def _carry_out(
     folder.pause_request.unlink(missing_ok=True)
     with suppress(OSError):  # they are only copies, and a full disk is reported by the journal
         keep_inputs(folder, plan)
+    if conduct.recorder and conduct.records:
+        conduct.recorder.expect(folder.path)
     if rig.world:
         rig.world.set_unit(header["serial"])
     with ExitStack() as stack:
@@ -166,9 +167,11 @@ def _carry_out(
         context = RunContext(rig, journal, folder, header, plan.sequence.folder)
         sequencer = Sequencer(plan, context, conduct.control, conduct.on_progress, conduct.tolerance_deg)
         result = sequencer.run()
-    _write_outputs(result, conduct)
+    _hand_over(result, conduct)
+    sequencer.tell_the_end()
     if sequencer.course.cause and conduct.on_cause:
-        conduct.on_cause(sequencer.course.cause)
+        with conduct.control.until_signalled():
+            conduct.on_cause(sequencer.course.cause)
     return result
 
 
@@ -176,15 +179,27 @@ def amend(result: RunResult) -> None:
     """Gives an ended run another result. Its journal keeps both."""
     folder = RunFolder(result.folder)
     with folder.locked(), Journal(folder.journal, "power-cut") as journal:
+        if result.verdict != "pass":
+            mark(folder, result.problems or [str(result.error)])
         journal.add_event("result", result.record())
     _write_outputs(result, Conduct(report=False))
+
+
+def _hand_over(result: RunResult, conduct: Conduct, only_missing: bool = False) -> None:
+    """The record goes first, since the report takes seconds."""
+    try:
+        if conduct.recorder and conduct.records:
+            conduct.recorder.keep_run(result.folder)
+            with conduct.control.until_signalled():
+                conduct.recorder.deliver()
+    finally:
+        _write_outputs(result, conduct, only_missing)
 
 
 def _write_outputs(result: RunResult, conduct: Conduct, only_missing: bool = False) -> None:
     """These can be made again from the journal, so failing to write them loses nothing."""
     folder = RunFolder(result.folder)
     try:
-        _mark_if_failed(result, folder)
         if not (only_missing and folder.result.exists()):
             with new_file(folder.result, overwrite=True) as scratch:
                 scratch.write_text(to_json(result.summary()) + "\n", encoding="utf-8")
@@ -194,15 +209,6 @@ def _write_outputs(result: RunResult, conduct: Conduct, only_missing: bool = Fal
             write_run_report(StoredRun(folder.path), result, folder.report, overwrite=True)
     except HilError as error:
         warnings.warn(f"{error} 'hil resume {folder.path}' writes what is missing.", HilWarning, stacklevel=2)
-
-
-def _mark_if_failed(result: RunResult, folder: RunFolder) -> None:
-    """A calibration that failed its verification or a limit says so wherever its file is copied."""
-    if result.problems and folder.calibration().exists():
-        calibration = CALIBRATION.read(folder.calibration())
-        if calibration.problems != tuple(result.problems):
-            failed = dataclasses.replace(calibration, problems=tuple(result.problems))
-            CALIBRATION.write(failed, folder.calibration(), overwrite=True)
 
 
 def refuse_without_room(plan: Plan, out: Path) -> None:

@@ -65,6 +65,7 @@ class Rig:
         self.opened: list[str] = []
         self.homed: set[str] = set()
         self._resources = ExitStack()
+        self._interrupted = False
         self._held_log: list[tuple[str, str, bytes]] | None = None
         """What crosses the wires while the bench is being secured."""
 
@@ -108,7 +109,7 @@ class Rig:
         # Neither an abort nor a log that blocks may come between an instrument and its stop command.
         held = self._held_log = []
         with self.clock.uninterrupted():
-            failures = make_all_safe(wanted, self.opened, self._open)
+            failures, self._interrupted = make_all_safe(wanted, self.opened, self._open)
         self._held_log = None
         with suppress(Exception):
             for entry in held:
@@ -123,7 +124,10 @@ class Rig:
         """For before a person approaches the bench."""
         if self._held_log is not None:  # a driver asks for a hand in making itself safe
             return
-        if unsafe := self.secure(sparing=sparing):
+        unsafe = self.secure(sparing=sparing)
+        if self._interrupted:
+            raise KeyboardInterrupt
+        if unsafe:
             raise InstrumentError("bench", " ".join(unsafe))
         self.clock.checkpoint()
 

@@ -10,15 +10,17 @@ _TRIES = 3
 
 def make_all_safe(
     instruments: Mapping[str, Instrument], opened: list[str], open_role: Callable[[str], None]
-) -> dict[str, BaseException]:
-    """Raises nothing, and returns what kept each instrument in doubt. Those that are not open are opened.
+) -> tuple[dict[str, BaseException], bool]:
+    """Raises nothing. Returns what kept each instrument in doubt, and whether Ctrl-C had to be put off.
 
-    Every instrument has its first try before any has a second, so a dead one holds the rest up only once.
+    Those that are not open are opened. Every instrument has its first try before any has a second,
+    so a dead one holds the rest up only once.
     """
     waiting = sorted(
         instruments, key=lambda role: (role not in opened, not isinstance(instruments[role], Axis))
     )
     failures: dict[str, BaseException] = {}
+    interrupted = False
     for attempt in range(_TRIES):
         for role in waiting:
             try:
@@ -30,5 +32,6 @@ def make_all_safe(
                 failures.pop(role, None)
             except BaseException as error:
                 failures[role] = error
+                interrupted |= isinstance(error, KeyboardInterrupt)
         waiting = list(failures)
-    return failures
+    return failures, interrupted

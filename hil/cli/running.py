@@ -64,7 +64,10 @@ def run(
     report: Report = True,
     as_json: AsJson = False,
 ) -> None:
-    """Run a campaign. With no --bench it runs on the sequence's simulated one."""
+    """Run a campaign on --bench, or else on the bench that the sequence names, which may be real.
+
+    The shipped sequences name simulated benches. --dry-run and --simulate open no real instrument.
+    """
     from hil.api.recording import recorder_for
     from hil.api.running import choose_mode, make_plan, start
 
@@ -155,7 +158,7 @@ def _pause_request(folder: Path) -> Path:
 
 def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, junit: Path | None, **conduct: Any) -> None:
     from hil.api.running import Conduct
-    from hil.cli.progress import Display
+    from hil.cli.progress import Display, announce, even_if_unheard
 
     if junit:
         from hil.results.junit import refuse_unless_junit
@@ -164,12 +167,15 @@ def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, junit: Path | 
     on_cause = traceback.print_exception if "--debug" in sys.argv else None
     # Whatever a user's own step prints must not spoil the JSON.
     with Display() as display, redirect_stdout(sys.stderr if as_json else sys.stdout):
-        result = work(Conduct(on_progress=display.show, on_cause=on_cause, operator=display, **conduct))
+        result = work(
+            Conduct(on_progress=display.show, on_cause=on_cause, on_rig=announce, operator=display, **conduct)
+        )
     if junit:
         from hil.api.results import records_of_runs, write_records
 
         write_records(records_of_runs([result.folder]), "junit", junit, overwrite=True)
-    _print_result(result, as_json)
+    with even_if_unheard():
+        _print_result(result, as_json)
     raise typer.Exit(result.exit_status or 0)
 
 
@@ -179,9 +185,11 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
 
     folder = RunFolder(result.folder)
     shown = [*_HEADLINES, *(limit["name"] for limit in result.limits)]
+    interrupted = result.state in ("aborted", "interrupted")
+    verdict = result.verdict and result.verdict.upper() + (" (marginal)" if result.marginal else "")
     summary = {
-        "verdict": result.verdict and result.verdict.upper() + (" (marginal)" if result.marginal else ""),
-        "state": result.state,
+        "verdict": None if interrupted else verdict,
+        "state": "interrupted" if interrupted else result.state,
         "simulated": result.simulated,
         "serial": result.serial,
         "points": f"{result.points_done} of {result.points_total}",
@@ -194,9 +202,16 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
         "problems": result.problems,
     }
     print_summary(result.summary() if as_json else summary, as_json, problem_label="Failed")
-    if result.error:
+    if interrupted and result.safe:
+        console(stderr=True).print("Interrupted. The bench is safe.")
+    elif interrupted:
+        console(stderr=True).print(f"Interrupted. {result.error}", style="red")
+    elif result.error:
         console(stderr=True).print(f"Error: {result.error}", style="red")
-    if result.verdict == "error" and result.exit_status != 2 and 0 < result.points_done < result.points_total:
+    cut_short = (
+        result.verdict == "error" and result.exit_status != 2 and result.points_done < result.points_total
+    )
+    if result.points_done and (interrupted or cut_short):
         console(stderr=True).print(
             f"The points taken are kept. Finish the run with: hil resume {result.folder}"
         )

@@ -58,6 +58,7 @@ def station(
     if not (find_spec("flask") and find_spec("waitress")):
         raise InputError('The station needs its web server. Install it with: pip install ".[station]"')
     from hil.api.running import choose_mode, make_plan
+    from hil.cli.progress import announce
     from hil.results.recorder import Recorder
     from hil.sequencer.control import Control
     from hil.station.access import Access
@@ -69,6 +70,7 @@ def station(
     rule = None if golden is None else GoldenRule(golden, every_units, every_hours, max_drift_db, renew)
     recorder = Recorder(out / "results.sqlite" if db is None else db, name, operator).checked()
     line = Line(plan, recorder, out, mode=choose_mode(dry_run, False), speed=speed, golden=rule)
+    announce(line.rig)
     signals = Control()
     with signals.catching_signals(), listen(access, port) as listener, line:
         console().print(f"The station is at {url_of(listener)}{'?token=TOKEN' if token else ''}")

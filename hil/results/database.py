@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, delete, insert, select
+from sqlalchemy import Connection, Engine, NullPool, create_engine, delete, event, insert, select
 from sqlalchemy.exc import DataError, DBAPIError, IntegrityError, OperationalError
 
 from hil.errors import InputError, StorageError
@@ -18,6 +18,7 @@ from hil.results.record import Record
 from hil.results.tables import CALIBRATIONS, MEASUREMENTS, RECORDS
 
 _PATIENCE_S = 5
+_LOCK_NOT_AVAILABLE = "55P03"
 _LINK_SETTINGS = {
     "connect_timeout": _PATIENCE_S,
     "client_encoding": "utf8",
@@ -118,6 +119,8 @@ class Database:
             passing = (
                 re.search("locked|full|I/O", reason) if self.address.file else not _MISTAKE.search(reason)
             )
+            if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+                reason = "another program holds a lock on its tables"
             if isinstance(error, OperationalError) and passing:
                 raise Unreachable(f"The database {self.address} cannot be reached: {reason}.") from None
             raise InputError(f"The database {self.address} cannot be used: {reason}. Check --db.") from None
@@ -128,9 +131,14 @@ def _engine(address: Address) -> Engine:
     if not address.file:
         settings = {name: value for name, value in _LINK_SETTINGS.items() if name not in address.url.query}
     try:
-        return create_engine(address.url, poolclass=NullPool, connect_args=settings, hide_parameters=True)
+        engine = create_engine(address.url, poolclass=NullPool, connect_args=settings, hide_parameters=True)
     except ImportError:
         raise InputError('PostgreSQL needs its client. Install it with: pip install ".[station]"') from None
+    if not address.file:
+        from hil.results import postgres
+
+        event.listen(engine, "do_connect", postgres.connect)
+    return engine
 
 
 def _row(record: Record) -> dict[str, Any]:

@@ -48,12 +48,20 @@ class Recorder:
                     f"Add it later with: hil results {record.details['folder']} --db URL"
                 ) from error
 
-    def record(self, folder: PathLike) -> Delivery:
-        """Delivers that run's record and any that were waiting, and warns of those that still are."""
-        self.keep(record_of(StoredRun(folder), self.station, self.operator))
-        return self.deliver()
+    def expect(self, folder: PathLike) -> None:
+        """From now on that run is recorded however it ends, even by a kill. Call while holding its lock."""
+        with suppress(HilError):  # without an outbox, `keep` goes straight to the database
+            self.outbox.expect(StoredRun(folder), self.station, self.operator)
+
+    def keep_run(self, folder: PathLike) -> None:
+        """Call while holding its lock. If its verdict could not be stored, its note stays for a later delivery."""
+        run = StoredRun(folder)
+        if run.result().verdict is not None:
+            self.keep(record := record_of(run, self.station, self.operator))
+            self.outbox.stop_expecting(record.id)
 
     def deliver(self) -> Delivery:
+        """Delivers the records that wait, and warns of those that still do."""
         delivery = self.outbox.deliver()
         if delivery.trouble:
             warnings.warn(

@@ -17,6 +17,7 @@ from hil.instruments.operator import Request
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
+from hil.storage.mark import as_judged_so_far
 from hil.storage.run import provenance_of
 
 InstrumentT = TypeVar("InstrumentT", bound=Instrument)
@@ -101,6 +102,7 @@ class RunContext:
         return earlier
 
     def ask(self, message: str) -> str:
+        """Makes the bench safe, and waits for the operator's answer."""
         answer = self.rig.operator.ask(Request(message))
         self.journal.add_event("prompt", {"message": message, "answer": answer})
         return answer
@@ -115,8 +117,7 @@ class RunContext:
         return measurements_from(self.journal.points(dataset), self.header)
 
     def calibration(self, name: str = "") -> Calibration:
-        calibration: Calibration = CALIBRATION.read(self.run_folder.calibration(name))
-        return calibration
+        return as_judged_so_far(CALIBRATION.read(self.run_folder.calibration(name)))
 
     def provenance(self) -> dict[str, Any]:
         return provenance_of(self.header, self.journal.latest("identities") or {})

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -26,7 +26,7 @@ class Control:
         self.paused = False
         self.aborted = False
         self.signalled = False
-        self._interruptible = False
+        self._interruptible = self._waiting = False
 
     def pause(self) -> None:
         """The run finishes its point, makes the bench safe and waits."""
@@ -55,11 +55,24 @@ class Control:
             self._interruptible = False
 
     @contextmanager
+    def until_signalled(self) -> Iterator[None]:
+        """For a wait once all is safe and stored: the next signal ends the block, and nothing else."""
+        with suppress(KeyboardInterrupt):
+            try:
+                self._waiting = True
+                yield
+            finally:
+                self._waiting = False
+
+    @contextmanager
     def catching_signals(self) -> Iterator[None]:
         """Makes Ctrl-C and a request to terminate abort the run. Only the main thread receives them."""
 
         def on_signal(*_: object) -> None:
             self.signalled = self.aborted = True
+            if self._waiting:
+                self._waiting = False
+                raise KeyboardInterrupt
             self.checkpoint()
 
         numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]

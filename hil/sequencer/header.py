@@ -17,6 +17,7 @@ from hil.formats.json_text import plain
 from hil.formats.yaml_file import Document
 from hil.instruments.base import Instrument
 from hil.instruments.radar import Radar
+from hil.sequencer.fingerprints import fingerprints, sources
 from hil.sequencer.plan import Plan
 from hil.storage.folder import RunFolder
 from hil.version import VERSION
@@ -44,6 +45,7 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "points_total": plan.points,
         "predicted_seconds": plan.seconds,
         "plan_sha256": plan.digest,
+        "fingerprints": fingerprints(plan),
         "array": dataclasses.asdict(bench.geometry),
         "mount": bench.spec.mount,
         "settings": {role: _settings(bench.instruments[role], rig) for role in sorted(plan.roles)},
@@ -62,6 +64,12 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
 def refuse_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     names = ("plan_sha256", "array", "mount", "radar", "settings", "simulated", "limits")
     refuse_differences({name: before.get(name) for name in names}, now)
+    known = before.get("fingerprints", now["fingerprints"])
+    if changed := [name for name, digest in known.items() if now["fingerprints"].get(name) != digest]:
+        raise InputError(
+            f"The run cannot be resumed, since {changed[0]} has changed. Restore it from the run's folder "
+            "inputs/, or run anew."
+        )
 
 
 def refuse_differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
@@ -87,6 +95,7 @@ def keep_inputs(folder: RunFolder, plan: Plan) -> None:
     copies = {
         "sequence.yaml": plan.sequence.document.text.encode(),
         "bench.yaml": plan.bench.document.text.encode(),
+        **sources(plan),
     }
     for role in plan.roles:
         copies |= {f"{role}-{path.name}": path.read_bytes() for path in plan.bench.instruments[role].files()}

@@ -1,8 +1,12 @@
 """Brings the axes to an action's pose."""
 
+from statistics import median
+
 from hil.bench.rig import Rig
 from hil.instruments.axis import Axis
 from hil.sequencer.plan import Action
+
+_NEGLIGIBLE = 0.01  # of the axis's tolerance: with the default ones, 0.001 deg or 0.2 um
 
 
 class Mover:
@@ -23,11 +27,27 @@ class Mover:
             if not undisturbed and role in action.came_from:
                 # Arriving from the planned side takes up the backlash as an unbroken run would.
                 axis.move_to(axis.to_controller(action.came_from[role]))
-            self._arrived[role] = position, axis.move_to(axis.to_controller(position))
+            self._arrived[role] = (
+                position,
+                _steady(axis, position, axis.move_to(axis.to_controller(position))),
+            )
         return {role: self._axes[role].from_controller(self._arrived[role][1]) for role in action.pose}
 
     def confirm(self, action: Action) -> None:
         """Raises if an axis has left its place since it arrived."""
         for role, position in action.pose.items():
             axis = self._axes[role]
-            self._arrived[role] = position, axis.confirm_position(axis.to_controller(position))
+            self._arrived[role] = (
+                position,
+                _steady(axis, position, axis.confirm_position(axis.to_controller(position))),
+            )
+
+
+def _steady(axis: Axis, position: float, read_back: float) -> float:
+    """What is read back becomes data, and a changed digit can lie within the tolerance. It does not repeat."""
+    wanted = axis.to_controller(position)
+    if abs(read_back - wanted) <= _NEGLIGIBLE * axis.settings.tolerance:
+        return read_back
+    if (again := axis.confirm_position(wanted)) != read_back:
+        axis.last_position = read_back = median([read_back, again, axis.confirm_position(wanted)])
+    return read_back

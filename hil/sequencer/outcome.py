@@ -10,6 +10,7 @@ from hil.sequencer.context import Findings
 from hil.sequencer.limits import Limit
 from hil.sequencer.plan import Plan
 from hil.sequencer.step import Step
+from hil.storage.mark import NOT_YET_JUDGED
 
 INTERRUPTED = 130
 _INSTRUMENT_FAULT = 3
@@ -23,6 +24,8 @@ class Course:
     points_done: int = 0
     top: int = -1
     """The last of the sequence's own steps that was begun."""
+    action: int = -1
+    """The number of the last action that is done, or was passed over."""
     finished: bool = False
     withheld: set[int] = field(default_factory=set)
     """The steps that a failed limit kept, wholly or in part, from the bench."""
@@ -34,10 +37,21 @@ def has_failed(found: Findings, limits: Sequence[Limit]) -> bool:
     return bool(found.problems) or any(limit.outcome(found.figures) == "fail" for limit in limits)
 
 
+def doubts(plan: Plan, found: Findings, course: Course) -> list[str]:
+    """What stands against the run's calibration at this moment."""
+    limits = [limit.judged(found.figures) for limit in plan.sequence.limits]
+    pending = course.action < plan.last_judging or any(each["outcome"] == "unmeasured" for each in limits)
+    return _problems(found, limits) or [NOT_YET_JUDGED] * pending
+
+
+def _problems(found: Findings, limits: list[dict[str, Any]]) -> list[str]:
+    return [*found.problems, *(_breach(limit) for limit in limits if limit["outcome"] == "fail")]
+
+
 def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
     """The fields of a RunResult that say how the run ended."""
     limits = [limit.judged(found.figures) for limit in plan.sequence.limits]
-    problems = [*found.problems, *(_breach(limit) for limit in limits if limit["outcome"] == "fail")]
+    problems = _problems(found, limits)
     unmeasured = [limit["name"] for limit in limits if limit["outcome"] == "unmeasured"]
     complete = course.points_done >= course.points_total
     state, verdict, status, error = "done" if complete else "failed", "fail" if problems else "pass", 0, None

@@ -54,6 +54,7 @@ class _Expansion(Draft):
         self._sequence = sequence
         self._path: FieldPath = ()
         self._parsed: dict[FieldPath, tuple[dict[str, Any], Step | None]] = {}
+        self.steps: dict[str, Step] = {}
         self._repeats = 1
         self._scopes = 0
         self._visits = 0
@@ -91,6 +92,7 @@ class _Expansion(Draft):
                 with Problems.placed(self.locate(()), unless=self._sequence.document.source):
                     parsed.check(self)
                 step = parsed
+                self.steps.setdefault(".".join(str(at + 1) for at in path if isinstance(at, int)), step)
             self._parsed[path] = (self.parameters, step)
         return step
 
@@ -129,12 +131,16 @@ class Plan:
         self.sequence, self.bench = sequence, bench
         self.points = self.size_bytes = 0
         self.seconds = 0.0
+        self.last_judging = -1
+        """The number of the last action that the calibration has to pass."""
         expansion = _Expansion(sequence, bench)
         digest = hashlib.sha256()
         with_background = set()
         try:
             for action in expansion.actions():
                 self.seconds = action.ends_s
+                if action.step.judges_calibration():
+                    self.last_judging = action.number
                 if isinstance(step := action.step, Measure):
                     self.points += 1
                     self.size_bytes += step.size_bytes(bench) + _BYTES_PER_ROW
@@ -145,6 +151,8 @@ class Plan:
             raise InputError(f"{refusal} Split the campaign into several runs.") from None
         self.digest = digest.hexdigest()
         self.roles, self.prompts = expansion.roles, expansion.prompts
+        self.steps = expansion.steps
+        """As written, by place: `2.1` is the first step within the second."""
         self._check_limit_names(expansion.problems)
         expansion.problems.raise_if_any()
         for dataset in sorted(with_background):

@@ -1,12 +1,45 @@
 """Where an interrupted run takes up again, worked out from its journal."""
 
+from collections import deque
 from dataclasses import dataclass
 
+from hil.errors import HilError
+from hil.sequencer.agreement import Agreement
 from hil.sequencer.context import Findings
 from hil.sequencer.plan import Action, Plan
 from hil.sequencer.step import Measure
 from hil.storage.journal import Journal
 from hil.storage.points import Point
+
+
+def ended_safe(journal: Journal) -> bool | None:
+    """How the last process left the bench, as far as is known. None if this is the first."""
+    last = deque(journal.events("state", "result"), 1)
+    return last[0][1] == "result" and bool(last[0][2]["safe"]) if last else None
+
+
+def refuse_unless_unchanged(earlier: Point, agreement: Agreement, tolerance_deg: float) -> None:
+    allowed = f"and {tolerance_deg:g} are allowed"
+    if agreement.sway_deg > tolerance_deg:
+        reason = (
+            f"Point {earlier.index} no longer measures as it did, nor twice alike: two readings differ as much as "
+            f"{agreement.sway_deg:.1f} deg of phase would, {allowed}. Something sways or drifts. Let it settle"
+        )
+    elif agreement.change_deg > tolerance_deg:
+        reason = (
+            f"Point {earlier.index} no longer measures as it did: it has changed as much as "
+            f"{agreement.change_deg:.1f} deg of phase would, {allowed}. The scene, the array or the home position "
+            "has moved, or the radar has not warmed up. Put it right"
+        )
+    # A background is only subtracted, so a change that its noise hides does no more harm than that noise.
+    elif agreement.resolution_deg > tolerance_deg and earlier.purpose != "background":
+        reason = (
+            f"Point {earlier.index} is too noisy to show that nothing has changed: it can be compared to "
+            f"{agreement.resolution_deg:.1f} deg, {allowed}. If you know that nothing has, raise --tolerance-deg"
+        )
+    else:
+        return
+    raise HilError(f"{reason} and resume, or run anew. Nothing was added.")
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,24 @@ import dataclasses
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
 from functools import partial
 from typing import TypeVar
 
-from hil.errors import BadPoint, HilError, InstrumentError, StorageError, TransientFault
+from hil.errors import BadPoint, HilError, InstrumentError, TransientFault
 from hil.formats.json_text import plain
-from hil.sequencer.agreement import disagreement_deg
+from hil.sequencer.agreement import compare
 from hil.sequencer.context import Findings, RunContext
 from hil.sequencer.control import Control, Progress
 from hil.sequencer.header import refuse_differences
-from hil.sequencer.machine import States
+from hil.sequencer.lookout import Lookout
+from hil.sequencer.machine import ENDED, States
 from hil.sequencer.mover import Mover
-from hil.sequencer.outcome import Course, has_failed, judge
+from hil.sequencer.outcome import Course, doubts, has_failed, judge
 from hil.sequencer.plan import Action, Plan
-from hil.sequencer.resumption import Resumption
+from hil.sequencer.resumption import Resumption, ended_safe, refuse_unless_unchanged
 from hil.sequencer.step import Measure
+from hil.sequencer.steps.python import CallPython
+from hil.storage.mark import mark
 from hil.storage.points import Point, Reading
 from hil.storage.result import RunResult
 from hil.storage.run import blank_result
@@ -44,9 +46,13 @@ class Sequencer:
         self.rig, self.journal = context.rig, context.journal
         self.states = States(self._on_enter)
         self.course = Course(plan.points, self.journal.count_points())
-        self._on_progress, self._tolerance_deg = on_progress, tolerance_deg
+        self._lookout, self._tolerance_deg = Lookout(self.rig, control, on_progress), tolerance_deg
         self._mover = Mover(self.rig)
-        self._started_unix_s = datetime.fromisoformat(context.header["started"]).timestamp()
+        self._ended_safe = ended_safe(self.journal)
+        self._at_risk = self._ended_safe is not True
+        """Whether anything may be moving or radiating, by this process's doing or by one that died."""
+        self._zero_s = self.rig.clock.now()
+        self._marked: list[str] | None = None
         self._pause_request = context.run_folder.pause_request
         self._activity = ""
         self._planned_left_s = plan.seconds
@@ -57,45 +63,67 @@ class Sequencer:
         began_s = self.rig.clock.now()
         self.rig.clock.checkpoint = self.control.checkpoint
         try:
-            with self.control.interruptible():
+            with self._lookout, self.control.interruptible():
                 self._work()
         except BaseException as cause:
             self.course.cause = cause
-        self.states.enter("securing")
-        self.course.unsafe = self.rig.secure()
+        # Nothing goes before this: no journal, no display, no code of the user's.
+        self.course.unsafe = self.rig.secure(reach=self._at_risk)
         self.rig.clock.checkpoint = lambda: None
         if self.course.cause:
             self.rig.homed.clear()
-        retries = 0
+        self.states.enter("securing")
+        return self._conclude(self.rig.clock.now() - began_s)
+
+    def tell_the_end(self) -> None:
+        """Call once the result is stored and recorded, since the listener may raise or block."""
+        with self.control.until_signalled(), suppress(BaseException):
+            for state in ("securing", self.states.current):
+                self._report(state, state)
+
+    def _conclude(self, bench_seconds: float) -> RunResult:
+        """The calibration's mark is settled first, so that no stored verdict disagrees with it."""
+        course, retries = self.course, 0
         with suppress(HilError):
-            self.course.points_done = self.journal.count_points()
+            course.points_done = self.journal.count_points()
             retries = sum(1 for _ in self.journal.events("fault"))
-        result = dataclasses.replace(
-            blank_result(self.context.folder, self.context.header),
-            **judge(self.plan, self.context.found, self.course),
-            bench_seconds=self.rig.clock.now() - began_s,
-            retries=retries,
-        )
-        self.states.enter(result.state)
-        with suppress(StorageError):
-            self.journal.add_event("result", result.record())
-        return result
+
+        def result() -> RunResult:
+            return dataclasses.replace(
+                blank_result(self.context.folder, self.context.header),
+                **judge(self.plan, self.context.found, course),
+                bench_seconds=bench_seconds,
+                retries=retries,
+            )
+
+        try:
+            self._mark()
+        except Exception as error:
+            course.cause = course.cause or error
+        self.states.enter(result().state)
+        try:
+            self.journal.add_event("result", result().record())
+        except Exception as error:  # a verdict that is not kept is none
+            course.cause = course.cause or error
+        return result()
 
     def _work(self) -> None:
         found = self.context.found
         resumption = Resumption.of(self.plan, self.journal, found)
-        found.warnings += [
-            text for text in (*self.plan.warnings, *self.rig.notes) if text not in found.warnings
-        ]
-        if self.rig.world and self.journal.latest("state"):
+        if resumption.last_action and resumption.last_point:
+            self.course.action = max([resumption.last_action.number, *resumption.steps_done])
+            self._zero_s -= resumption.last_point.time_s
+        found.warnings += [text for text in self._warnings() if text not in found.warnings]
+        if self.rig.world and self._ended_safe is not None:
             self.rig.world.resume_at(self.course.points_done)
         failed = has_failed(found, self.plan.sequence.limits)
-        self.states.enter("connecting")
         needs_bench = resumption.needs_bench and not failed
+        self._at_risk |= needs_bench
+        if self._ended_safe is False:  # the process that died may have left RF on
+            self.rig.secure(reach=True)
+        self.states.enter("connecting")
         if needs_bench:
             self._retrying(self._connect)
-        elif self.rig.has_hardware and not (self.journal.latest("result") or {}).get("safe"):
-            self._connect_to_secure()
         self.states.enter("preparing")
         if needs_bench:
             self._wait_while_paused()
@@ -115,7 +143,22 @@ class Sequencer:
             else:
                 self._perform(action)
                 failed = failed or bool(self.context.share and has_failed(found, self.plan.sequence.limits))
+            self.course.action = max(self.course.action, action.number)
         self.course.finished = True
+
+    def _warnings(self) -> list[str]:
+        warnings = [*self.plan.warnings, *self.rig.notes]
+        has_code = any(isinstance(step, CallPython) for step in self.plan.steps.values())
+        if has_code and "fingerprints" not in self.context.header:
+            warnings.append(
+                "The release that began this run kept no copy of its Python steps to compare with."
+            )
+        return warnings
+
+    def _mark(self, found: Findings | None = None) -> None:
+        if (now := doubts(self.plan, found or self.context.found, self.course)) != self._marked:
+            mark(self.context.run_folder, now)
+            self._marked = now
 
     @property
     def _skipped(self) -> int:
@@ -132,15 +175,6 @@ class Sequencer:
             refuse_differences(before, now)
         self.journal.add_event("identities", now)
 
-    def _connect_to_secure(self) -> None:
-        """Only computing is left, but the process that died may have left RF on."""
-        try:
-            self.rig.connect()
-        except InstrumentError as error:
-            self.context.found.warnings.append(
-                f"The bench could not be reached, so check that it is safe. {error}"
-            )
-
     def _prove_nothing_changed(self, resumption: Resumption) -> None:
         action, earlier = resumption.last_action, resumption.last_point
         if action is None or earlier is None or not resumption.points_remain:
@@ -151,14 +185,9 @@ class Sequencer:
                 f"Put the scene as it was for the last point taken ({earlier.dataset}), for a check."
             )
         again, once_more = (self._retrying(partial(self._measure, action, repeat)) for repeat in (1, 2))
-        change_deg = disagreement_deg(earlier.reading.values, again.values, once_more.values)
-        self.journal.add_event("recheck", {"point": earlier.index, "change_deg": change_deg})
-        if change_deg > self._tolerance_deg:
-            raise HilError(
-                f"Point {earlier.index} no longer measures as it did: it has changed as much as {change_deg:.1f} deg "
-                f"of phase would, and {self._tolerance_deg:g} are allowed. The scene, the array or the home position "
-                "has moved, or the radar has not warmed up. Nothing was added. Put it right and resume, or run anew."
-            )
+        agreement = compare(earlier.reading.values, again.values, once_more.values)
+        self.journal.add_event("recheck", {"point": earlier.index, **dataclasses.asdict(agreement)})
+        refuse_unless_unchanged(earlier, agreement, self._tolerance_deg)
 
     def _perform(self, action: Action) -> None:
         self._wait_while_paused()
@@ -168,7 +197,7 @@ class Sequencer:
         self._report(step.activity())
         if isinstance(step, Measure):
             reading = self._retrying(partial(self._measure, action))
-            time_s = time.time() - self._started_unix_s if self.rig.has_hardware else action.ends_s
+            time_s = self.rig.clock.now() - self._zero_s if self.rig.has_hardware else action.ends_s
             self.journal.add_point(
                 Point(
                     action.point, step.into, action.purpose, action.prompts, time_s, action.pose,
@@ -179,15 +208,27 @@ class Sequencer:
         else:
             self._retrying(partial(self._do, action))
         if context.share or not isinstance(step, Measure):
-            self.journal.add_event(
-                "step", {"action": action.number, "point": action.point, **vars(context.share)}
-            )
-            context.found.absorb(vars(context.share))
+            self._keep_findings(action)
         self._planned_left_s = self.plan.seconds - action.ends_s
         if isinstance(step, Measure):
             self._planned_spent_s += action.seconds
             self._really_spent_s += time.monotonic() - began_s
             self._report(self._activity)
+
+    def _keep_findings(self, action: Action) -> None:
+        """A failure is in the calibration's file before it is in the journal, and trust only after."""
+        context, share = self.context, vars(self.context.share)
+        if action.step.judges_calibration():
+            self._marked = None
+        ahead = Findings()
+        for each in (vars(context.found), share):
+            ahead.absorb(each)
+        if has_failed(ahead, self.plan.sequence.limits):
+            self._mark(ahead)
+        self.journal.add_event("step", {"action": action.number, "point": action.point, **share})
+        context.found.absorb(share)
+        self.course.action = max(self.course.action, action.number)
+        self._mark()
 
     def _arrive(self, action: Action, repeat: int = 0) -> None:
         self.context.share, self.context.point = Findings(), action.point
@@ -237,36 +278,37 @@ class Sequencer:
                 self.rig.clock.sleep(min(_FIRST_BACK_OFF_S * (2 ** (tries - 1) - 1), _LONGEST_BACK_OFF_S))
 
     def _wait_while_paused(self) -> None:
-        self.control.checkpoint()
+        self._stop_if_aborted()
         if not (self.control.paused or self._pause_request.exists()):
             return
         state = self.states.current
         self.rig.secure_or_raise()
         self.states.enter("paused")
         while self.control.paused or self._pause_request.exists():
-            self.control.checkpoint()
+            self._stop_if_aborted()
             time.sleep(_PAUSE_POLL_S)
         self.states.enter(state)
 
+    def _stop_if_aborted(self) -> None:
+        """The checkpoint raises only once, and a step of the user's may have swallowed that."""
+        self.control.checkpoint()
+        if self.control.aborted:
+            raise KeyboardInterrupt
+
     def _on_enter(self, state: str) -> None:
-        if state in ("securing", "done", "failed", "aborted"):
-            # Neither a full disk nor a broken display may keep the bench from being made safe.
-            with suppress(Exception):
+        if state in ("securing", *ENDED):
+            with suppress(Exception):  # writing the result will tell of a full disk
                 self.journal.add_event("state", state)
-            with suppress(Exception):
-                self._report(state)
         else:
             self.journal.add_event("state", state)
             self._report(state)
 
-    def _report(self, activity: str) -> None:
+    def _report(self, activity: str, state: str | None = None) -> None:
         self._activity = activity
-        if self._on_progress:
+        if self._lookout.has_listener:
             pace = self._really_spent_s / self._planned_spent_s if self._planned_spent_s else None
             left_s = (
                 self._planned_left_s * pace if pace else self.rig.clock.wall_seconds(self._planned_left_s)
             )
-            course = self.course
-            self._on_progress(
-                Progress(self.states.current, activity, course.points_done, course.points_total, left_s)
-            )
+            course, state = self.course, state or self.states.current
+            self._lookout.tell(Progress(state, activity, course.points_done, course.points_total, left_s))

@@ -41,6 +41,10 @@ class Step(Schema):
     def run(self, context: RunContext) -> None:
         """Does the work. After a passing fault it is called again from the start."""
 
+    def judges_calibration(self) -> bool:
+        """Whether the run's own calibration must stay untrusted until this step is done."""
+        return False
+
     def activity(self) -> str:
         return step_name(self) or type(self).__name__
 

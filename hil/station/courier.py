@@ -6,6 +6,7 @@ from typing import Self
 from hil.results.outbox import Delivery, Outbox
 
 _RETRY_S = 2.0
+_LAST_ROUND_S = 10.0
 
 
 class Courier:
@@ -21,10 +22,13 @@ class Courier:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Makes one last round."""
+        """Makes one last round, and leaves in the outbox what that does not deliver in time."""
         self._closing = True
         self.call()
-        self._thread.join()
+        self._thread.join(_LAST_ROUND_S)
+        if self._thread.is_alive():
+            trouble = f"The database did not take the last records within {_LAST_ROUND_S:g} s."
+            self.last = Delivery(0, len(self._outbox.waiting()), trouble)
 
     def call(self) -> None:
         self._called.set()

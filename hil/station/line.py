@@ -97,7 +97,9 @@ class Line:
         with new_file(self._under_way, overwrite=True) as scratch:
             scratch.write_text(folder.path.name, encoding="utf-8")
         # A report is drawn when it is asked for, which keeps seconds out of the cycle.
-        conduct = Conduct(control or Control(), on_progress, report=False, recorder=self.recorder)
+        conduct = Conduct(
+            control or Control(), on_progress, report=False, recorder=self.recorder, records=False
+        )
         try:
             start_on(self.rig, self.plan, folder, serial, conduct)
         finally:

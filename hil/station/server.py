@@ -12,10 +12,11 @@ from hil.errors import InputError
 from hil.station.access import Access
 from hil.station.desk import Desk
 from hil.station.line import Line
-from hil.station.web import make_app
+from hil.station.web import LARGEST_REQUEST_BYTES, make_app
 
 _THREADS = 8  # enough that reports being drawn never keep an abort waiting
 _POLL_S = 0.1
+_LARGEST_HEAD_BYTES = 65_536  # a browser sends the cookies of every program on this host
 
 
 def listen(access: Access, port: int) -> socket.socket:
@@ -41,7 +42,15 @@ def serve(line: Line, access: Access, listener: socket.socket, should_stop: Call
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     desk = Desk(line)
     channels: dict[int, Any] = {}
-    server = create_server(make_app(desk, access), map=channels, sockets=[listener], threads=_THREADS)
+    server = create_server(
+        make_app(desk, access),
+        map=channels,
+        sockets=[listener],
+        threads=_THREADS,
+        # The server takes in a whole request before the page sees it, so the bounds must be its own.
+        max_request_body_size=LARGEST_REQUEST_BYTES + 1,
+        max_request_header_size=_LARGEST_HEAD_BYTES,
+    )
     try:
         while not should_stop():
             wasyncore.loop(_POLL_S, map=channels, count=1)

@@ -18,13 +18,13 @@ _PAGE_POLICY = (
     "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
-_LARGEST_REQUEST_BYTES = 16_384
+LARGEST_REQUEST_BYTES = 16_384
 _COOKIE_LIFE_S = 365 * 86_400
 
 
 def make_app(desk: Desk, access: Access) -> Flask:
     app = Flask(__name__, static_folder=None)
-    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_REQUEST_BYTES
+    app.config["MAX_CONTENT_LENGTH"] = LARGEST_REQUEST_BYTES
     commands: dict[str, Callable[[], None]] = {
         "start": lambda: desk.start(_text("serial")),
         "answer": lambda: desk.answer(_text("prompt"), _text("text")),

@@ -149,3 +149,41 @@ def test_a_cluster_gives_the_serial_results_though_a_busy_worker_is_killed(lot, 
         )  # fmt: skip
         wait_for(lambda: killed[0] not in cluster.scheduler.workers, "the worker's death")
     assert_same(batch, serial_batch)
+
+
+def test_a_batch_ends_when_the_last_worker_is_gone(lot, tmp_path, monkeypatch):
+    import dask
+    from distributed import LocalCluster
+
+    def lose_the_worker(jobs):
+        cluster.scale(0)
+        wait_for(lambda: not cluster.scheduler.workers)
+        yield from jobs
+
+    on_cluster = batch_workers.on_cluster
+    monkeypatch.setattr(batch_workers, "on_cluster", lambda jobs, at: on_cluster(lose_the_worker(jobs), at))
+    monkeypatch.setattr(batch_workers, "_WAIT_FOR_A_NEW_WORKER_S", 0.1)
+    loopback = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with (
+        dask.config.set({"temporary-directory": str(tmp_path)}),
+        LocalCluster(
+            n_workers=1, processes=False, silence_logs=50, dashboard_address=None, **loopback
+        ) as cluster,
+        pytest.warns(match="no worker"),
+    ):
+        batch = recalibrate_runs([lot], tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert batch["error"] == len(batch["runs"])
+    assert "has had no worker" in batch["runs"][0]["error"]
+
+
+def test_a_local_process_that_gives_no_result_is_ended(lot, tmp_path, monkeypatch):
+    monkeypatch.setattr(batch_workers, "_LONGEST_JOB_S", 0)
+    monkeypatch.setattr(batch_workers, "_POLL_S", 0.01)
+    batch = recalibrate_runs(
+        [lot / "monday" / name for name in ("BAD-WEAK-RX", "SN0")], tmp_path, processes=2
+    )
+    assert ["no result within" in each["error"] for each in batch["runs"]] == [True, True]

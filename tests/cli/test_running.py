@@ -1,3 +1,4 @@
+import io
 import json
 import signal
 import subprocess
@@ -105,9 +106,10 @@ def test_a_real_process_is_paused_signalled_and_resumed(files, tmp_path, number,
             assert hil_command("resume", "run").status == 2
             assert hil_command("continue", "run").status == 0
             wait_for(lambda: StoredRun("run").result().state == "running")
+            process.stderr.close()  # as when Ctrl-C also ends `tee`
             process.send_signal(number)
             process.send_signal(signal.SIGINT)
-            assert "Traceback" not in process.communicate(timeout=60)[1]
+            process.wait(60)
         finally:
             process.kill()
     assert process.returncode == status
@@ -136,3 +138,28 @@ def test_help_and_import_load_nothing_heavy():
         "sys.exit(', '.join({'cvxpy', 'matplotlib', 'skrf', 'pyvisa', 'numpy'} & set(sys.modules)) or 0)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr == ""
+
+
+def test_the_bench_is_named_before_anything_opens(files, tmp_path, monkeypatch):
+    files([slide(1)])
+    assert "Bench 'b': simulated." in hil_command("run", "s.yaml", "--no-report").err
+    bench = small_bench()
+    bench["instruments"]["stage"] = {"driver": "manual", "travel": ["0 mm", "500 mm"]}
+    (tmp_path / "b.yaml").write_text(yaml.safe_dump(bench))
+    monkeypatch.setattr(sys, "stdin", io.StringIO())
+    first = hil_command("run", "s.yaml", "--no-report").err.splitlines()[0]
+    assert first.endswith("b.yaml: REAL instruments will move and radiate: stage (manual).")
+    assert "may be real" in " ".join(hil_command("run", "--help").out.split())
+
+
+def test_ctrl_c_reads_as_interrupted(files, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import signal\ndef stop(context):\n    signal.raise_signal(signal.SIGINT)\n"
+    )
+    files([slide(2), {"python": "mine.py:stop"}])
+    outcome = hil_command("run", "s.yaml", "--out", "run", "--no-report")
+    assert (outcome.status, outcome.out.split()[:2]) == (130, ["state", "interrupted"])
+    assert "error" not in (outcome.out + outcome.err).lower()
+    assert "hil resume run" in outcome.err
+    shown = hil_command("show", "run", "--json").json
+    assert (shown["state"], shown["verdict"]) == ("aborted", "error")

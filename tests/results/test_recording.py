@@ -1,19 +1,21 @@
 import hashlib
 import multiprocessing
+import signal
 import sys
 
 import pytest
 from sqlalchemy import func, select
 
 import hil
+from hil.results import postgres as link
 from hil.results.outbox import Outbox
 from hil.results.recorder import Recorder
 from hil.results.tables import CALIBRATIONS, MEASUREMENTS
 from hil.storage.run import StoredRun
-from support.campaigns import resume, run, stop_after
+from support.campaigns import resume, run, slide, small_bench, stop_after
 from support.cli import hil_command
 from support.services import PASSWORD, closed_port, wait_for
-from support.stations import QUICK, work_a_shift
+from support.stations import QUICK, line_in, made_record, work_a_shift
 
 
 def records(db, *search):
@@ -88,6 +90,65 @@ def test_a_run_killed_while_being_recorded_is_recorded_once_on_resuming(moment, 
     assert hil_command("resume", tmp_path / "run", "--no-report").status == 0
     assert not Recorder(db).outbox.waiting()
     assert [record["verdict"] for record in records(db)] == ["pass"]
+
+
+@pytest.mark.parametrize("victim", ["hil.api.running._hand_over", "hil.report.run.write_run_report"])
+def test_a_verdict_is_recorded_though_its_process_dies_just_after_it(victim, tmp_path, monkeypatch):
+    def die(*_, **__):
+        raise Killed
+
+    monkeypatch.setattr(victim, die)
+    with pytest.raises(Killed):
+        run([slide(1)], small_bench(), tmp_path / "run", db=tmp_path / "db", serial="SN1", report=True)
+    assert [(each["serial"], each["verdict"]) for each in records(tmp_path / "db")] == [("SN1", "pass")]
+    assert not Recorder(tmp_path / "db").outbox.waiting()
+
+
+@pytest.mark.parametrize("victim", ["keep", "deliver"])
+def test_a_ctrl_c_just_after_the_result_loses_no_record(victim, tmp_path, monkeypatch):
+    method = getattr(Recorder, victim)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Recorder, victim, lambda *given: (signal.raise_signal(signal.SIGINT), method(*given)))
+        run([slide(1)], small_bench(), tmp_path / "run", db=tmp_path / "db")
+    assert (tmp_path / "run" / "result.json").exists()
+    assert [each["verdict"] for each in records(tmp_path / "db")] == ["pass"]
+
+
+def test_a_live_run_is_not_delivered_as_interrupted(tmp_path):
+    result = run(
+        [lambda _: {"seen": len(records(tmp_path / "db"))}],
+        small_bench(),
+        tmp_path / "run",
+        db=tmp_path / "db",
+    )
+    assert result.figures == {"seen": 0}
+
+
+def test_a_waiting_record_with_a_changed_digit_is_not_delivered(tmp_path):
+    outbox = Recorder(tmp_path / "db").outbox
+    outbox.put(made_record(value=-35.0))
+    (path,) = outbox.waiting()
+    path.write_text(path.read_text().replace("-35.0", "-25.0"))
+    assert "damaged" in outbox.deliver().trouble
+    assert records(tmp_path / "db") == []
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"), [("LOCK_WAIT_S", "holds a lock on its tables"), ("ANSWER_WAIT_S", "no answer within")]
+)
+def test_a_locked_table_holds_up_neither_a_run_nor_a_station(limit, words, postgres, tmp_path, monkeypatch):
+    import psycopg
+
+    db = postgres.new_database()
+    Recorder(db).checked()
+    with psycopg.connect(db) as other, monkeypatch.context() as patch:
+        other.execute("LOCK TABLE hil_records")
+        patch.setattr(link, limit, 0.2)
+        with pytest.warns(hil.HilWarning, match=words):
+            hil.run([slide(1)], small_bench(), out=tmp_path / "run", db=db, report=False)
+        with line_in(tmp_path / "line", db) as line:
+            assert words in wait_for(lambda: line.courier.last.trouble)
+    assert [each["verdict"] for each in records(db)] == ["pass"]
 
 
 def test_a_wrong_password_or_name_is_refused_before_the_run_begins(postgres, tmp_path):

@@ -10,7 +10,7 @@ from hil.simulators.base import SimulatedInstrument
 from hil.station.golden import GoldenRule
 from hil.station.line import Line
 from support.cli import hil_command
-from support.stations import eol_bench, line_in, shipped
+from support.stations import QUICK, eol_bench, line_in, shipped
 
 
 def stored(folder):
@@ -105,7 +105,7 @@ def test_real_drivers_test_one_unit_after_another_against_their_twins(tmp_path):
     bench = shipped("bench", "radar-lab")
     bench["instruments"]["radar"]["profile"] = str(find("bench", "radar-lab").with_suffix(".cfg"))
     bench["world"]["units"] = {"defects": {"SN2": "weak-rx"}}
-    with line_in(tmp_path, bench=bench, mode="dry-run") as line:
+    with line_in(tmp_path, bench=bench, mode="dry-run", parameters=QUICK | {"unchecked": ["TX2"]}) as line:
         first, weak, third = (line.test(serial) for serial in ("SN1", "SN2", "SN3"))
     assert [(each.verdict, each.details["retries"]) for each in (first, weak, third)] == [
         ("pass", 0),

@@ -1,8 +1,10 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 import sys
+from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
@@ -13,7 +15,7 @@ from hil.station.desk import Desk
 from hil.station.web import make_app
 from support.cli import hil_command
 from support.services import closed_port, wait_for
-from support.stations import line_in
+from support.stations import line_in, served
 
 TOKEN = "a-token-of-twenty-ch"
 
@@ -129,3 +131,16 @@ def test_a_pass_from_before_a_restart_is_listed_but_not_shown_as_the_verdict(tmp
         line.test("SN1")
         assert desk.state()["last"]["verdict"] == "pass"
         assert (Desk(line).state()["last"], len(Desk(line).state()["recent"])) == (None, 1)
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["Content-Length: 900000000\r\n\r\n", "Transfer-Encoding: chunked\r\n\r\nFFFFFF\r\n" + "x" * 17_000],
+    ids=["declared", "chunked"],
+)
+def test_a_large_request_is_refused_before_it_has_arrived(head, tmp_path):
+    with served(line_in(tmp_path), TOKEN) as url:
+        address = urlsplit(url)
+        with socket.create_connection((address.hostname, address.port), 20) as link:
+            link.sendall(f"POST /api/start HTTP/1.1\r\nHost: {address.netloc}\r\n{head}".encode())
+            assert b" 413 " in link.recv(100)

@@ -39,9 +39,9 @@ def eol_bench(*faults, **units):
     return bench
 
 
-def line_in(folder, db=None, sequence="end-of-line", bench=None, **options):
+def line_in(folder, db=None, sequence="end-of-line", bench=None, parameters=QUICK, **options):
     recorder = Recorder(db or folder / "results.sqlite", folder.name, "Ada").checked()
-    return Line(make_plan(sequence, bench, QUICK), recorder, folder, **options)
+    return Line(make_plan(sequence, bench, parameters), recorder, folder, **options)
 
 
 @contextmanager

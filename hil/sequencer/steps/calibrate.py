@@ -19,6 +19,7 @@ from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft, Poses
 from hil.sequencer.step import Name, Step
 from hil.storage.drift import Drift
+from hil.storage.mark import awaiting_judgement
 
 _SCORED_DIRECTIONS = 81
 
@@ -61,7 +62,8 @@ class Calibrate(Step):
         calibration = dataclasses.replace(
             calibration, provenance=context.provenance() | {"dataset": self.data}
         )
-        save_calibration(calibration, context.run_folder.calibration(self.name or ""), overwrite=True)
+        stored = calibration if self.name else awaiting_judgement(calibration)
+        save_calibration(stored, context.run_folder.calibration(self.name or ""), overwrite=True)
         figures = {
             **calibration.figures,
             "method": calibration.method,
@@ -71,6 +73,9 @@ class Calibrate(Step):
             **_score_against_truth(calibration, context),
         }
         keep(context, self.name, figures, calibration.problems, calibration.warnings)
+
+    def judges_calibration(self) -> bool:
+        return self.name is None
 
     def activity(self) -> str:
         return f"calibrating by {self.method}"

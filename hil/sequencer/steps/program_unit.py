@@ -1,11 +1,15 @@
 """`program-unit`: writes the coefficients to the unit, and proves there that they work."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import StringConstraints
 
 from hil.arrays import Array
 from hil.bench.bench import Bench
 from hil.bench.pose import Target, view
 from hil.captures.fields import capture_from_fields
+from hil.core.channels import name_channels
 from hil.core.mismatch import power_db
 from hil.engine.sweeps.reading import SweepOptions, read_sweep
 from hil.errors import BadPoint, InputError, InstrumentError
@@ -31,12 +35,16 @@ class ProgramUnit(Step):
     calibration: Name | None = None
     """A named calibration instead of the run's own."""
     options: SweepOptions = SweepOptions()
+    unchecked: tuple[Annotated[str, StringConstraints(pattern=r"^[tT][xX][1-9][0-9]{0,3}$")], ...] = ()
+    """Transmitters, such as TX2, that may go unchecked because the unit gives no corrected data of them."""
 
     def check(self, draft: Draft) -> None:
         if not draft.use("radar", Radar).describe().stores_calibration:
             raise InputError("this radar cannot store coefficients. Remove this step and its limit.")
         if (self.calibration or "") not in draft.calibrations:
             raise InputError("no earlier step makes that calibration. Put a calibrate step before it.")
+        if max(self._excused(), default=0) >= (count := draft.bench.geometry.shape[0]):
+            raise InputError(f"'unchecked' names a transmitter beyond the array's {count}.")
         seen = view(draft.pose, draft.bench.spec.mount, self.target)
         if np.hypot(seen["azimuth_deg"], seen["elevation_deg"]) > _OFF_BORESIGHT_DEG:
             raise InputError("the array must face the target here. Put 'move: {turntable: 0 deg}' before it.")
@@ -50,18 +58,47 @@ class ProgramUnit(Step):
             context.fail("The calibration is not to be trusted, so it was not written to the unit.")
             return
         context.record("programmed", radar.load_calibration(calibration))
-        mismatch_db = self._mismatch_db(radar.capture_corrected(), context)
+        frame = radar.capture_corrected()
+        corrected = self._read_back(frame, context)
+        mismatch_db = self._mismatch_db(frame, corrected, context)
         context.record("programmed_mismatch_db", mismatch_db)
         if mismatch_db > _NOT_WORKING_DB:
             context.fail("The unit does not apply the coefficients that were written to it.")
 
+    def judges_calibration(self) -> bool:
+        return self.calibration is None
+
     def activity(self) -> str:
         return "writing the coefficients"
 
-    def _mismatch_db(self, frame: Array, context: RunContext) -> float:
-        corrected = np.isfinite(frame).all(axis=(0, 2, 3))
-        if corrected.sum() * frame.shape[2] < 2:
+    def _excused(self) -> list[int]:
+        return [int(name[2:]) - 1 for name in self.unchecked]
+
+    def _read_back(self, frame: Array, context: RunContext) -> Array:
+        """Which transmitters came back whole. Any other must be one that the sequence gives up by name."""
+        shape = context.bench.geometry.shape
+        if frame.ndim != 4 or frame.shape[1:3] != shape:
+            problem = f"gave corrected data of shape {frame.shape}, not of its {shape} channels"
+            raise InstrumentError("radar", problem, cure="Check its driver.")
+        unread = ~np.isfinite(frame).all(axis=(0, 3))
+        corrected = np.asarray(~unread.any(axis=1))
+        if corrected.sum() * shape[1] < 2:
             raise BadPoint("radar", "gave no corrected channels to compare", cure="Check its driver.")
+        left_out = np.flatnonzero(~corrected)
+        names = ", ".join(f"TX{index + 1}" for index in left_out)
+        if set(left_out) - set(self._excused()):
+            raise InstrumentError(
+                "radar",
+                f"gave no corrected data of {name_channels(unread)}, so it is not known whether their "
+                "coefficients took",
+                cure=f"If this radar cannot, accept that with 'unchecked: [{names}]' on program-unit.",
+            )
+        if names:
+            context.record("programmed_unchecked", names)
+            context.warn(f"The coefficients of {names} were written, but could not be read back.")
+        return corrected
+
+    def _mismatch_db(self, frame: Array, corrected: Array, context: RunContext) -> float:
         geometry, seen = context.bench.geometry, context.view(self.target)
         capture = capture_from_fields(
             {

@@ -59,5 +59,8 @@ class Verify(Step):
         }
         keep(context, self.calibration, figures, verification.problems, verification.warnings)
 
+    def judges_calibration(self) -> bool:
+        return self.calibration is None
+
     def activity(self) -> str:
         return "verifying"

@@ -93,10 +93,26 @@ def test_coefficients_are_checked_on_the_transmitters_that_the_unit_corrects(spo
         return frame
 
     monkeypatch.setattr(SimulatedRadar, "capture_corrected", two_of_three)
-    result = unit(tmp_path)
+    result = unit(tmp_path, unchecked=["TX2"])
+    assert "TX2 were written, but could not be read back" in " ".join(result.warnings)
     assert result.verdict == ("fail" if spoilt else "pass")
     if spoilt:  # one channel in eight, turned by 0.3 rad
         assert result.figures["programmed_mismatch_db"] == pytest.approx(10 * np.log10(0.09 * 7 / 64), abs=1)
+
+
+@pytest.mark.parametrize(("unread", "named"), [(np.s_[:, 1], "TX2,"), (np.s_[0, 2, 3, 5], "TX3-RX4,")])
+def test_a_channel_that_is_not_read_back_cannot_pass(unread, named, tmp_path, monkeypatch):
+    corrected = SimulatedRadar.capture_corrected
+
+    def partly(radar):
+        frame = corrected(radar)
+        frame[unread] = np.nan
+        return frame
+
+    monkeypatch.setattr(SimulatedRadar, "capture_corrected", partly)
+    result = unit(tmp_path)
+    assert (result.verdict, result.limits[-1]["outcome"]) == ("error", "unmeasured")
+    assert f"no corrected data of {named}" in result.error
 
 
 @pytest.mark.parametrize("serial", ["", "  ", "a\nb", "x" * 201, "\udcff", "PN-7"])
