@@ -146,7 +146,7 @@ class Journal:
 
     def _point(self, row: Sequence[Any]) -> Point:
         index, dataset, purpose, scene, time_s, kind, dtype, facts, crc32 = row
-        (data,) = next(self._rows("SELECT data FROM points WHERE id = ?", (index,)), (None,))
+        (data,) = next(self._rows("SELECT data FROM points WHERE id = ?", (index,)), (b"",))
         with suppress(ValueError, TypeError, SyntaxError):
             if zlib.crc32(data) == crc32 and np.dtype(dtype).kind in _NUMBERS:
                 shape, commanded, read_back, details, *coordinates = self._parsed(facts)

@@ -80,7 +80,7 @@ class ProgramUnit(Step):
         if frame.ndim != 4 or frame.shape[1:3] != shape:
             problem = f"gave corrected data of shape {frame.shape}, not of its {shape} channels"
             raise InstrumentError("radar", problem, cure="Check its driver.")
-        unread = ~np.isfinite(frame).all(axis=(0, 3))
+        unread = np.asarray(~np.isfinite(frame).all(axis=(0, 3)))
         corrected = np.asarray(~unread.any(axis=1))
         if corrected.sum() * shape[1] < 2:
             raise BadPoint("radar", "gave no corrected channels to compare", cure="Check its driver.")
