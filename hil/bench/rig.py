@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 from hil import plugins
 from hil.bench.bench import Bench
+from hil.bench.idle import idle_stand_in
 from hil.bench.locks import lock_instruments
 from hil.bench.securing import make_all_safe
 from hil.bench.world import Setting, SimulatedWorld, WireTwin, world_type
@@ -61,7 +62,9 @@ class Rig:
         """Who answers prompts. Ask through `operator`."""
         self.operator: Operator = _SafeOperator(self)
         self.wire_log: WireLog | None = None
-        self.notes: list[str] = []
+        self.notes: list[str] = [
+            f"{role}: {caveat}" for role in self.roles for caveat in bench.instruments[role].caveats()
+        ]
         self.opened: list[str] = []
         self.homed: set[str] = set()
         self._resources = ExitStack()
@@ -165,6 +168,7 @@ class Rig:
         role, driver = described.role, type(described)
         operator = _SafeOperator(self, role)
         context = Context(role, self.clock, operator, self.bench.folder, self.bench.geometry, self._log)
+        context = dataclasses.replace(context, described=self.bench.instruments)
         name = self.bench.spec.instruments[role].driver
         how = driver.rehearsal if self.mode == "dry-run" else "stand-in"
         by_hand = isinstance(described, Axis | RfSwitch)
@@ -174,7 +178,11 @@ class Rig:
         if how == "twin" and name not in plugins.names("twins"):
             how = "stand-in"
         if how == "stand-in":
-            if self.mode == "dry-run":
+            if not _is_simulated(described.kind):
+                self.notes.append(
+                    f"Nothing simulates a {described.kind}, so what was asked of {role} was skipped."
+                )
+            elif self.mode == "dry-run":
                 self.notes.append(f"The driver '{name}' has no wire twin, so {role} was simulated directly.")
             return self._stand_in(described, context)
         # Twins answer from their own threads, which an interrupt must not reach.
@@ -185,6 +193,8 @@ class Rig:
         return driver(described.settings.model_copy(update=leads), context)
 
     def _stand_in(self, described: Instrument, context: Context) -> Instrument:
+        if not _is_simulated(described.kind):
+            return idle_stand_in(described, context)
         simulated = plugins.load("drivers", "simulated", f"{described.kind}.")
         return self._attached(
             simulated.standing_in_for(described, dataclasses.replace(context, world=self.world))
@@ -210,6 +220,10 @@ class Rig:
             self._held_log.append((role, direction, bytes(data)))
         elif self.wire_log:
             self.wire_log(role, direction, data)
+
+
+def _is_simulated(kind: str) -> bool:
+    return "simulated" in plugins.names("drivers", f"{kind}.")
 
 
 class _SafeOperator(Operator):

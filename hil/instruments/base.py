@@ -30,6 +30,8 @@ class Context:
     wire_log: WireLog | None = None
     world: Any = None
     """For simulated instruments alone."""
+    described: Mapping[str, "Instrument"] = field(default_factory=dict)
+    """By role, the bench's instruments as its file states them, in use or not. They are never opened."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,10 @@ class Instrument(ABC):
 
     def diagnose(self) -> list[str]:
         """Whatever would spoil a run, found without moving anything: for `hil doctor`."""
+        return []
+
+    def caveats(self) -> list[str]:
+        """What it cannot guarantee, known from the settings. `hil check`, `doctor` and each run repeat them."""
         return []
 
     def addresses(self) -> list[str]:

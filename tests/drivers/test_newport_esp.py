@@ -7,7 +7,7 @@ from support.axes import BRISK_RAIL, station
 def test_exact_bytes():
     with station("esp", speed="5 mm/s", acceleration="20 mm/s^2") as bench:
         assert bench.sent.startswith(b"VE?\rTB?\r1ID?\r1ID?\r1SN?\r1SN?\r1SL?\r1SL?\r")
-        assert b"1VA?\r1VA5\r1AC?\r1AC20\r1AG?\r1AG20\r1MO?\r1MO\rTB?\r1OR\r" in bench.sent
+        assert b"1AG?\r1MO?\r1MO?\r1VA5\r1AC20\r1AG20\r1MO\rTB?\r1OR\r" in bench.sent
         bench.forget_sent()
         bench.axis.start_move(0.0125)
         bench.axis.status()
