@@ -16,10 +16,14 @@ from .bases.wired_axis import PortSettings, WiredAxis
 from .links.confirming import confirmed
 
 _ANGLE = rf"({NUMBER}) *([A-Za-z]*)"
+_LIMITS = (("CL?", "WL?"), ("LL?", "UL?"))
 _RESOLUTION_DEG = 0.1
 _LATEST_START_S = 3.0
 _STEADY_S = 0.5
 _POWER_ON = 1 << 7
+_TRIES = (
+    3  # a real unit answered a few good commands in a hundred with ERROR 1, its word for an unknown one too
+)
 _FAULTS = {
     1: "has lost its settings, and perhaps its zero",
     2: "has stalled: its motor is not moving",
@@ -107,14 +111,22 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         self._command("ST")
 
     def _examine(self) -> Identity:
+        self._unit_word = ""
+        for self._colon in ("", ":", ""):  # programs for real units differ; the last try gives the error
+            if self._ask_if_known("*IDN?", "[ -~]*"):
+                break
         card = self._ask("*IDN?", r"([ -~]*), *(EMControl[ -~]*), *([ -~]*)|[ -~]*")
         if card[2] is None:
             raise InputError(f"{self.role}: {self.place} is '{card[0]}', not an EMControl. Correct the slot.")
         self._check_resolution(_RESOLUTION_DEG)
         self._position = self._angle("CP?")
-        limits = ("CL?", "WL?") if self._ask_if_known("CL?", _ANGLE) else ("LL?", "UL?")
-        lowest, highest = confirmed(self.role, lambda: [self._angle(query) for query in limits])
-        self._check_travel(lowest, highest, "Shorten the travel, or widen the limits on the EMCenter.")
+        self._unit_word = confirmed(self.role, lambda: self._ask("CP?", _ANGLE)[2])
+        # A unit may know neither pair. The bench's travel is then the only guard.
+        if limits := next((pair for pair in _LIMITS if self._ask_if_known(pair[0], _ANGLE)), None):
+            lowest, highest = confirmed(self.role, lambda: [self._angle(query) for query in limits])
+            self._check_travel(lowest, highest, "Shorten the travel, or widen the limits on the EMCenter.")
+        if self.settings.homing == "sensor":
+            self._check_home(0.0)
         self._tells_direction = self._ask_if_known("DIR?", r"[-+]?[01]|[A-Z]{1,4}") is not None
         self._tells_power_on = self._ask_if_known("*ESR?", "[0-9]{1,3}") is not None
         self._homed = self._homing = self._under_way = self._stopped = self._braked = False
@@ -191,15 +203,20 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         if self.settings.speed_range is None:
             return
         slowest, fastest = self.settings.speed_range
-        preset = "SS" + confirmed(self.role, lambda: self._ask("S?", "[1-8]")[0])
-        wanted = round(255 * (self.settings.speed - slowest) / (fastest - slowest))
-        found = confirmed(self.role, lambda: int(self._ask(f"{preset}?", "[0-9]{1,3}")[0]))
-        if found != wanted:
-            self._undo.setdefault(preset, f"{preset} {found}")
-            self._command(f"{preset} {wanted}")
+        if self._ask_if_known("S?", "[1-8]"):
+            name = "SS" + confirmed(self.role, lambda: self._ask("S?", "[1-8]")[0])
+            wanted = str(round(255 * (self.settings.speed - slowest) / (fastest - slowest)))
+        else:
+            name, wanted = "SPEED", decimal(100 * self.settings.speed / fastest, 1)
+        found = confirmed(self.role, lambda: self._ask(f"{name}?", NUMBER)[0])
+        if float(found) != float(wanted):
+            self._undo.setdefault(name, f"{name} {found}")
+            self._command(f"{name} {wanted}")
 
     def _angle(self, query: str) -> float:
-        reply = self._ask(query, _ANGLE)
+        # Where the unit follows the number, it shows that the reply came whole.
+        word = self._unit_word if query == "CP?" else ""
+        reply = self._ask(query, rf"({NUMBER}) *({word})" if word else _ANGLE)
         if reply[2].upper() == "CM":
             raise InputError(f"{self.role}: {self.place} is a mast. Correct the bench's device.")
         return float(reply[1])
@@ -208,15 +225,23 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
         self._ask(command, "OK")
 
     def _ask(self, command: str, form: str) -> re.Match[str]:
-        reply = self.controller.query(self._addressed(command), f"ERROR[ -~]*|{form}")
+        reply = self._insist(command, form)
         if reply[0].startswith("ERROR"):
             cure = "Check the bench's slot, device and travel against the EMCenter's screen."
             raise InstrumentError(self.role, "refused a command", self._addressed(command), reply[0], cure)
         return reply
 
     def _ask_if_known(self, query: str, form: str) -> str | None:
-        reply = self.controller.query(self._addressed(query), f"ERROR[ -~]*|{form}")[0]
+        reply = self._insist(query, form)[0]
         return None if reply.startswith("ERROR") else reply
 
+    def _insist(self, command: str, form: str) -> re.Match[str]:
+        """Every command is absolute, so one that is repeated does no harm."""
+        for _ in range(_TRIES):
+            reply = self.controller.query(self._addressed(command), f"ERROR[ -~]*|{form}")
+            if not re.fullmatch("ERROR *1", reply[0]):
+                break
+        return reply
+
     def _addressed(self, command: str) -> str:
-        return f"{self.settings.slot}{self.settings.device}{command}"
+        return f"{self.settings.slot}{self.settings.device}{self._colon}{command}"

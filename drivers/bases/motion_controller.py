@@ -24,6 +24,11 @@ def decimal(value: float, places: int) -> str:
     return f"{round(value, places) + 0.0:.{places}f}"
 
 
+def same_port(port: str) -> str:
+    """One name for a port that goes by several."""
+    return os.path.realpath(port) if port.startswith("/") else port.lower()
+
+
 class Controller:
     """Keeps questions and answers in step: after any exchange that did not end well, a probe comes first."""
 
@@ -55,7 +60,7 @@ class Controller:
         settings: Any = axis.settings
         port = settings.port
         with _joining:
-            key = os.path.realpath(port) if port.startswith("/") else port.lower()
+            key = same_port(port)
             controller = _in_use.get(key) or cls(axis)
             if not isinstance(controller, cls) or controller.baud != settings.baud:
                 other = next(iter(controller.axes.values())).role

@@ -13,10 +13,12 @@ from hil.instruments.base import Context, Identity
 from hil.schema import Schema
 from hil.units import Seconds
 
+from .marks import shown
 from .motion_controller import Controller
 
 ControllerT = TypeVar("ControllerT", bound=Controller)
 _TRIES_TO_RESTORE = 3
+_SWITCH_CLEARANCE = {"m": 0.02, "deg": 10.0}  # a travel has to stop short of its switch, by no more than this
 
 
 class PortSettings(Schema):
@@ -25,6 +27,8 @@ class PortSettings(Schema):
     baud: int = Field(default=115200, gt=0)
     timeout_s: Seconds = Field(default=2.0, gt=0)
     """The wait for a reply."""
+    home_outside_travel: bool = False
+    """Lets it seek a home that lies outside `travel`."""
 
 
 class WiredAxis(Axis, Generic[ControllerT]):
@@ -108,7 +112,18 @@ class WiredAxis(Axis, Generic[ControllerT]):
         super().make_safe()
 
     def _shown(self, value: float, per: str = "") -> str:
-        return f"{value * 1e3:.6g} mm{per}" if self.unit == "m" else f"{value:.6g} deg{per}"
+        return shown(self, value, per)
+
+    def _check_home(self, position: float) -> None:
+        """Takes where a search for home ends."""
+        low, high = self.settings.travel
+        beyond = max(low - position, position - high)
+        if beyond > _SWITCH_CLEARANCE[self.unit] and not getattr(self.settings, "home_outside_travel", False):
+            raise InputError(
+                f"{self.role}: homing would take it to {self._shown(position)}, outside its travel of "
+                f"{self._shown(low)} to {self._shown(high)}. If the way there is clear, widen the travel or set "
+                "'home_outside_travel: true'."
+            )
 
     def _check_travel(self, lowest: float, highest: float, cure: str) -> None:
         """Takes the device's own limits."""

@@ -4,21 +4,21 @@ Moves are jogs: one byte cancels a jog without losing the position, and it leave
 """
 
 import math
-import re
 from contextlib import suppress
-from typing import Any, Literal
-
-from pydantic import field_validator
+from typing import ClassVar
 
 from hil.errors import InputError, MotionFault, TransientFault
-from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntable, TurntableSettings
+from hil.instruments.axis import AxisStatus
 from hil.instruments.base import Context, Identity
-from hil.instruments.operator import Request
 
-from ..bases.motion_controller import NUMBER, decimal
-from ..bases.wired_axis import PortSettings, WiredAxis
+from ..bases.marks import ask_for_mark
+from ..bases.motion_controller import decimal
+from ..bases.wired_axis import WiredAxis
 from ..links.confirming import confirmed
-from .board import CANCEL_JOG, HOLD, GrblBoard, Report
+from .board import CANCEL_JOG, GRBL, HOLD, GrblBoard, Report
+from .firmware import AXES, Firmware
+from .homing import Homing
+from .settings import GrblStageSettings, GrblTurntableSettings
 
 _LATEST_START_S = 1.0
 _PRINTED_MM = 0.003  # how coarsely a report in inches rounds
@@ -28,29 +28,12 @@ _BLOCKED = {
     "Door": "has its safety door open",
     "Check": "is in check mode, in which nothing moves",
     "Sleep": "is asleep",
+    "Tool": "waits for a change of tool",
 }
 
 
-class _GrblSettings(PortSettings):
-    axis: Literal["X", "Y", "Z"] = "X"
-    homing: Literal["switches", "manual"] = "switches"
-    """`manual` is for an axis without switches: the operator confirms that it stands at its mark."""
-
-    @field_validator("axis", mode="before")
-    @classmethod
-    def _in_capitals(cls, axis: Any) -> Any:
-        return axis.upper() if isinstance(axis, str) else axis
-
-
-class GrblStageSettings(_GrblSettings, StageSettings):
-    pass
-
-
-class GrblTurntableSettings(_GrblSettings, TurntableSettings):
-    pass
-
-
-class _GrblAxis(WiredAxis[GrblBoard]):
+class GrblAxis(WiredAxis[GrblBoard]):
+    maker: ClassVar[str] = GRBL
     controller_type = GrblBoard
     settings: GrblStageSettings | GrblTurntableSettings
     _referenced_at: int | None
@@ -60,7 +43,7 @@ class _GrblAxis(WiredAxis[GrblBoard]):
 
     def __init__(self, settings: object, context: Context) -> None:
         super().__init__(settings, context)
-        self._index = "XYZ".index(self.settings.axis)
+        self._index = AXES.index(self.settings.axis)
         self._per_unit = 1e3 if self.unit == "m" else 1.0
         self._acceleration = self.settings.acceleration
 
@@ -88,10 +71,8 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         if self.settings.homing == "manual":
             self._take_mark()
             return
-        for neighbour in self.controller.axes.values():  # `$H` moves them all
-            neighbour.last_position = None
+        self._search.start()
         self._homing = True
-        self.controller.start_homing()
 
     def stop(self) -> None:
         self._homing, self._awaited, self._stopping = False, None, True
@@ -122,13 +103,8 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         self._referenced_at = self._awaited = None
         self._homing = self._stopping = self._has_moved = False
         self._position = self._zero_mm = 0.0
-        about = confirmed(self.role, lambda: "".join(self.controller.command("$I")))
-        version, options = re.search(r"\[VER:([^:\]]*)", about), re.search(r"\[OPT:([^,\]]*)", about)
-        if not version:
-            raise InputError(
-                f"{self.role}: the firmware is not GRBL 1.1 ($I gives {about!r:.80}). Update it."
-            )
-        self._stored = confirmed(self.role, self._read_settings)
+        firmware = Firmware.of(self.controller, self.settings.axis)
+        self._stored, self.controller.family = firmware.stored, firmware.family
         self.controller.reports_inches = bool(self._stored[13])
         steps_per_mm, top_feed, acceleration = (
             self._stored[first + self._index] for first in (100, 110, 120)
@@ -137,44 +113,33 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         self._acceleration = acceleration / self._per_unit
         self._check_resolution(self._step)
         self._check_ceiling("speed", top_feed / 60 / self._per_unit)
-        self._check_homing(homes_to_zero=bool(options and "Z" in options[1]))
+        self._check_homing(firmware)
         state = {f"${number}": self._stored.get(number) for number in (3, 23, 27, 100 + self._index)}
-        return Identity("GRBL", f"axis {self.settings.axis}", firmware=version[1], state=state)
+        maker = GRBL if self.maker == GRBL else firmware.family
+        return Identity(maker, f"axis {self.settings.axis}", firmware=firmware.version, state=state)
 
-    def _read_settings(self) -> dict[int, float]:
-        lines = self.controller.command("$$")
-        pairs = (re.fullmatch(rf"\$([0-9]{{1,4}})=({NUMBER})", line) for line in lines)
-        stored = {int(pair[1]): float(pair[2]) for pair in pairs if pair}
-        own = [first + self._index for first in (100, 110, 120)]
-        if (
-            not stored.keys() >= {13, 20, 21, 22, 23, 130 + self._index, *own}
-            or min(map(stored.__getitem__, own)) <= 0
-        ):
-            raise self.controller.link.garbled(" ".join(lines))
-        return stored
-
-    def _check_homing(self, homes_to_zero: bool) -> None:
+    def _check_homing(self, firmware: Firmware) -> None:
+        letter = self.settings.axis
         if self.settings.homing == "manual":
-            if self._stored[20]:
+            if firmware.has_soft_limits(letter):
                 raise InputError(
                     f"{self.role}: soft limits ($20=1) mean nothing on an axis homed by hand. Turn them off."
                 )
-        elif not self._stored[22]:
+            return
+        if not self._stored[22]:
             raise InputError(
                 f"{self.role}: homing is off ($22=0). If the axis has a switch, turn it on; "
                 "if not, set 'homing: manual'."
             )
-        elif self.unit == "m" or self._stored[20]:  # a table may turn past its switch
-            length = self._stored[130 + self._index] / self._per_unit
-            positive = homes_to_zero and int(self._stored[23]) >> self._index & 1
+        ends = [end_mm / self._per_unit for end_mm in firmware.machine_space_mm(self.controller, letter)]
+        if self.unit == "m" or firmware.has_soft_limits(letter):  # a table may turn past its switch
             cure = f"State travel in machine coordinates and shift it with origin, or correct ${130 + self._index}."
-            self._check_travel(0.0 if positive else -length, length if positive else 0.0, cure)
+            self._check_travel(ends[0], ends[1], cure)
+        self._check_home(ends[not firmware.seeks_downward(letter)])
+        self._search = Homing(self, self.controller, firmware)
 
     def _take_mark(self) -> None:
-        """Asks every time: to call the present position the mark, after a reboot, would overrun the rail."""
-        mark = min(max(0.0, self.settings.travel[0]), self.settings.travel[1])
-        message = f"The {self.role} has no home switch. Bring it to its mark at {self._shown(mark)}, then press Enter."
-        self.context.operator.ask(Request(message, self.role, mark))
+        mark = ask_for_mark(self)
         board = self.controller
         board.recover()  # a banner may have come meanwhile
         if board.report().state == "Alarm":
@@ -201,8 +166,9 @@ class _GrblAxis(WiredAxis[GrblBoard]):
         self._position = (self._machine_mm(report) - self._zero_mm) / self._per_unit
         if self._homing and report.state == "Idle":
             self._referenced_at = board.restarts
+            self._fault = self._fault or self._search.finish(report)
         if report.state == "Alarm":
-            self._referenced_at = None
+            self._referenced_at, board.homed_at = None, {}
         self._homing, homed = False, self._referenced_at == board.restarts
         moving = report.state in _MOVING
         fault = _BLOCKED.get(report.state.partition(":")[0])
@@ -247,15 +213,3 @@ class _GrblAxis(WiredAxis[GrblBoard]):
 
     def _restore(self) -> None:
         self.controller.remove_witness()
-
-
-class GrblStage(_GrblAxis, LinearStage):
-    """A rail on a GRBL 1.1 board."""
-
-    Settings = GrblStageSettings
-
-
-class GrblTurntable(_GrblAxis, Turntable):
-    """A turntable on a GRBL 1.1 board whose steps per millimetre are steps per degree."""
-
-    Settings = GrblTurntableSettings

@@ -11,6 +11,7 @@ from ..bases.motion_controller import NUMBER, Controller
 
 STATUS, HOLD, CANCEL_JOG, RESET = b"?", b"!", b"\x85", b"\x18"
 MM_PER_INCH = 25.4
+GRBL, GRBLHAL, FLUIDNC = "GRBL", "grblHAL", "FluidNC"
 
 _BOOT_S = 2.5
 _LEAST_BOOT_S = 0.25
@@ -18,7 +19,7 @@ _HOMING_POLL_S = 0.02
 _REPORTS_PER_OFFSET = 31
 _REPORTS_WITHOUT_OK = 3
 _WITNESS = "T77"
-_REPORT = re.compile(r"<(Idle|Run|Jog|Hold|Home|Alarm|Door|Check|Sleep)(:[0-9])?((?:\|[ -{]*)+)>")
+_REPORT = re.compile(r"<(Idle|Run|Jog|Hold|Home|Alarm|Door|Check|Sleep|Tool)(:[0-9]{1,3})?((?:\|[ -{]*)+)>")
 _COORDINATES = re.compile(rf"{NUMBER}(,{NUMBER})*")
 _ALARMS = {
     1: "has hit a limit switch",
@@ -30,18 +31,34 @@ _ALARMS = {
     9: "did not find a home switch. Stock firmware seeks Z first, then X and Y; without them set 'homing: manual'",
     10: "did not find the second switch of a dual axis",
 }
+_OWN_ALARMS = {
+    GRBLHAL: {
+        10: "was halted by the emergency stop",
+        12: "stands on a limit switch",
+        17: "has a motor fault",
+    },
+    FLUIDNC: {10: "has a spindle fault", 11: "has a control input active", 12: "stands on a limit switch"},
+}
+_NOT_HOMED = {GRBLHAL: 11, FLUIDNC: 14}  # alarms that say no more than that it has not been homed yet
 _ERRORS = {
     5: "Homing is off ($22=0). Turn it on, or set 'homing: manual'.",
     8: "It is busy. Wait until it is at rest.",
     9: "It is locked by an alarm.",
     15: "The target lies beyond its soft limits ($130 to $132).",
+    19: "Allow this axis to be homed singly: allow_single_axis in FluidNC's config.yaml.",
+    46: "It must be homed before it moves. For an axis without a switch, take 4 from $22.",
 }
+
+
+def family_in(text: str) -> str:
+    """From a banner, or the reply to `$I`."""
+    return next((name for name in (GRBLHAL, FLUIDNC) if name.lower() in text.lower()), GRBL)
 
 
 @dataclass(frozen=True)
 class Report:
     state: str
-    """With its detail, as in `Hold:0`."""
+    """With its detail, as in `Hold:0`, where that says whether it moves."""
     machine_mm: list[float]
     pins: str
 
@@ -57,6 +74,9 @@ class GrblBoard(Controller):
         """How often it has lost its position."""
         self.alarm: str | None = None
         """The first alarm, in words. It is never cleared, and the board is then left as it is."""
+        self.family = GRBL
+        self.homed_at: dict[str, int] = {}
+        """By axis, the count of restarts when it last found its switch."""
         self.homing = False
         self.reports_inches = False
         self._offset: list[float] | None = None
@@ -132,10 +152,10 @@ class GrblBoard(Controller):
                 return report
         raise self.link.garbled(line)
 
-    def start_homing(self) -> None:
+    def start_homing(self, command: str) -> None:
         with self.exchange():
             self.homing, self._reports_without_ok = True, 0
-            self.send("$H")
+            self.send(command)
 
     def poll_homing(self) -> None:
         """The `ok` of `$H` comes at the end of homing, and stock firmware answers nothing before it."""
@@ -169,12 +189,16 @@ class GrblBoard(Controller):
     def overhear(self, line: str) -> bool:
         if alarm := re.search("ALARM:([0-9]{1,3})", line):
             code = int(alarm[1])
-            if not (self._resetting and code in (3, 6)):
-                self.alarm = self.alarm or f"{_ALARMS.get(code, 'raised an alarm')} (ALARM:{code})"
+            # Stock GRBL has neither code, and the forks' banners can be set to look like its own.
+            not_homed = [_NOT_HOMED[self.family]] if self.family in _NOT_HOMED else _NOT_HOMED.values()
+            if code not in not_homed and not (self._resetting and code in (3, 6)):
+                words = (_ALARMS | _OWN_ALARMS.get(self.family, {})).get(code, "raised an alarm")
+                self.alarm = self.alarm or f"{words} (ALARM:{code})"
                 raise MotionFault(
                     self.link.role, self.alarm, cure="Clear the cause by hand, then resume the run."
                 )
         elif re.search(r"Grbl\w* [0-9]", line):
+            self.family = family_in(self.family + line)
             self._restarted()
             raise _RebootedError(
                 self.link.role, "has rebooted", self.link.last_command, line, "Check its supply."
@@ -227,7 +251,8 @@ class GrblBoard(Controller):
             if self._offset is None:
                 return None
             found["MPos"] = [sum(pair) for pair in zip(found["WPos"], self._offset, strict=False)]
-        return Report(match[1] + (match[2] or ""), found["MPos"], fields.get("Pn", ""))
+        detail = (match[2] or "") if match[1] in ("Hold", "Door") else ""
+        return Report(match[1] + detail, found["MPos"], fields.get("Pn", ""))
 
 
 class _RebootedError(TransientFault):

@@ -100,6 +100,7 @@ class _EspAxis(WiredAxis[EspController]):
             float(self._setting(query)) * self._scale for query in ("SL?", "SR?", "VU?", "AU?")
         )
         self._check_travel(lowest, highest, "Shorten the travel, or widen SL and SR.")
+        self._check_home(float(self._setting("SH?")) * self._scale)
         self._check_ceiling("speed", fastest)
         self._check_ceiling("acceleration", hardest)
         greeting = re.sub(r".*(?=ESP ?30)", "", self.controller.greeting)

@@ -109,6 +109,7 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
             (self._limits[1] + 1) * self._microstep,
             "Shorten the travel, or correct microstep_size.",
         )
+        self._check_home(0.0)
         if (ceiling := self._setting("maxspeed.max")).accepted:  # older firmware does not tell it
             self._check_ceiling("speed", self._integer(ceiling) / _SPEED_SCALE * self._microstep)
         return Identity(

@@ -10,12 +10,13 @@ from pydantic import Field
 from hil.units import Seconds
 
 from ..axis import SimulatedAxis
+from ..seeds import generator
 from .bases.motion import AxisTwin, Controller, Drive
 from .bases.port import PortOptions
 
-_COMMAND = re.compile(r"([0-9])([A-Z])(\*?[A-Z]+)([1-8]?)(\??)(?: +(.*))?")
+_COMMAND = re.compile(r"([0-9])([A-Z]):?(\*?[A-Z]+)([1-8]?)(\??)(?: +(.*))?")
 _BIT_OF_FAULT = {"stall": 2, "emergency-stop": 2, "limit-switch": 5}
-_LIMITS = {"cw-ccw": ("CL", "WL"), "upper-lower": ("LL", "UL")}
+_LIMITS = {"cw-ccw": ("CL", "WL"), "upper-lower": ("LL", "UL"), "untold": ("lowest", "highest")}
 _POWER_ON = 128
 
 
@@ -27,8 +28,18 @@ class EmControlOptions(PortOptions):
     """What `DIR?` gives at rest: `0`, `N` or an error."""
     opc_waits: bool = False
     """`*OPC?` answers only at rest, as in SCPI."""
-    limits: Literal["cw-ccw", "upper-lower"] = "cw-ccw"
-    """Whether the limits are `WL` and `CL`, or `UL` and `LL`."""
+    limits: Literal["cw-ccw", "upper-lower", "untold"] = "cw-ccw"
+    """Whether the limits are `WL` and `CL`, or `UL` and `LL`, or cannot be asked for."""
+    colon: Literal["either", "needed", "refused"] = "either"
+    """After the slot and device, as in `1A:CP?`."""
+    presets: bool = True
+    """False knows only `SPEED`."""
+    unknown_error: int = 3
+    """The number of the error that an unknown command gets."""
+    spurious_errors: float = Field(default=0.0, ge=0, le=1)
+    """The share of good commands that get `ERROR 1`, and are not carried out."""
+    broken_replies: float = Field(default=0.0, ge=0, le=1)
+    """The share of angles that have a line end in their middle."""
     event_register: bool = True
     """Whether it knows `*ESR?`."""
     keeps_position: bool = True
@@ -51,7 +62,7 @@ class _Table(Drive):
             zip(_LIMITS[options.limits], (math.floor(lowest), math.ceil(highest)), strict=True)
         )
         self.preset, self.presets = 4, [min(32 * number, 255) for number in range(1, 9)]
-        self.events, self.heading = _POWER_ON, 0
+        self.events, self.heading, self.percent = _POWER_ON, 0, 100.0
         self.pending: tuple[float, float] | None = None
         """When a late start is due, and its target."""
 
@@ -68,8 +79,9 @@ class _Table(Drive):
             raise _RefusedError(8)
         if self.settings.get("speed_range"):
             slowest, fastest = self.settings["speed_range"]
+            by_preset = slowest + self.presets[self.preset - 1] * (fastest - slowest) / 255
             self.mechanism.speed = max(
-                slowest + self.presets[self.preset - 1] * (fastest - slowest) / 255, 0.01
+                by_preset if self.options.presets else fastest * self.percent / 100, 0.01
             )
 
 
@@ -80,6 +92,7 @@ class _EmCenter(Controller[_Table]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.line_ends = {"either": b"\r\n", "lf": b"\n", "cr": b"\r"}[self.options.line_end]
+        self._rng = generator("emcontrol")
 
     def power_up(self) -> None:
         for table in self.drives.values():
@@ -103,14 +116,20 @@ class _EmCenter(Controller[_Table]):
             self._say("ETS-Lindgren EMCenter version 4.3.12")
         elif not match or not table:
             self._say("ERROR 21" if match else "ERROR 3")
-        elif command[2:] == "*OPC?" and self.options.opc_waits:
+        elif self.options.colon == ("refused" if command[2] == ":" else "needed"):
+            self._say(f"ERROR {self.options.unknown_error}")
+        elif self._rng.random() < self.options.spurious_errors:
+            self._say("ERROR 1", table)
+        elif command.endswith("*OPC?") and self.options.opc_waits:
             self.hold_commands(lambda: table.mechanism.seconds_left, lambda: self._say("1", table))
         else:
             name, digit, asked, value = match.group(3, 4, 5, 6)
             try:
                 answer = self._query(table, name, digit) if asked else self._act(table, name, digit, value)
             except _RefusedError as refusal:
-                answer = f"ERROR {refusal}"
+                answer = f"ERROR {self.options.unknown_error if refusal.args == (3,) else refusal}"
+            if name == "CP" and self._rng.random() < self.options.broken_replies:
+                answer = f"{answer[:2]}\n{answer[2:]}"
             self._say(answer, table)
 
     def _query(self, table: _Table, name: str, digit: str) -> str:
@@ -132,7 +151,9 @@ class _EmCenter(Controller[_Table]):
             case "*ESR", "" if self.options.event_register:
                 events, table.events = table.events, 0
                 return str(events)
-            case "S", "":
+            case "SPEED", "":
+                return f"{table.percent:.1f}"
+            case "S", "" if self.options.presets:
                 return str(table.preset)
             case "SS", _ if digit:
                 return str(table.presets[int(digit) - 1])
@@ -154,6 +175,8 @@ class _EmCenter(Controller[_Table]):
                 table.home()
             case "CP", "":
                 table.relabel(self._value(value or "0", -999, 999))
+            case "SPEED", "":
+                table.percent = self._value(value, 0, 100)
             case "S", _ if digit:
                 table.preset = int(digit)
             case "SS", _ if digit:

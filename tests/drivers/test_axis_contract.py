@@ -14,6 +14,8 @@ VARIANTS = [
     ("esp", {"axis": 3, "home_mode": 2}, {"unit": 4, "motors_start_on": True, "stop_cuts_motor": True}),
     ("esp-table", {}, {"unit": 10, "decimals": 2, "model": "ESP300", "queued_errors": [6, 107]}),
     ("grbl", {"axis": "z"}, {"settings": {10: 2, 13: 1, 20: 1}, "work_offset": -20, "late_start_s": 0.01}),
+    ("grbl", {"driver": "grblhal"}, {"settings": {22: 5, 10: 1535}}),
+    ("grbl", {"driver": "fluidnc", **RAIL}, {"firmware": "fluidnc"}),
     ("grbl", RAIL, {"resets_on_open": True, "reports_while_homing": True, "settings": {20: 1}}),
     (
         "emcontrol",

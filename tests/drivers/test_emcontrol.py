@@ -7,7 +7,7 @@ from support.axes import TABLE, station, with_retries
 
 def test_exact_bytes():
     with station("emcontrol", device="b") as bench:
-        assert bench.sent.startswith(b"*IDN?\n2B*IDN?\n2BCP?\n")
+        assert bench.sent.startswith(b"*IDN?\n2B*IDN?\n2B*IDN?\n2BCP?\n")
         bench.forget_sent()
         bench.axis.start_move(90.0)
         bench.axis.status()
@@ -113,3 +113,29 @@ def test_an_empty_slot_is_refused():
 def test_the_speed_must_lie_in_its_range():
     with pytest.raises(InputError, match="speed must lie within"):
         EmControlTurntable.create(**TABLE, slot=1, device="A", speed_range=["1 deg/s", "6 deg/s"])
+
+
+REAL_UNIT = {
+    "colon": "needed", "line_end": "cr", "unit_word": True, "limits": "untold", "presets": False, "unknown_error": 1,
+    "direction": "unknown", "event_register": False,
+}  # fmt: skip
+
+
+def test_a_unit_that_wants_a_colon_and_knows_neither_limits_nor_presets():
+    speeds = {"speed": "6 deg/s", "speed_range": ["1 deg/s", "12 deg/s"]}
+    with station("emcontrol", timeout_s=0.1, twin=REAL_UNIT, **speeds) as bench:
+        assert bench.axis.move_to(30.0) == 30.0
+        assert b"2A:SK 30.0\r" in bench.sent and bench.mechanism.speed == pytest.approx(6)
+        bench.rig.disconnect()
+        assert bench.twin.drive.percent == 100
+
+
+def test_spurious_errors_and_broken_replies_do_not_end_a_sweep():
+    with station("emcontrol", twin={"unit_word": True}) as bench:
+        flaws = {"spurious_errors": 0.02, "broken_replies": 0.01}
+        bench.twin.controller.options = bench.twin.options.model_copy(update=flaws)
+        for angle in range(-72, 72, 2):
+            assert with_retries(bench.rig, lambda angle=angle: bench.axis.move_to(angle)) == pytest.approx(
+                angle, abs=0.1
+            )
+            assert bench.mechanism.position == pytest.approx(angle)

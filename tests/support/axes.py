@@ -9,6 +9,20 @@ from hil.instruments.clock import Clock
 
 RAIL = {"port": "COM7", "travel": ["0 mm", "100 mm"]}
 TABLE = {"port": "COM8", "travel": ["-90 deg", "90 deg"]}
+TERSE = {"move": "G{position:.2f}", "position": {"send": "P", "reply": "{position}"}, "stop": "S"}
+TALKATIVE = {
+    "unit": "5 um",
+    "move": {"send": "MOVE {position:d} {speed:d}", "reply": "OK"},
+    "position": {"send": "POS?", "reply": "POS={position:d} *"},
+    "moving": {"send": "BUSY?", "busy": "1", "idle": "0"},
+    "stop": {"send": "STOP", "reply": "OK"},
+    "home": {"send": "HOME", "reply": "OK"},
+    "identify": {"send": "ID?", "reply": "rail v*"},
+    "setup": [{"send": "ENABLE", "reply": "OK"}],
+    "banner": "ready",
+    "fault": "ERR *",
+    "line_end": "\r\n",
+}
 AXES = {
     "zaber": ("stage", {"driver": "zaber", "microstep_size": "0.5 um", **RAIL}),
     "zaber-table": ("turntable", {"driver": "zaber", **TABLE}),
@@ -18,6 +32,12 @@ AXES = {
     "grbl-manual": ("stage", {"driver": "grbl", "homing": "manual", **RAIL}),
     "grbl-table": ("turntable", {"driver": "grbl", **TABLE}),
     "emcontrol": ("turntable", {"driver": "emcontrol", "slot": 2, "device": "A", **TABLE}),
+    "hamlib": (
+        "turntable",
+        {"driver": "hamlib", **TABLE, "port": "socket://rotator.invalid:4533", "tolerance": "0.1 deg"},
+    ),
+    "text": ("stage", {"driver": "text", **RAIL, **TALKATIVE}),
+    "text-table": ("turntable", {"driver": "text", **TABLE, **TERSE}),
 }
 FAMILIES = ["zaber", "esp", "grbl", "grbl-manual", "emcontrol"]
 SHARED = {

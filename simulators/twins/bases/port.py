@@ -119,6 +119,9 @@ class Port:
         while (client := self._client) and select.select([client], [], [], 0)[0] and self._read(client):
             pass
 
+    def forget_late_reply(self) -> None:
+        self._held = b""
+
     def hang_up(self) -> None:
         with self._sending:
             client, self._client = self._client, None
@@ -187,5 +190,5 @@ class Port:
         client.settimeout(_SEND_TIMEOUT_S)
         self._client = client
         if not self._is_serial:
-            self._held = b""
+            self.forget_late_reply()
         self._on_connect()

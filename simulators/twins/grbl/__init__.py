@@ -1,5 +1,18 @@
-"""The wire twin of a GRBL board."""
+"""The wire twins of boards that run GRBL, grblHAL and FluidNC."""
 
-from .twin import GrblTwin
+from ..bases.motion import AxisTwin
+from .board import Board
+from .options import FluidNcOptions, GrblHalOptions, GrblOptions
 
-__all__ = ["GrblTwin"]
+
+class GrblTwin(AxisTwin):
+    Options = GrblOptions
+    controller_type = Board
+
+
+class GrblHalTwin(GrblTwin):
+    Options = GrblHalOptions
+
+
+class FluidNcTwin(GrblTwin):
+    Options = FluidNcOptions

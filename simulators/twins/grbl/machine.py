@@ -19,6 +19,8 @@ _STOCK = {
 
 class Motor(Drive):
     target_mm = 0.0
+    lost = False
+    """It seeks a switch that it will not find."""
 
     @property
     def mm(self) -> float:
@@ -27,6 +29,8 @@ class Motor(Drive):
 
     @property
     def has_switch(self) -> bool:
+        if self.options.switches is not None:
+            return bool(self.settings["axis"] in self.options.switches)
         return bool(self.settings["homing"] == "switches")
 
 
@@ -43,6 +47,8 @@ class Machine:
         self.motors: dict[str, Motor] = {}
         self.stored: dict[int, float] = dict(_STOCK)
         self.homes_to_zero = False
+        self.sought: list[Motor] = []
+        """Those of the latest search for home."""
         self.queue: deque[Move] = deque()
         self.running: Move | None = None
         self._unwired_mm = dict.fromkeys(AXES, 0.0)
@@ -55,7 +61,7 @@ class Machine:
         top_feed = 2 * 60 * settings["speed"] / motor.mm
         self.stored[110 + index], self.stored[120 + index] = top_feed, settings["acceleration"] / motor.mm
         self.stored[130 + index] = max(-lowest, highest)
-        if motor.has_switch:
+        if settings["homing"] == "switches":
             self.stored[22], self.stored[21] = 1, int(self.stored[21] or not motor.rotary)
             if lowest >= 0:
                 self.homes_to_zero = True
@@ -64,7 +70,7 @@ class Machine:
 
     def listing(self) -> list[str]:
         return [
-            f"${number}={value:.3f}" if isinstance(_STOCK[number], float) else f"${number}={value:.0f}"
+            f"${number}={value:.3f}" if isinstance(_STOCK.get(number), float) else f"${number}={value:.0f}"
             for number, value in self.stored.items()
         ]
 
@@ -124,16 +130,29 @@ class Machine:
         for motor in self.motors.values():
             motor.relabel(0.0)
 
-    def home(self) -> None:
-        for letter, motor in self.motors.items():
-            if motor.has_switch:
-                length_mm, pull_off_mm = self.stored[130 + AXES.index(letter)], self.stored[27]
-                home_mm = pull_off_mm - length_mm if self._homes_downward(letter) else -pull_off_mm
-                home = 0.0 if self.homes_to_zero else home_mm * motor.mm
-                lowest, highest = motor.mechanism.limit_switches
-                motor.mechanism.home_position = home
-                motor.mechanism.limit_switches = min(lowest, home - motor.mm), max(highest, home + motor.mm)
-                self._prepare(motor, 60 * motor.settings["speed"] / motor.mm)
+    def switch_mm(self, letter: str) -> float:
+        below_zero = self._homes_downward(letter) and not self.homes_to_zero
+        return -self.stored[130 + AXES.index(letter)] if below_zero else 0.0
+
+    def home(self, letters: str) -> None:
+        """Each axis of the cycle is driven, with or without a switch, for one and a half times its travel."""
+        self.sought = [motor for letter, motor in self.motors.items() if letter in letters]
+        for motor in self.sought:
+            letter, mechanism = motor.settings["axis"], motor.mechanism
+            length_mm, pull_off_mm = self.stored[130 + AXES.index(letter)], self.stored[27]
+            way = -1 if self._homes_downward(letter) else 1
+            home_mm = pull_off_mm - length_mm if way < 0 else -pull_off_mm
+            home = 0.0 if self.homes_to_zero else home_mm * motor.mm
+            past_switch = motor.rotary and way * (mechanism.position - home) > 2 * pull_off_mm
+            motor.lost = past_switch or not motor.has_switch
+            end = mechanism.position + way * 1.5 * length_mm * motor.mm if motor.lost else home
+            lowest, highest = mechanism.limit_switches
+            mechanism.limit_switches = min(lowest, end - motor.mm), max(highest, end + motor.mm)
+            self._prepare(motor, 60 * motor.settings["speed"] / motor.mm)
+            if motor.lost:
+                mechanism.start_move(end)
+            else:
+                mechanism.home_position = home
                 motor.home()
 
     def _prepare(self, motor: Motor, feed: float) -> None:

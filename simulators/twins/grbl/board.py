@@ -1,46 +1,24 @@
-"""A GRBL 1.1h board."""
+"""A board that runs GRBL 1.1h, grblHAL or FluidNC."""
 
 import math
 import re
 from collections import deque
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from hil.errors import InputError
-from hil.units import Seconds
 
-from ..bases.motion import AxisTwin, Controller
-from ..bases.port import PortOptions
+from ..bases.motion import Controller
 from .gcode import Block, GcodeError, Modes, parse
 from .machine import AXES, Machine, Motor, Move
+from .options import BANNERS, GrblOptions, build_info
 
-_BANNER = "\r\nGrbl 1.1h ['$' for help]"
 _REAL_TIME = re.compile(rb"([?!~\x18\x80-\xff])")
 _IGNORED = re.compile(r"\([^)]*\)?|;.*|[\x00- /]", re.DOTALL)
 _LONGEST_LINE = 79
 _PLANNER_BLOCKS = 15
 
 
-class GrblOptions(PortOptions):
-    settings: dict[int, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
-    """`$` settings by number. The others are stock, or fitted to the bench."""
-    homes_to_zero: bool | None = None
-    """A build with `Z` in its options. By default, only if the bench's travel is positive."""
-    resets_on_open: bool = True
-    boot_s: Seconds = Field(default=0.5, ge=0)
-    """How long it then loses what it is sent."""
-    late_start_s: Seconds = Field(default=0.0, ge=0)
-    """How long it still reports Idle after accepting a move."""
-    reports_while_homing: bool = False
-    """As some forks do."""
-    work_offset: float = 0.0
-    """Of every axis, in the board's millimetres."""
-    stall_alarm: bool = False
-    """A closed-loop motor signals a stall on the limit input. A plain stepper's stall is invisible."""
-
-
-class _Board(Controller[Motor]):
+class Board(Controller[Motor]):
     drive_type = Motor
     options: GrblOptions
     modes: Modes
@@ -56,6 +34,8 @@ class _Board(Controller[Motor]):
         super().add(drive)
         self.machine.fit(drive)
         self._roles.append(drive.role)
+        if self._is("grblhal"):
+            self.machine.stored[44] = sum(1 << AXES.index(letter) for letter in self._built_cycle())
         for number, value in self.options.settings.items():
             if not self._store(number, value):
                 raise InputError(
@@ -63,7 +43,7 @@ class _Board(Controller[Motor]):
                 )
         if self.options.homes_to_zero is not None:
             self.machine.homes_to_zero = self.options.homes_to_zero
-        self.state = "Alarm" if self.machine.stored[22] else "Idle"
+        self.state = self._state_at_boot()
 
     def connected(self) -> None:
         if self.options.resets_on_open and self.options.transport == "tcp":  # a pty has no DTR
@@ -80,7 +60,7 @@ class _Board(Controller[Motor]):
     def power_up(self) -> None:
         self.machine.halt()
         self.machine.forget_position()
-        self._restart("Alarm" if self.machine.stored[22] else "Idle")
+        self._restart(self._state_at_boot())
         self._greet()
 
     def receive(self, data: bytes) -> None:
@@ -128,6 +108,8 @@ class _Board(Controller[Motor]):
         elif line == "$" and self.state not in ("Run", "Hold"):
             self._say(*self.machine.listing(), "ok")
         elif line == "X":
+            if self._critical or (self._is("grblhal") and self._awaits_homing()):
+                raise GcodeError(79 if self._critical else 46)
             unlocked, self.state = self.state == "Alarm", "Idle" if idle else self.state
             self._say(*["[MSG:Caution: Unlocked]"] * unlocked, "ok")
         elif line.startswith("J=") and self.state in ("Idle", "Jog"):
@@ -135,20 +117,52 @@ class _Board(Controller[Motor]):
         elif not idle or line.startswith("J="):
             raise GcodeError(8)
         elif line == "I":
-            self._say("[VER:1.1h.20190830:]", f"[OPT:V{'Z' * self.machine.homes_to_zero},15,128]", "ok")
+            self._say(
+                *build_info(self.options.firmware, self.machine.homes_to_zero, self._homes_singly()), "ok"
+            )
+        elif self._is("fluidnc") and re.fullmatch("AXES[XYZ]HOMINGMPOS_MM", line):
+            self._say(f"$/axes/{line[4].lower()}/homing/mpos_mm={self.machine.switch_mm(line[4]):.3f}", "ok")
         elif line == "#":
             self._say(f"[G54:{self._coordinates([self.options.work_offset] * 3)}]", "ok")
-        elif line == "H":
-            if not self.machine.stored[22]:
-                raise GcodeError(5)
+        elif line == "H" or (re.fullmatch("H[XYZ]", line) and self._homes_singly()):
+            if self._critical or not self.machine.stored[22]:
+                raise GcodeError(79 if self._critical else 5)
             self.state = "Home"
-            self.machine.home()
+            self.machine.home(line[1:] or self._cycle())
             self.hold_commands(self.machine.seconds_to_next_event, self._finish_homing)
         elif setting and self._store(int(setting[1]), float(setting[2])):
             self.eeprom_writes += 1
             self._say("ok")
         else:
             raise GcodeError(3)
+
+    def _is(self, firmware: str) -> bool:
+        return self.options.firmware == firmware
+
+    def _state_at_boot(self) -> str:
+        locks = int(self.machine.stored[22]) & 4 if self._is("grblhal") else self.machine.stored[22]
+        return "Alarm" if locks else "Idle"
+
+    def _awaits_homing(self) -> bool:
+        """The forks have an alarm for that."""
+        homed = any(motor.mechanism.homed for motor in self.machine.sought)
+        return not self._is("grbl") and self.state == self._state_at_boot() == "Alarm" and not homed
+
+    def _homes_singly(self) -> bool:
+        if self._is("grblhal"):
+            return bool(int(self.machine.stored[22]) & 2)
+        return self._is("fluidnc") or self.options.single_axis_homing
+
+    def _built_cycle(self) -> str:
+        motors = self.machine.motors
+        stated = [self.options.homing_cycle, *(motor.settings["homing_cycle"] for motor in motors.values())]
+        usual = AXES if self._is("grbl") else "".join(name for name in motors if motors[name].has_switch)
+        return next(filter(None, stated), usual)
+
+    def _cycle(self) -> str:
+        if self._is("grblhal"):
+            return "".join(name for bit, name in enumerate(AXES) if int(self.machine.stored[44]) >> bit & 1)
+        return self._built_cycle()
 
     def _store(self, number: int, value: float) -> bool:
         if possible := number in self.machine.stored and (value > 0 or not 100 <= number < 130):
@@ -188,9 +202,9 @@ class _Board(Controller[Motor]):
         return math.inf if self.state == "Hold" else self.machine.seconds_to_next_event()
 
     def _finish_homing(self) -> None:
-        motors = [motor for motor in self.machine.motors.values() if motor.has_switch]
+        motors = self.machine.sought
         self.state = "Idle"
-        if motors and all(motor.mechanism.homed for motor in motors):
+        if motors and all(motor.mechanism.homed and not motor.lost for motor in motors):
             self._say("ok")
             if self._report_owed:
                 self._say(self._report())
@@ -206,7 +220,12 @@ class _Board(Controller[Motor]):
             self._reset()
         elif self._frozen:
             return
-        elif byte == b"?" and self.state == "Home" and not self.options.reports_while_homing:
+        elif (
+            byte == b"?"
+            and self.state == "Home"
+            and self._is("grbl")
+            and not self.options.reports_while_homing
+        ):
             self._report_owed = True
         elif byte == b"?":
             self._say(self._report())
@@ -251,17 +270,21 @@ class _Board(Controller[Motor]):
     def _freeze(self, alarm: int) -> None:
         self.machine.halt()
         self.drop_input()
-        self.state, self._frozen = "Alarm", True
+        self.state, self._critical = "Alarm", True
+        self._frozen = not self._is("grblhal")  # which goes on answering, and refuses to act
         self._announce(f"ALARM:{alarm}", "[MSG:Reset to continue]")
 
     def _restart(self, state: str) -> None:
         self.drop_input()
         self.state, self.modes = state, Modes()
-        self._frozen = self._report_owed = False
+        self._critical = self._frozen = self._report_owed = False
         self._reports_to_offset = 0
 
     def _greet(self) -> None:
-        self._announce(_BANNER, *["[MSG:'$H'|'$X' to unlock]"] * (self.state == "Alarm"))
+        lock = ["[MSG:'$H'|'$X' to unlock]"] * (self.state == "Alarm")
+        if self._awaits_homing():
+            lock = [f"ALARM:{11 if self._is('grblhal') else 14}", "[MSG:Homing cycle required]"]
+        self._announce("", BANNERS[self.options.firmware], *lock)
 
     def _report(self) -> str:
         machine, mask, state = self.machine, int(self.machine.stored[10]), self.state
@@ -271,6 +294,8 @@ class _Board(Controller[Motor]):
             state = "Idle"
         elif self._jogged_by_hand:
             state = "Jog"
+        elif self._is("grblhal") and mask & 1024 and self._awaits_homing():
+            state = "Alarm:11"
         offset = 0.0 if mask & 1 else self.options.work_offset
         position = self._coordinates([machine.position_mm(letter) - offset for letter in AXES])
         fields = [state, f"{'M' if mask & 1 else 'W'}Pos:{position}"]
@@ -298,8 +323,3 @@ class _Board(Controller[Motor]):
 
     def _announce(self, *lines: str) -> None:
         self.port.send("".join(f"{line}\r\n" for line in lines).encode())
-
-
-class GrblTwin(AxisTwin):
-    Options = GrblOptions
-    controller_type = _Board
