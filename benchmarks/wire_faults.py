@@ -1,7 +1,8 @@
 """Campaigns through the real drivers, on twins whose wires fail at random.
 
-Each must end with the very data of an undisturbed campaign or with a clear error, and always safe. What is
-safe is asked of the simulated devices, not of the sequencer.
+Each must end with the very data and positions of an undisturbed campaign or with a clear error, and always safe.
+In every other round the only fault is a changed digit, which leaves a reply well formed. What is safe is
+asked of the simulated devices, not of the sequencer.
 """
 
 import argparse
@@ -73,7 +74,7 @@ def carry_out(sequence, bench):
     plan = make_plan(sequence, bench)
     with tempfile.TemporaryDirectory() as folder, make_rig(plan, "dry-run", conduct) as rig:
         result = start_on(rig, plan, RunFolder(Path(folder)), None, conduct)
-        return result, [point.reading.values for point in StoredRun(folder).points()], is_safe(rig), causes
+        return result, list(StoredRun(folder).points()), is_safe(rig), causes
 
 
 @cache
@@ -81,6 +82,18 @@ def undisturbed(name):
     result, values, _, _ = carry_out(*campaign(name))
     assert result.verdict == "pass", result.error
     return values
+
+
+def same_point(point, clean):
+    """Positions may differ by a hundredth of the default tolerances."""
+    slack = {"stage": 0.2e-6, "turntable": 1e-3}
+    return np.array_equal(point.reading.values, clean.reading.values) and all(
+        abs(point.read_back[role] - position) <= slack[role] for role, position in clean.read_back.items()
+    )
+
+
+def changes_digits(seed):
+    return seed // (len(STAGES) + len(ANALYSERS)) % 2 == 1
 
 
 def one_trial(seed):
@@ -94,19 +107,19 @@ def one_trial(seed):
     faults = [
         {
             "instrument": rng.choice(roles),
-            "fault": rng.choice(FAULTS),
+            "fault": "wrong-digit" if changes_digits(seed) else rng.choice(FAULTS),
             "probability": 10 ** rng.uniform(-2.3, -0.8),
         }
         | {"times": rng.randint(1, 3)}
         | ({"at_point": rng.randrange(5)} if rng.random() < 0.7 else {})
         for _ in range(rng.randint(2, 6))
     ]
-    if "radar" in roles and rng.random() < 0.3:
+    if "radar" in roles and not changes_digits(seed) and rng.random() < 0.3:
         faults.append({"instrument": "radar", "fault": "lost-packets", "at_point": rng.randrange(5)})
     bench["world"]["faults"] = faults
     result, values, safe, causes = carry_out(sequence, bench)
     wrong = []
-    if not all(map(np.array_equal, values, undisturbed(name))):
+    if not all(map(same_point, values, undisturbed(name))):
         wrong.append("wrong data")
     if result.verdict == "pass" and len(values) != len(undisturbed(name)):
         wrong.append("points missing")
@@ -123,12 +136,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=500)
     trials = [one_trial(seed) for seed in range(parser.parse_args().campaigns)]
-    ends, failures = Counter(state for state, _, _ in trials), [wrong for _, _, wrong in trials if wrong]
-    print(
-        f"{len(trials)} campaigns, {sum(retries for _, retries, _ in trials)} retries in "
-        f"{sum(retries > 0 for _, retries, _ in trials)} of them: "
-        f"{ends['done']} finished, {ends['failed']} ended in an error"
-    )
+    failures = [wrong for _, _, wrong in trials if wrong]
+    for digits, label in ((False, "failing wires"), (True, "changed digits")):
+        part = [trial for seed, trial in enumerate(trials) if changes_digits(seed) == digits]
+        ends = Counter(state for state, _, _ in part)
+        print(
+            f"{len(part)} campaigns with {label}, {sum(retries for _, retries, _ in part)} retries: "
+            f"{ends['done']} finished, {ends['failed']} ended in an error"
+        )
     print(f"wrong data, an unclear error or an unsafe end: {len(failures)} (target 0)", *failures, sep="\n")
     return bool(failures)
 
