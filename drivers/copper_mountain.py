@@ -67,13 +67,15 @@ class CopperMountainVna(ScpiVna):
 
     def define_traces(self, parameters: Sequence[Parameter]) -> None:
         """Adds traces after the user's, and changes none of those."""
-        count = int(self.scpi.ask(f"{self.calc}:PAR:COUN?", COUNT))
+        count = int(self.scpi.ask_setting(f"{self.calc}:PAR:COUN?", COUNT))
         if "traces" not in self.undo:
-            active = int(self.scpi.ask(f"SERV:CHAN{self.settings.channel}:TRAC:ACT?", COUNT))
+            active = int(self.scpi.ask_setting(f"SERV:CHAN{self.settings.channel}:TRAC:ACT?", COUNT))
             commands = f"{self.calc}:PAR:COUN {count}", f"{self.calc}:PAR{active}:SEL"
             self.undo["traces"] = partial(self.scpi.send, *commands)
         shown = range(1, min(count, _MOST_TRACES) + 1)
-        self._numbers = {self.scpi.ask(f"{self.calc}:PAR{number}:DEF?", _TEXT): number for number in shown}
+        self._numbers = {
+            self.scpi.ask_setting(f"{self.calc}:PAR{number}:DEF?", _TEXT): number for number in shown
+        }
         # Any trace that drives a port makes all that port's parameters readable.
         for needed in (parameters, [(driven, driven) for _, driven in parameters]):
             new = [name for name in dict.fromkeys(map(parameter_name, needed)) if name not in self._numbers]

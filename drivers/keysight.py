@@ -78,7 +78,7 @@ class KeysightVna(NamedTraceVna):
         self.select(parameter)
         if not self.scpi.identity[1].startswith("E5080"):
             return self.calc
-        return f"{self.calc}:MEAS{int(self.scpi.ask(f'{self.calc}:PAR:MNUM?', COUNT))}"
+        return f"{self.calc}:MEAS{int(self.scpi.ask_setting(f'{self.calc}:PAR:MNUM?', COUNT))}"
 
     def _calibration(self) -> str:
         return self.scpi.ask_text(f"{self.sense}:CORR:CSET:ACT? NAME")

@@ -15,6 +15,7 @@ from hil.instruments.base import Context, Identity
 from hil.instruments.vna import FrequencySweep, Parameter, Traces, Vna, VnaDescription, VnaSettings, span_text
 from hil.units import Hertz, Seconds
 
+from .links.confirming import confirmed
 from .links.serial_link import SerialLink
 
 _PROMPT = b"ch> "
@@ -66,7 +67,9 @@ class NanoVna(Vna):
                 self.role, "cannot scan", "version", self._firmware, "Install 0.7.1 or later."
             )
         if self._found is None:
-            start_hz, stop_hz, points = self._one_line("sweep", r"(\d{1,12}) (\d{1,12}) (\d{1,5})").groups()
+            start_hz, stop_hz, points = confirmed(
+                self.role, lambda: self._one_line("sweep", r"(\d{1,12}) (\d{1,12}) (\d{1,5})").groups()
+            )
             self._found = int(start_hz), int(stop_hz), int(points)
 
     def reconnect(self) -> None:
@@ -129,11 +132,17 @@ class NanoVna(Vna):
         axis = FrequencySweep(frequencies_hz[0], frequencies_hz[-1], points)
         if not (axis.has_axis(rows[:, 0]) and (np.abs(rows[:, 1:]) < _LARGEST_PLAUSIBLE).all()):
             raise self._garbled(lines)
-        return rows
+        # It holds the scan until the next, so only the wire can make a second reading differ.
+        for array, columns in enumerate((slice(1, 3), slice(3, 5))):
+            again = [line.split() for line in self._ask(f"data {array}")[:points]]
+            if again != [line.split()[columns] for line in lines]:
+                raise self._garbled(lines)
+        return np.column_stack([np.round(axis.frequencies_hz), rows[:, 1:]])
 
     def _set_bandwidth(self, bandwidth_hz: float) -> None:
         """Only on firmware that tells its present one, since no other could be restored."""
-        told = re.fullmatch(r"bandwidth (\d{1,4}) \((\d{1,6})Hz\)", " ".join(self._ask("bandwidth")))
+        reply = confirmed(self.role, lambda: " ".join(self._ask("bandwidth")))
+        told = re.fullmatch(r"bandwidth (\d{1,4}) \((\d{1,6})Hz\)", reply)
         if told:
             widest_hz = (int(told[1]) + 1) * int(told[2])
             divider = min(max(round(widest_hz / bandwidth_hz) - 1, 0), _LARGEST_DIVIDER)

@@ -15,6 +15,7 @@ from hil.instruments.base import Context, Identity
 from hil.instruments.vna import FrequencySweep, Parameter, Traces, Vna, VnaSettings, span_text
 from hil.units import Seconds
 
+from ..links.confirming import confirmed
 from ..links.scpi import BOOLEAN, KEYWORD, NUMBER, Refused, Scpi
 from ..links.visa_link import VisaLink
 
@@ -258,10 +259,14 @@ class ScpiVna(Vna):
 
     def _trace(self, parameter: Parameter, points: int) -> ComplexArray:
         query = self.data_query(parameter)
-        if self._number_type is None:
-            numbers = self.scpi.ask_numbers(query, 2 * points)
-        else:
-            numbers = np.frombuffer(self.scpi.ask_block(query, 2 * points), self._number_type)
+
+        def read() -> bytes:
+            if self._number_type is None:
+                return self.scpi.ask_numbers(query, 2 * points).tobytes()
+            return self.scpi.ask_block(query, 2 * points)
+
+        # The sweep has ended, so only the wire can make two readings differ.
+        numbers = np.frombuffer(confirmed(self.role, read), self._number_type or float)
         with np.errstate(all="ignore"):
             if not (np.abs(numbers) < _LARGEST_PLAUSIBLE).all():
                 cure = "Check that no receiver is overloaded, or try another transport."

@@ -10,7 +10,7 @@ _MOST_READINGS = 4  # enough for two in a row to agree around one wrong reply
 
 
 def confirmed(role: str, read: Callable[[], T]) -> T:
-    """What two readings in a row agree on. For whatever is read once, and then scales or bounds every move."""
+    """What two readings in a row agree on. For whatever becomes data, or scales or bounds every move."""
     readings = [read()]
     while len(readings) < _MOST_READINGS:
         readings.append(read())

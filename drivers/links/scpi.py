@@ -9,6 +9,7 @@ import numpy as np
 from hil.arrays import RealArray
 from hil.errors import InstrumentError, TransientFault
 
+from .confirming import confirmed
 from .visa_link import NoReply, VisaLink
 
 NUMBER = r"[-+]?(?:[0-9]{1,30}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0*[0-9]{1,2})?"
@@ -75,12 +76,13 @@ class Scpi:
                 raise self.garbled(reply)
         return reply
 
+    def ask_setting(self, query: str, form: str) -> str:
+        """For a reply that is acted on or restored later, where a wrong digit would pass unseen."""
+        return confirmed(self.role, lambda: self.ask(query, form))
+
     def ask_text(self, query: str) -> str:
         """A user's names may go beyond ASCII, as noise does. Only noise differs when asked again."""
-        reply = self.ask(query, QUOTED)
-        if not reply.isascii() and self.ask(query, QUOTED) != reply:
-            raise self.garbled(reply)
-        return reply[1:-1]
+        return self.ask_setting(query, QUOTED)[1:-1]
 
     def is_on(self, header: str) -> bool:
         return self.ask(f"{header}?", BOOLEAN).endswith("1")
@@ -120,7 +122,7 @@ class Scpi:
 
     def remember(self, header: str, form: str) -> None:
         if header not in self.originals:
-            self.originals[header] = self.ask(f"{header}?", form)
+            self.originals[header] = self.ask_setting(f"{header}?", form)
 
     def change(self, header: str, value: object, form: str) -> None:
         """Sets it, having noted what it was. `form` is that of its query's reply."""

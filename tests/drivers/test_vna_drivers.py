@@ -73,8 +73,8 @@ def test_a_nanovna_gets_exactly_these_bytes():
         rig.instruments["vna"].measure(dataclasses.replace(SWEEP, points=201, if_bandwidth_hz=100), FORWARD)
         rig.instruments["vna"].close()
         assert bytes(rig.twins["vna"].port.received) == (
-            b"\rhil1\rversion\rsweep\rcal\rbandwidth\rbandwidth 39\r"
-            b"scan 1000000000 1100000000 101 7\rscan 1101000000 1200000000 100 7\r"
+            b"\rhil1\rversion\rsweep\rsweep\rcal\rbandwidth\rbandwidth\rbandwidth 39\r"
+            b"scan 1000000000 1100000000 101 7\rdata 0\rdata 1\rscan 1101000000 1200000000 100 7\rdata 0\rdata 1\r"
             b"sweep 50000 1500000000 101\rbandwidth 3\rpause\r"
         )
 
@@ -277,7 +277,7 @@ def test_any_reply_is_understood_or_is_an_instrument_error(name):
 
         port.reply = reply
         for _ in range(25):
-            script[:] = [1, *[0] * rng.integers(60 if name in SCPI else 6)]
+            script[:] = [1, *[0] * rng.integers(60 if name in SCPI else 9)]
             try:
                 vna.reconnect()
                 assert error_of(rig, vna.measure(SWEEP, FORWARD)) < 0.01
