@@ -13,9 +13,11 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+from hil.errors import InputError
 from hil.formats.json_text import plain
 from hil.sequencer.plan import Plan
 from hil.sequencer.steps.python import CallPython
+from hil.user_code import load_reference
 
 _CONSTANTS = (bool, int, float, complex, str, bytes, type(None))
 
@@ -27,15 +29,14 @@ def fingerprints(plan: Plan) -> dict[str, str]:
         if step.uses_bench:
             # A sweep's own steps have their places, and what is left at its default may be new in a later release.
             fields = {name: value for name, value in _given(step).items() if name != "steps"}
-            if isinstance(step, CallPython) and not isinstance(step.function, str):
-                found[f"the code of step {place}"] = _sha256(_code(step.function))
+            if isinstance(step, CallPython) and (function := _of_a_script(step, plan)):
+                found[f"the code of step {place}"] = _sha256(_code(function))
             if not type(step).__module__.startswith("hil."):
                 found[f"the class of step {place}"] = _sha256(_code(type(step)))
             fields.pop("function", None)
             found[f"step {place}"] = _sha256(json.dumps(plain(fields), default=_described, sort_keys=True))
         if isinstance(step, CallPython):
-            function = step.function
-            name = function if isinstance(function, str) else _described(function)
+            name = step.function if isinstance(step.function, str) else _described(step.function)
             found[f"the function of step {place}"] = name.rpartition(":")[2]
     return found
 
@@ -49,6 +50,16 @@ def sources(plan: Plan) -> dict[str, bytes]:
             with suppress(OSError, TypeError):
                 found[f"python-step-{place}.py"] = inspect.getsource(own).encode()
     return found
+
+
+def _of_a_script(step: CallPython, plan: Plan) -> Any:
+    """The journal holds a script's function by its module's name, and a run may be resumed from that."""
+    if not isinstance(step.function, str):
+        return step.function
+    if plan.sequence.document.source == "script" and ".py:" not in step.function:
+        with suppress(InputError):
+            return load_reference(step.function, plan.sequence.folder)
+    return None
 
 
 def _given(model: Any) -> dict[str, Any]:

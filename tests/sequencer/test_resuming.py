@@ -212,6 +212,13 @@ def test_a_script_must_come_back_with_the_same_functions_and_settings(tmp_path):
     assert resume(tmp_path, sequence=script(lambda _: {"gain": 1})).state == "done"
 
 
+def test_a_function_that_can_be_imported_need_not_be_given_again(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "lab_steps.py").write_text("def note(context):\n    return {'gain': 1}\n")
+    run([slide(steps=[__import__("lab_steps").note, "capture"])], small_bench(), tmp_path, **stop_after(3))
+    assert resume(tmp_path).state == "done"
+
+
 @pytest.mark.parametrize("step_s", [-3600, 3600])
 def test_setting_the_system_clock_moves_no_points_time(tmp_path, monkeypatch, step_s):
     def set_clock(context):
