@@ -10,17 +10,23 @@ from hil.api.importing import measurement_format, write_measurements
 from hil.api.inputs import Input, read, refuse_overwriting, warn_all
 from hil.core.calibration import Calibration
 from hil.errors import HilError, InputError
-from hil.formats.calibration_file import CALIBRATION, CALIBRATION_NAME, save_calibration
+from hil.formats.calibration_file import CALIBRATION, CALIBRATION_NAME, read_calibration, save_calibration
 from hil.formats.exports.c_header import c_header
 from hil.formats.exports.choice import CALIBRATION_FORMATS, MEASUREMENT_FORMATS, choose_format
 from hil.formats.exports.content import ExportOptions, content_of
 from hil.formats.exports.numeric import csv_text, json_text, named_arrays
+from hil.formats.exports.ti_cascade import cascade_file
 from hil.formats.exports.ti_line import ti_text
 from hil.formats.output import PathLike, new_file
 from hil.formats.plain.capture_file import write_arrays
+from hil.formats.plain.cascade_calibration import is_cascade_calibration
 from hil.schema import labelled, validate
 
-_ONLY_FOR = {"fixed_bits": "c", "c_prefix": "c", "board": "ti", "transmitters": "ti", "receivers": "ti"}
+_TI = ("ti", "ti-cascade")
+_ONLY_FOR = {
+    "fixed_bits": ("c",), "c_prefix": ("c",), "board": _TI, "transmitters": _TI, "receivers": ("ti",),
+    "profile": ("ti-cascade",),
+}  # fmt: skip
 
 
 def export(
@@ -79,7 +85,7 @@ def usable_calibration(source: Calibration | PathLike, allow_untrusted: bool) ->
     elif Path(source).is_dir():
         calibration = _of_run(Path(source))
     else:
-        calibration = CALIBRATION.read(source)
+        calibration = read_calibration(Path(source))
     if not (calibration.trusted or allow_untrusted):
         raise HilError(
             f"This calibration is not to be trusted. {' '.join(calibration.problems)} "
@@ -102,7 +108,7 @@ def _of_run(folder: Path) -> Calibration:
 
 def _is_calibration(path: PathLike) -> bool:
     try:
-        return CALIBRATION.recognises(path)
+        return CALIBRATION.recognises(path) or is_cascade_calibration(Path(path))
     except OSError:  # a damaged file, which the reader of captures reports
         return False
 
@@ -116,7 +122,7 @@ def _export_calibration(
         )
     options = validate(ExportOptions, dict(settings), labelled("option of export"))
     for name in settings:
-        if form == "h5" or _ONLY_FOR.get(name, form) != form:
+        if form == "h5" or form not in _ONLY_FOR.get(name, (form,)):
             raise InputError(f"The option {name} has no effect on the format {form}. Leave it out.")
     summary: dict[str, Any] = {
         "out": str(out),
@@ -124,7 +130,7 @@ def _export_calibration(
         "trusted": calibration.trusted,
         "simulated": bool(calibration.provenance.get("simulated")),
         "phase_convention": "beat"
-        if form == "ti"
+        if form in _TI
         else options.phase_convention or calibration.phase_convention,
         "operation": "multiply",
     }
@@ -135,6 +141,9 @@ def _export_calibration(
     elif form == "ti":
         text, result = ti_text(calibration, options)
         summary["line"], dropped = result.line, result.dropped
+    elif form == "ti-cascade":
+        arrays, dropped = cascade_file(calibration, options)
+        write_arrays(arrays, out, "mat", overwrite)
     else:
         content = content_of(calibration, options, holds_matrix=form != "csv")
         summary["directions"], dropped = len(content.coefficients), content.dropped

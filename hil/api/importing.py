@@ -1,16 +1,26 @@
 """Joins loose files into one capture or network, and writes measurements in an open format."""
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hil.api.inputs import Input, capture_of, read, refuse_overwriting
+from hil.arrays import Array
+from hil.captures.fields import POINT_FIELDS
+from hil.core.capture import Capture
 from hil.errors import InputError
+from hil.formats.calibration_file import save_calibration
 from hil.formats.conventions import SIMULATED
 from hil.formats.exports.choice import MEASUREMENT_FORMATS, choose_format
 from hil.formats.exports.netcdf import write_netcdf
 from hil.formats.output import PathLike
 from hil.formats.plain.capture_file import write_capture
+from hil.formats.plain.cascade_calibration import is_cascade_calibration, read_cascade_calibration
 from hil.formats.reading import Reading
+from hil.formats.ti.settings import is_settings_file, read_settings
 from hil.formats.touchstone import write_touchstone
 
 
@@ -24,7 +34,46 @@ def import_inputs(
     """What `hil import` does. Returns a summary, with any doubts under `warnings`."""
     form = measurement_format(None, out)
     refuse_overwriting(out, inputs, overwrite)
-    return write_measurements(read(inputs, settings, array), out, form, overwrite)
+    paths = [Path(item) for item in inputs if isinstance(item, str | os.PathLike)]
+    if any(map(is_cascade_calibration, paths)):
+        return _import_cascade_calibration(paths, out, settings, overwrite)
+    reading = read(inputs, settings, array)
+    summary = write_measurements(reading, out, form, overwrite)
+    capture, network = reading.measurements.capture, reading.measurements.network
+    axes = _axes(capture) if capture and "points" in summary else {}
+    axes |= {"network_frequency_hz": _span(network.frequency_hz)} if network and "ports" in summary else {}
+    return summary | {
+        "axes": axes,
+        "understood": list(reading.understood),
+        "passed_over": list(reading.passed_over),
+    }
+
+
+def _axes(capture: Capture) -> dict[str, Any]:
+    """What tells its points apart, each with its range or its labels."""
+    places = {name: getattr(capture, name) for name in POINT_FIELDS if getattr(capture, name) is not None}
+    band = {"frequency_hz": capture.frequencies_hz} if capture.has_band else {}
+    return {name: _span(values) for name, values in {**places, **band, **capture.coordinates}.items()}
+
+
+def _span(values: Array) -> dict[str, Any]:
+    distinct = np.unique(values).tolist()
+    ends = {"values": distinct} if values.dtype.kind == "U" else {"from": distinct[0], "to": distinct[-1]}
+    return ends | {"count": len(distinct)}
+
+
+def _import_cascade_calibration(
+    paths: Sequence[Path], out: PathLike, settings: Mapping[str, Any], overwrite: bool
+) -> dict[str, Any]:
+    profiles = [Path(path) for path in (settings.get("profile"), *filter(is_settings_file, paths)) if path]
+    files = [path for path in paths if path not in profiles]
+    if len(files) > 1 or set(settings) - {"profile"} or choose_format(None, out) != "h5":
+        raise InputError(
+            "A calibration of TI's cascade is imported alone, or with its .mmwave.json, to a .h5 file."
+        )
+    calibration = read_cascade_calibration(files[0], read_settings(profiles[0]).chirp if profiles else None)
+    save_calibration(calibration, out, overwrite=overwrite)
+    return {"out": str(out), "format": "h5", **calibration.summary()}
 
 
 def measurement_format(name: str | None, out: PathLike) -> str:

@@ -78,7 +78,8 @@ def read(
             found.append("This capture was corrected by 'hil apply': it no longer shows the array as it is.")
         measurements = dataclasses.replace(measurements, notes=(*measurements.notes, *found))
     names = [os.fspath(item) for item in _flattened(inputs) if isinstance(item, str | os.PathLike)]
-    return Reading(measurements, {**reading.provenance, "inputs": names}, doubts=tuple(found))
+    provenance = {**reading.provenance, "inputs": names}
+    return dataclasses.replace(reading, measurements=measurements, provenance=provenance, doubts=tuple(found))
 
 
 def capture_of(measurements: Measurements) -> Capture:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.captures.advice import setting
 from hil.captures.shapes import fit_data, fit_isolated
 from hil.captures.units import refuse_wrong_units
 from hil.core.capture import Capture
@@ -124,7 +125,7 @@ def _kind(fields: Mapping[str, Any]) -> str:
     if "samples" in fields and "response" in fields:
         raise InputError(
             "The capture has both 'samples' and 'response'. Keep one, or pass over the other with "
-            "--set 'rename={response: null}'."
+            f"{setting('rename', {'response': None})}."
         )
     if "samples" not in fields and "response" not in fields:
         raise InputError("The capture has neither 'samples' nor 'response'. It needs one of them.")

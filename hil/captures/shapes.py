@@ -1,11 +1,12 @@
 """Gives a capture's arrays their full shapes, and says what is wrong when they do not fit the array."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.captures.advice import setting
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, suggest
 
@@ -43,7 +44,7 @@ def fit_data(
     counted = f"{points} points, " if points and points > 1 else ""
     raise InputError(
         f"'{name}' has shape {data.shape}, but should be {expected} with {counted}{tx} tx and {rx} rx. "
-        + _cure(data.shape, geometry, is_samples, points)
+        + _cure(data.shape, geometry, points, is_samples=is_samples)
     )
 
 
@@ -59,8 +60,8 @@ def _fit_band(
     counted = f"{points} points, " if points and points > 1 else ""
     raise InputError(
         f"'{name}' has shape {data.shape}, but should be [point, frequency, tx, rx] with {counted}{tail[0]} "
-        f"frequencies, {tail[1]} tx and {tail[2]} rx. Check 'frequency_hz' and the positions, or name its axes, "
-        "as in --set axes=[frequency,point,rx]."
+        f"frequencies, {tail[1]} tx and {tail[2]} rx. "
+        + _cure(data.shape, geometry, points, frequencies=tail[0])
     )
 
 
@@ -68,15 +69,25 @@ def _long(shape: Sequence[int]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def _cure(shape: tuple[int, ...], geometry: ArrayGeometry, is_samples: bool, points: int | None) -> str:
-    axes = ["point", *(["chirp"] if len(shape) == 5 else []), "tx", "rx", *(["sample"] if is_samples else [])]
-    lengths = {"tx": geometry.shape[0], "rx": geometry.shape[1]} | ({"point": points} if points else {})
-    check = "Check 'tx_positions_m' and 'rx_positions_m' (a side left out is one element)"
-    if len(axes) == len(shape):
-        for order in permutations(axes):
-            if all(lengths.get(axis, length) == length for axis, length in zip(order, shape, strict=True)):
-                return f"{check}, or name its axes, perhaps --set axes=[{','.join(order)}]."
-    return f"{check}."
+def _cure(
+    shape: tuple[int, ...],
+    geometry: ArrayGeometry,
+    points: int | None,
+    is_samples: bool = False,
+    frequencies: int = 1,
+) -> str:
+    """Names the order of the axes if their lengths show one. The likeliest comes first."""
+    known = {"point": points, "frequency": frequencies, "tx": geometry.shape[0], "rx": geometry.shape[1]}
+    lengths = {axis: length for axis, length in known.items() if length != 1}
+    lengths |= {"sample": None} if is_samples else {}
+    spare = [*(axis for axis in known if axis not in lengths), *["chirp"] * (is_samples and len(shape) == 5)]
+    check = "Check 'tx_positions_m' and 'rx_positions_m' (a side left out is one element)."
+    for extra in combinations(spare, max(0, len(shape) - len(lengths))):
+        every = {axis: (lengths | known).get(axis) for axis in AXES if axis in lengths or axis in extra}
+        for order in permutations(every) if len(every) == len(shape) else ():
+            if all(every[axis] in (None, length) for axis, length in zip(order, shape, strict=True)):
+                return f"{check} If its axes are in another order, give {setting('axes', order)} too."
+    return check
 
 
 def fit_isolated(

@@ -1,7 +1,8 @@
 """`hil import`, `hil export` and `hil apply`."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +17,9 @@ AllowUntrusted = Annotated[
 def import_(
     inputs: Annotated[
         list[Path],
-        typer.Argument(help="Raw files and their .cfg, tables, captures, .s2p pairs, or their folder."),
+        typer.Argument(
+            help="Raw files and their settings, tables, captures, patterns, Touchstone, or folders."
+        ),
     ],
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="A .npz, .mat or .h5; .sNp for S-parameters.")
@@ -36,7 +39,25 @@ def import_(
     flags = {
         name: value for name, value in (("name_pattern", pattern), ("board", board)) if value is not None
     }
-    print_summary(import_inputs(inputs, out, assignments(settings) | flags, array, force), as_json)
+    summary = import_inputs(inputs, out, assignments(settings) | flags, array, force)
+    print_summary(summary if as_json else summary | _in_words(summary), as_json)
+
+
+def _in_words(summary: Mapping[str, Any]) -> dict[str, str]:
+    """The axes, and what was understood and passed over, as a line each."""
+    from hil.formats.text import some_of
+
+    def span(axis: Mapping[str, Any]) -> str:
+        if "values" in axis:
+            return some_of(axis["values"])
+        return f"{axis['from']:g}" + (
+            f" to {axis['to']:g}, {axis['count']} values" if axis["count"] > 1 else ""
+        )
+
+    lines = {name: span(axis) for name, axis in summary.get("axes", {}).items()}
+    lines["understood"] = " ".join(summary.get("understood", ()))
+    lines["passed_over"] = some_of(summary.get("passed_over", ()), 20)
+    return {name: line for name, line in lines.items() if line}
 
 
 def export(
@@ -47,7 +68,7 @@ def export(
         typer.Option(
             "--format",
             metavar="F",
-            help="Data: npz, mat, h5, netcdf, touchstone. A calibration: npz, mat, csv, json, c, ti. "
+            help="Data: npz, mat, h5, netcdf, touchstone. A calibration: npz, mat, csv, json, c, ti, ti-cascade. "
             "By default that of the suffix.",
         ),
     ] = None,

@@ -14,6 +14,7 @@ from hil.core.plots import Image, Plot, Series
 from hil.core.verification import Verification
 from hil.errors import HilWarning
 from hil.formats.output import PathLike
+from hil.formats.plain.cascade_calibration import is_cascade_calibration, read_cascade_calibration
 from hil.formats.records import RecordFormat
 
 CALIBRATION_NAME = "calibration.h5"
@@ -30,10 +31,15 @@ def save_calibration(calibration: Calibration, path: PathLike, *, overwrite: boo
     CALIBRATION.write(calibration, path, overwrite)
 
 
+def read_calibration(file: Path) -> Calibration:
+    """Our own file, or that of TI's cascade examples."""
+    return read_cascade_calibration(file) if is_cascade_calibration(file) else CALIBRATION.read(file)
+
+
 def load_calibration(path: PathLike) -> Calibration:
     """Reads a calibration file, or the one in a run folder. Warns if it is not to be trusted."""
     file = Path(path) / CALIBRATION_NAME if Path(path).is_dir() else Path(path)
-    calibration: Calibration = CALIBRATION.read(file)
+    calibration = read_calibration(file)
     if not calibration.trusted:
         reasons = " ".join(calibration.problems)
         warnings.warn(f"{file} is not to be trusted. {reasons}", HilWarning, stacklevel=2)

@@ -8,29 +8,42 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import RealArray
-from hil.captures.fields import POINT_FIELDS, numbers
+from hil.captures.fields import POINT_FIELDS, geometry_from_fields, numbers
+from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, Problems, suggest
 from hil.formats.naming.fields import field_of, scaled
 from hil.formats.read_options import READ_OPTIONS, ReadOptions
+from hil.formats.ti.boards import find_board
 from hil.schema import Locator, validate
 
+FILE_FIELDS = ("background", "isolated")
+SIDES = ("tx", "rx")
+"""The rows of a bench, which stand for positions."""
 _MAX_STEPS = 1_000_000
+_OTHER_SPELLINGS = {"pol": "polarisation", "polarization": "polarisation"}
 
 
 @dataclass(frozen=True)
 class Given:
     fields: Mapping[str, Any] = field(default_factory=dict)
-    """Those of the plain capture format, as numbers. `background` may instead be a list of paths."""
+    """Those of the plain capture format, as numbers. Those of `FILE_FIELDS` may instead be a list of paths."""
     options: ReadOptions = field(default_factory=ReadOptions)
 
     @property
     def frequencies_hz(self) -> RealArray:
         return np.ravel(self.fields.get("frequency_hz", ()))
 
+    def geometry(self, own: Mapping[str, Any] | None = None) -> ArrayGeometry | None:
+        """The positions that are given, or else a file's own, or else the named board's."""
+        geometry = geometry_from_fields({**(own or {}), **self.fields})
+        if geometry is None and self.options.board:
+            return find_board(self.options.board).geometry(pitch_m=self.options.board_pitch_m)
+        return geometry
+
 
 def is_for_readers(name: str) -> bool:
     """Whether the name is a reader's option or a capture's field, in any case and unit."""
-    return name.lower() in READ_OPTIONS or field_of(name) is not None
+    return name.lower() in (*READ_OPTIONS, *SIDES, *_OTHER_SPELLINGS) or field_of(name) is not None
 
 
 def check_given(values: Mapping[str, Any], locate: Locator) -> Given:
@@ -39,11 +52,11 @@ def check_given(values: Mapping[str, Any], locate: Locator) -> Given:
     problems = Problems()
     for name, value in values.items():
         with problems.collect(), Problems.placed(locate((name,))):
-            if not is_for_readers(name):
+            if not is_for_readers(name) or name.lower() in SIDES:
                 raise InputError(f"unknown name. {suggest(name, READ_OPTIONS)}")
             if value is None:
                 continue
-            if found := field_of(name):
+            if found := field_of(_OTHER_SPELLINGS.get(name.lower(), name)):
                 fields[found[0]] = _field_value(*found, value)
             else:
                 options[name.lower()], written[name.lower()] = value, name
@@ -56,7 +69,7 @@ def check_given(values: Mapping[str, Any], locate: Locator) -> Given:
 def _field_value(name: str, factor: float, value: Any) -> Any:
     if name in ("phase_convention", "polarisation", "coordinates"):
         return value
-    if name == "background" and (paths := background_paths(value)):
+    if name in FILE_FIELDS and (paths := named_paths(value)):
         return paths
     if name in POINT_FIELDS and isinstance(value, Mapping):
         value = point_values(name, value)
@@ -73,8 +86,8 @@ def _field_value(name: str, factor: float, value: Any) -> Any:
     return scaled(name, converted, factor)
 
 
-def background_paths(value: Any) -> list[str]:
-    """The files that a background is given as; none if it is given as numbers."""
+def named_paths(value: Any) -> list[str]:
+    """The files that a field is given as; none if it is given as numbers."""
     items = value if isinstance(value, list | tuple) else [value]
     return [os.fspath(item) for item in items] if all(isinstance(i, str | os.PathLike) for i in items) else []
 

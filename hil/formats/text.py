@@ -5,12 +5,15 @@ import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import HilWarning, InputError
 from hil.formats.output import PathLike
 
 _COMMENT_WIDTH = 100
+_HEAD_BYTES = 16_384
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NUMBERS_TO_COMPARE = 4
 _ACCENTED_WORD = re.compile(
     r"\S{0,20}[^\x00-\x7f°µ²\xa0]\S{0,20}"
@@ -48,6 +51,17 @@ def read_text(path: PathLike, max_bytes: int | None = None, words_matter: bool =
         )
         warnings.warn(message, HilWarning, stacklevel=2)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def head_of(path: Path) -> str:
+    """The start of a file, by which to tell its kind; empty if it is not text."""
+    with path.open("rb") as file:
+        raw = file.read(_HEAD_BYTES)
+    for end in range(4):  # the last character may be cut
+        with suppress(UnicodeDecodeError):
+            text = _decode(raw[: len(raw) - end])[0]
+            return "" if _CONTROLS.search(text) else text
+    return ""
 
 
 def _decode(raw: bytes) -> tuple[str, bool]:

@@ -142,7 +142,7 @@ def test_xarray_opens_a_network(tmp_path):
 
 def test_the_ti_line_finds_the_board_of_a_run_and_the_antennas_by_their_places(tmp_path):
     calibration = made_calibration(provenance={"instruments": {"radar": {"model": "IWR1843BOOST"}}})
-    with pytest.raises(hil.InputError, match="transmitters="):
+    with pytest.raises(hil.InputError, match="transmitters"):
         hil.export(calibration, tmp_path / "mirrored.cfg")
     outer = find_board("IWR1843BOOST").geometry([1, 3], pitch_m=1.95e-3)
     on_board = dataclasses.replace(calibration, model=dataclasses.replace(calibration.model, geometry=outer))

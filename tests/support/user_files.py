@@ -1,5 +1,7 @@
 """Data and files as users bring them, made from closed forms and the formats' descriptions alone."""
 
+import re
+import shlex
 import struct
 import warnings
 
@@ -102,3 +104,23 @@ def assert_same_capture(capture, fields):
             assert held[name] == value
         else:
             np.testing.assert_allclose(held[name], value, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+USUAL_GAINS = np.array([1, 0.8j, -0.9, 1.1 - 0.3j])
+USUAL_POSITIONS_M = along_x(4, 0.015) - [0.0225, 0, 0]
+USUAL_ARRAY = {"frequency_hz": 10e9, "rx_positions_m": USUAL_POSITIONS_M}
+
+
+def usual_sweep(elevation_deg=0.0, frequency_hz=10e9, azimuth_deg=AZIMUTH_DEG):
+    """[point, 1, 4] of four receivers 15 mm apart."""
+    along = np.sin(np.radians(azimuth_deg)) * np.cos(np.radians(elevation_deg))
+    return USUAL_GAINS * np.exp(
+        2j * np.pi * frequency_hz / C * along[:, None, None] * USUAL_POSITIONS_M[:, 0]
+    )
+
+
+def advice_in(message):
+    """Each run of `--set NAME=VALUE` in a message, as a shell would split it if it were pasted."""
+    one = r"""--set (?:(?:'[^']*'|"[^"]*")+|[^\s'"]+)"""
+    runs = re.findall(f"{one}(?: {one})*", message)
+    return [shlex.split(run) for run in runs if not re.search(r"=(VALUE|N|NAME|FILE)\b", run)]

@@ -7,9 +7,9 @@ from hil.formats.output import PathLike
 from hil.formats.touchstone import is_touchstone
 
 MEASUREMENT_FORMATS = ("npz", "mat", "h5", "netcdf", "touchstone")
-CALIBRATION_FORMATS = ("npz", "mat", "h5", "csv", "json", "c", "ti")
+CALIBRATION_FORMATS = ("npz", "mat", "h5", "csv", "json", "c", "ti", "ti-cascade")
 _FORMATS = tuple(dict.fromkeys((*MEASUREMENT_FORMATS, *CALIBRATION_FORMATS)))
-_SUFFIXES = {"hdf5": "h5", "nc": "netcdf", "h": "c", "cfg": "ti"}
+_SUFFIXES = {"hdf5": "h5", "nc": "netcdf", "h": "c", "cfg": "ti", "cascade": "ti-cascade"}
 
 
 def choose_format(name: str | None, out: PathLike) -> str:
@@ -20,6 +20,8 @@ def choose_format(name: str | None, out: PathLike) -> str:
     form = by_suffix if name is None else _format_of(name)
     if form is None:
         raise InputError(f"There is no format '{name}'. {suggest(name, _FORMATS)}")
+    if by_suffix == "mat" and form in ("ti", "ti-cascade"):
+        return "ti-cascade"
     if by_suffix not in (None, form):
         raise InputError(
             f"{out} has the suffix of {by_suffix}, but the format is {form}. Change one of them."

@@ -1,6 +1,7 @@
 """What an exported calibration holds, whatever its format."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ class ExportOptions(Schema):
     transmitters: tuple[int, ...] | None = None
     receivers: tuple[int, ...] | None = None
     """For the TI line: the antennas that the calibration covers, counted from 1."""
+    profile: Path | None = None
+    """For TI's cascade: the .mmwave.json of the data to be corrected. By default the calibration's own sweep."""
 
     @field_validator("azimuth_deg", "elevation_deg", mode="before")
     @classmethod

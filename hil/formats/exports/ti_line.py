@@ -5,12 +5,13 @@ from itertools import combinations
 import numpy as np
 
 from hil.arrays import RealArray
+from hil.captures.advice import setting
 from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.conventions import phase_sentence
 from hil.formats.exports.content import ExportOptions, directions_of, origin
 from hil.formats.text import comment_lines
-from hil.formats.ti.boards import BOARDS, Board, find_board
+from hil.formats.ti.boards import BOARDS, CASCADE, Board, find_board
 from hil.formats.ti.coefficients import CoefficientLine, coefficient_line
 
 
@@ -44,6 +45,8 @@ def ti_text(calibration: Calibration, options: ExportOptions) -> tuple[str, Coef
 
 def _board(calibration: Calibration, options: ExportOptions) -> Board:
     if name := options.board or calibration.provenance.get("board"):
+        if find_board(name) is CASCADE:
+            raise InputError("The cascade takes no such line. Export the format ti-cascade, to a .mat file.")
         return find_board(name)
     if (model := calibration.provenance.get("instruments", {}).get("radar", {}).get("model")) in BOARDS:
         return BOARDS[model]
@@ -53,8 +56,8 @@ def _board(calibration: Calibration, options: ExportOptions) -> Board:
     if 3 in (tx, *(options.transmitters or calibration.provenance.get("transmitters") or ())):
         return find_board("IWR1843BOOST")  # every chip with three transmitters takes the same line
     raise InputError(
-        "The line has 8 pairs on an xWR16xx and 12 on the other chips. Name the board, as in "
-        "--set board=IWR1642BOOST, or --set board=IWR1843BOOST."
+        "The line has 8 pairs on an xWR16xx and 12 on the other chips. Name the board, as with "
+        f"{setting('board', 'IWR1642BOOST')} or {setting('board', 'IWR1843BOOST')} too."
     )
 
 

@@ -1,32 +1,39 @@
-"""Finds the files that a user means, and hands each to the reader of its kind."""
+"""Hands each file to the reader of its kind."""
 
-import glob
-from collections.abc import Mapping, Sequence
-from functools import partial
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
 from hil.captures.fields import POINT_FIELDS
-from hil.errors import InputError, Problems, suggest
+from hil.errors import InputError, Problems
 from hil.formats.given import Given
-from hil.formats.naming.files import natural_key, read_name
+from hil.formats.inputs.finding import CAPTURE_SUFFIXES, files_of, looks_like_a_table
+from hil.formats.inputs.named import add_named, as_readings
+from hil.formats.naming.files import INDEX_FIELDS, NamedFile, fits, named_by
+from hil.formats.naming.order import in_rising_order, refuse_other_order
+from hil.formats.patterns.gathering import gather_readings
+from hil.formats.patterns.readings import Readings
 from hil.formats.plain.capture_file import read_capture_file
 from hil.formats.plain.containers import container_of
-from hil.formats.raw.described import read_described
-from hil.formats.raw.recordings import group_parts, stated_points
-from hil.formats.raw.ti_capture import read_ti_capture
-from hil.formats.source import Source
-from hil.formats.tables.cells import TABLE_SUFFIXES, read_cells
-from hil.formats.tables.columns import known_columns, read_header
+from hil.formats.raw.cascade import is_cascade_file
+from hil.formats.raw.reading import read_raw
+from hil.formats.raw.recordings import stated_points
+from hil.formats.solvers.assembling import read_solver_files
+from hil.formats.solvers.reading import is_solver_file
+from hil.formats.source import Account, Source
+from hil.formats.tables.cells import TABLE_SUFFIXES
 from hil.formats.tables.file_list import is_file_list, listed_files
-from hil.formats.tables.responses import read_responses
+from hil.formats.tables.header import read_header
+from hil.formats.tables.reading import read_tables, readings_of, sheet_pattern
 from hil.formats.text import some_of
+from hil.formats.ti.settings import is_settings_file
 from hil.formats.touchstone import is_touchstone
+from hil.formats.touchstone.pairs import pairs_in_names
+from hil.formats.touchstone.patterns import read_patterns
 
-_CAPTURE_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
-_RAW_SUFFIXES = (".bin", ".raw", ".dat", ".iq", ".pcap")
 _REFUSED_SUFFIXES = {
     (".pkl", ".pickle", ".p", ".ntwk", ".joblib", ".pt"): "is a pickle, which is never loaded: it can run any code. "
     "Save its arrays with numpy.savez",
@@ -34,129 +41,147 @@ _REFUSED_SUFFIXES = {
     (".nc",): "is NetCDF, which hil writes but does not read. Export the capture as npz, mat or h5",
 }  # fmt: skip
 
-Other = TypeVar("Other")
-NamedFile = tuple[Path, Mapping[str, Any]]
+
+def networks_among(paths: Sequence[Path], has_other_data: bool, given: Given) -> list[Path]:
+    """The Touchstone files that make up a network. The others are patterns."""
+    options, touchstones = given.options, [path for path in paths if is_touchstone(path)]
+    has_other_data |= len(touchstones) < len(paths)
+    if options.pair_ports is not None or (
+        has_other_data and len(touchstones) == 1 and not options.probe_port
+    ):
+        return touchstones
+    if pattern := _pattern(given):
+        networks = [path for path in touchstones if not fits(path, pattern)]
+        # If no file fits, the pattern's own refusal says so.
+        return networks if has_other_data or (len(networks) == 1 and len(touchstones) > 1) else []
+    if options.name_pattern or (has_other_data and not options.probe_port):
+        return touchstones
+    has_angles = "azimuth_deg" in given.fields and len(touchstones) > 1 and not pairs_in_names(touchstones)
+    return [] if options.probe_port or has_angles else touchstones
 
 
-def expand(items: Sequence[Path | Other]) -> list[Path | Other]:
-    """Puts the data files of a folder, or the matches of a wildcard, in its place, in natural order."""
-    expanded: list[Path | Other] = []
-    seen = set()
-    for item in items:
-        if not isinstance(item, Path):
-            expanded.append(item)
-            continue
-        for path in _files(item):
-            if path.resolve() in seen:
-                raise InputError(f"{path} is named twice among the inputs. Name it once.")
-            seen.add(path.resolve())
-            expanded.append(path)
-    return expanded
+@dataclass
+class _Sorted:
+    """Plain captures are sources of their own. All files of another kind make one, under the first of them."""
+
+    sources: dict[Path, list[Source]]
+    first: dict[str, Path] = field(default_factory=dict)
+    files: dict[str, list[NamedFile]] = field(default_factory=dict)
+    blocks: list[Readings] = field(default_factory=list)
+
+    def defer(self, kind: str, origin: Path, file: NamedFile) -> None:
+        self.first.setdefault("readings" if kind == "touchstone" else kind, origin)
+        self.files.setdefault(kind, []).append(file)
 
 
-def _files(path: Path) -> list[Path]:
-    if path.is_dir():
-        files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith((".", "~$"))]
-        return sorted(_data_files(files, path), key=natural_key)
-    if path.exists():
-        return [path]
-    if matches := [Path(name) for name in glob.glob(str(path)) if Path(name).is_file()]:  # noqa: PTH207
-        return sorted(matches, key=natural_key)
-    hint = suggest(path.name, [file.name for file in path.parent.iterdir()]) if path.parent.is_dir() else ""
-    raise InputError(
-        f"There is no file {path}. {hint if hint.startswith('Did') else 'Check its name and folder.'}"
-    )
-
-
-def _data_files(files: list[Path], folder: Path) -> list[Path]:
-    """Recorders leave logs beside their data, so tables count only in a folder that has nothing else."""
-    suffixes = (*_CAPTURE_SUFFIXES, *_RAW_SUFFIXES, ".cfg")
-    found = [file for file in files if file.suffix.lower() in suffixes or is_touchstone(file)]
-    found = found or [file for file in files if file.suffix.lower() in set(TABLE_SUFFIXES) - {".txt"}]
-    if not found:
-        raise InputError(
-            f"{folder} is no run folder, and holds no captures, raw files, tables or Touchstone files."
-        )
-    return found
-
-
-def read_files(paths: Sequence[Path], given: Given) -> dict[Path, list[Source]]:
-    """The sources that each path leads to. All raw files make one, which stands under the first of them."""
-    options = given.options
-    profiles = [path for path in paths if is_profile(path)]
-    data_paths = [path for path in paths if path not in profiles]
-    pattern = options.name_pattern if options.name_pattern and "{port1}" not in options.name_pattern else None
-    sources: dict[Path, list[Source]] = {path: [] for path in data_paths}
-    raw: list[tuple[Path, NamedFile]] = []
+def read_files(paths: Sequence[Path], given: Given, account: Account) -> dict[Path, list[Source]]:
+    """The sources that each path leads to."""
+    settings = [path for path in paths if is_settings_file(path)]
+    data_paths = [path for path in paths if path not in settings]
+    _check_order(data_paths, given, account)
+    done = _Sorted({path: [] for path in data_paths})
     for origin in data_paths:
-        for path, named in _listed(origin, pattern, given):
-            if (source := _read(path, named, given)) is None:
-                raw.append((origin, (path, named)))
-            else:
-                sources[origin].append(source)
-    if raw:
-        sources[raw[0][0]].append(_read_raw([file for _, file in raw], profiles, given))
-    elif profiles:
-        raise InputError(f"{profiles[0]} describes a raw capture. Name the .bin files that go with it.")
-    shell_sorted = data_paths == sorted(data_paths) and data_paths != sorted(data_paths, key=natural_key)
-    if shell_sorted and stated_points(given.fields) > 1:
-        order = some_of([path.name for path in data_paths], 4)
-        sources[data_paths[0]][0].notes.append(
-            f"The listed angles or positions go with the files in the order {order}, which is alphabetical "
-            "and not numerical. If that is wrong, use a name_pattern, or name their folder."
+        _read(origin, None, done, given, account)
+    if touchstones := done.files.get("touchstone"):
+        for file, block in zip(
+            touchstones, read_patterns([f.path for f in touchstones], given, account), strict=True
+        ):
+            block.add(file.fields)
+            block.labels |= file.labels
+            done.blocks.append(block)
+    if done.blocks:
+        done.sources[done.first["readings"]].append(gather_readings(done.blocks, given, account))
+    if "solver" in done.files:
+        done.sources[done.first["solver"]].append(read_solver_files(done.files["solver"], given, account))
+    if "raw" in done.files:
+        source, each = read_raw(done.files["raw"], settings, given, account)
+        add_named(source, each)
+        done.sources[done.first["raw"]].append(source)
+    elif settings:
+        raise InputError(f"{settings[0]} describes a raw capture. Name the .bin files that go with it.")
+    return done.sources
+
+
+def _pattern(given: Given) -> str | None:
+    pattern = given.options.name_pattern
+    return pattern if pattern and "{port1}" not in pattern else None
+
+
+def _check_order(paths: list[Path], given: Given, account: Account) -> None:
+    """A shell puts 10 before 2, and -10 before -20."""
+    if _pattern(given) is None:
+        for name in set(POINT_FIELDS) & set(given.fields):
+            refuse_other_order(paths, name, np.ravel(given.fields[name]))
+    has_ports = len(paths) > 1 and _pattern(given) is None and is_solver_file(paths[0], given)
+    if (has_ports or stated_points(given.fields) > 1) and paths == sorted(paths) != in_rising_order(paths):
+        account.notes.append(
+            f"The {'ports' if has_ports else 'listed angles or positions'} go with the files in the order "
+            f"{some_of([path.name for path in paths], 4)}, which is alphabetical and not numerical. If that is "
+            "wrong, use a name_pattern, or name their folder."
         )
-    return sources
 
 
-def is_profile(path: Path) -> bool:
-    return path.suffix.lower() == ".cfg"
+def _read(origin: Path, listed: NamedFile | None, done: _Sorted, given: Given, account: Account) -> None:
+    """The input itself, or one of the files that it lists."""
+    path, options = listed.path if listed else origin, given.options
+    kind = _kind(path, given)
+    sheets = read_tables(path, options, account) if kind == "table" else []
+    if sheets and not listed and sheets[0][0].header:
+        first = dataclasses.replace(
+            sheets[0][0], header=list(sheets[0][0].header), rows=sheets[0][0].rows[:1]
+        )
+        if is_file_list(read_header(first, options.rename)):
+            for table in (table for tables in sheets for table in tables):
+                account.names |= set(table.header)
+                for file in listed_files(
+                    table, read_header(table, options.rename), path.parent, options.decimal
+                ):
+                    for each in files_of(file.path, given, account):
+                        if not is_settings_file(each):
+                            _read(origin, dataclasses.replace(file, path=each), done, given, account)
+            return
+    file = listed or _named(path, [tables[0].sheet.title for tables in sheets], given, account)
+    if kind == "table":
+        done.first.setdefault("readings", origin)
+        done.blocks += readings_of(file, sheets, given, account)
+    elif kind == "plain":
+        with Problems.placed(str(path)):
+            source = read_capture_file(path, Given({**file.fields, **given.fields}, options), account)
+            if {*INDEX_FIELDS, "frequency_hz"} & set(file.fields):
+                done.first.setdefault("readings", origin)
+                done.blocks.append(as_readings(source, file, given))
+            else:
+                add_named(source, [file])
+                done.sources[origin].append(source)
+    else:
+        done.defer(kind, origin, file)
 
 
-def _listed(path: Path, pattern: str | None, given: Given) -> list[NamedFile]:
-    """The file with what its name says, or the files that it lists."""
-    options = given.options
-    if path.suffix.lower() in TABLE_SUFFIXES and path.stat().st_size < 2_000_000:
-        table = read_cells(path, options.sheet, partial(known_columns, rename=options.rename))
-        if is_file_list(columns := read_header(table, options.rename)):
-            return list(listed_files(table, columns, path.parent, options.decimal))
-    return [(path, read_name(path, pattern) if pattern else {})]
+def _named(path: Path, sheet_titles: list[str], given: Given, account: Account) -> NamedFile:
+    pattern = _pattern(given)
+    if pattern is None:
+        return NamedFile(path)
+    account.used.add("name_pattern")
+    if sheet_titles and sheet_pattern(path, sheet_titles, given.options):
+        return NamedFile(path)
+    if is_cascade_file(path):  # its own name is the chip's
+        folder = path.absolute().parent
+        return dataclasses.replace(
+            named_by(folder.with_name(f"{folder.name}.bin"), pattern.removesuffix("/*")), path=path
+        )
+    return named_by(path, pattern)
 
 
-def _read(path: Path, named: Mapping[str, Any], given: Given) -> Source | None:
-    """None for a raw file."""
-    options, suffix, known = given.options, path.suffix.lower(), {**named, **given.fields}
+def _kind(path: Path, given: Given) -> str:
+    suffix = path.suffix.lower()
     for suffixes, reason in _REFUSED_SUFFIXES.items():
         if suffix in suffixes:
             raise InputError(f"{path} {reason}.")
-    if suffix in TABLE_SUFFIXES:
-        table = read_cells(path, options.sheet, partial(known_columns, rename=options.rename))
-        source = read_responses(table, read_header(table, options.rename), options, known)
-    elif suffix in _CAPTURE_SUFFIXES or container_of(path):
-        with Problems.placed(str(path)):
-            source = read_capture_file(path, options, known)
-    else:
-        return None
-    for name in set(named) & set(source.fields) & set(POINT_FIELDS):
-        if not np.allclose(source.fields[name], named[name]):
-            raise InputError(
-                f"{path} has a {name} of its own, which is not the {named[name]:g} stated for it."
-            )
-    source.fields |= named
-    return source
-
-
-def _read_raw(files: list[NamedFile], profiles: list[Path], given: Given) -> Source:
-    options = given.options
-    notes: list[str] = []
-    recordings = group_parts(files, stated_points(given.fields), notes)
-    if options.profile is None and len(profiles) > 1:
-        raise InputError(
-            f"Of {profiles[0]} and {profiles[1]}, choose the one that was used: --set profile=FILE."
-        )
-    profile = options.profile or next(iter(profiles), None)
-    if profile and options.sample_type is None:
-        source = read_ti_capture(recordings, profile, options, given.fields)
-    else:
-        source = read_described(recordings, options, given.fields)
-    source.notes += notes
-    return source
+    if is_touchstone(path):
+        return "touchstone"
+    if suffix in CAPTURE_SUFFIXES or (suffix not in TABLE_SUFFIXES and container_of(path)):
+        return "plain"
+    if is_solver_file(path, given):
+        return "solver"
+    is_text = given.options.sample_type is None and looks_like_a_table(path)
+    return "table" if suffix in TABLE_SUFFIXES or is_text else "raw"

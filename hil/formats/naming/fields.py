@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hil.captures.advice import setting
 from hil.captures.fields import CAPTURE_FIELDS, numbers
 from hil.errors import InputError, suggest
 from hil.units import to_unit, unit_of
 
+_SELECTING = ("frequency_hz", "temperature_c", "polarisation")
+"""Given for data that has its own, these select. Not even `rename` lets them relabel it."""
 _NEAR_MISS = 0.85
 _MOST_SLIPS = 3  # letters added or dropped; a wrong letter counts twice
 _UNITS = {
@@ -24,7 +27,7 @@ def stem_of(field: str) -> str:
     return re.sub(r"_(hz_per_s|hz|m|deg)$", "", field)
 
 
-_SPELLINGS = {field: (field, 1.0) for field in CAPTURE_FIELDS if not unit_of(field)}
+_SPELLINGS = {field: (field, 1.0) for field in CAPTURE_FIELDS if unit_of(field) not in _UNITS}
 _UNIT_SPELLINGS = {
     f"{stem_of(field)}_{unit}": (field, unit.replace("_per_", "/"))
     for field in CAPTURE_FIELDS
@@ -54,13 +57,17 @@ def match_fields(
     """
     matched: dict[str, tuple[str, float]] = {}
     strangers = []
+    names = list(names)
     for name in names:
         ours = rename.get(name, name)
+        if ours is None and (own := field_of(name)) and own[0] in _SELECTING and own[0] in given:
+            others = (field_of(rename.get(other, other) or "") for other in names)
+            ours = None if any(other and other[0] == own[0] for other in others) else name
         found = None if ours is None else field_of(ours)
         if found and found[0] in matched:
             raise InputError(
                 f"'{matched[found[0]][0]}' and '{name}' are both '{found[0]}'. "
-                f"Pass over one with --set 'rename={{{name}: null}}'."
+                f"Pass over one with {setting('rename', {name: None})}."
             )
         if found:
             matched[found[0]] = (name, found[1])
@@ -82,14 +89,8 @@ def match_fields(
         if field := _meant(name.strip().lower(), absent):
             raise InputError(
                 f"'{name}' is no field of a capture. Did you mean '{field}'? Rename it, or give "
-                f"--set 'rename={{{name}: {field}}}'; to pass over it, --set 'rename={{{name}: null}}'."
+                f"{setting('rename', {name: field})}; to pass over it, {setting('rename', {name: None})}."
             )
-    if not {"samples", "response"} & {*matched, *given}:
-        held = ", ".join(sorted([*strangers, *matched])[:20]) or "nothing"
-        raise InputError(
-            f"there is neither 'samples' nor 'response'; it holds {held}. "
-            "Say which is the data, as in --set 'rename={adc: samples}'."
-        )
     return matched
 
 

@@ -1,81 +1,66 @@
-"""Sorts single readings into [point, tx, rx], averaging repeats and reporting gaps."""
+"""Sorts single readings into [point, frequency, tx, rx], averaging repeats and reporting gaps."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.core.geometry import ArrayGeometry
+from hil.captures.labels import Labels, as_text, combined, distinct_within
 from hil.errors import InputError
+from hil.formats.patterns.readings import Rows
 from hil.formats.text import some_of
 
-_MAX_ELEMENTS = 4096
 _AGREEING_REPEATS = 0.9  # the share of their power that their mean keeps
+_SPARSEST = 50  # slots of the grid for each reading; beyond it hardly a point can be whole
 
 
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """One entry in each array for every value, in the table's order."""
-
-    name: str
-    places: dict[str, RealArray]
-    tx: Array
-    rx: Array
-    values: ComplexArray
-    """NaN where a cell is empty."""
-
-
-def arrange_readings(readings: Readings, geometry: ArrayGeometry | None, notes: list[str]) -> dict[str, Any]:
-    """`response` and the fields of its points, in rising order."""
-    name, places = readings.name, readings.places
-    stated = geometry.shape if geometry else (None, None)
-    (tx, first_tx), (rx, first_rx) = (
-        _from_zero(name, side, index, count)
-        for side, index, count in zip(("tx", "rx"), (readings.tx, readings.rx), stated, strict=True)
-    )
-    shape = (int(tx.max()) + 1, int(rx.max()) + 1)
-    keys = np.round(np.stack([*places.values(), np.zeros(len(tx))], axis=1), 9) + 0.0
-    points, point = np.unique(keys, axis=0, return_inverse=True)
-    present = ~np.isnan(readings.values)
-    slot = ((point.ravel() * shape[0] + tx) * shape[1] + rx)[present]
-    counts = np.bincount(slot, minlength=len(points) * shape[0] * shape[1]).reshape(len(points), -1)
+def arrange_rows(
+    rows: Rows, places: Mapping[str, Labels], axes: Mapping[str, Labels], notes: list[str]
+) -> dict[str, Any]:
+    """`response` over its points and then those axes, and each point's place: by file, and then in rising order."""
+    shape = tuple(len(axis.levels) for axis in axes.values())
+    size = int(np.prod(shape))
+    channel = np.ravel_multi_index([axis.codes for axis in axes.values()], shape)
+    # Files that each hold every channel keep their own points, so that methods see how well repeats agree.
+    are_whole = np.all(distinct_within(combined(rows.origin), channel) == size)
+    point = combined(rows.origin * are_whole, *(place.codes for place in places.values()))
+    first = np.unique(point, return_index=True)[1]
+    if len(first) * size > max(_SPARSEST * len(point), 10**6):
+        raise InputError(
+            f"{rows.name}: no direction has all its channels and frequencies. Measure all alike."
+        )
+    present = ~np.isnan(rows.values)
+    slot = (point * size + channel)[present]
+    counts = np.bincount(slot, minlength=len(first) * size).reshape(len(first), -1)
     whole = counts.all(axis=1)
-    labels = ["/".join(f"{value:g}" for value in key[:-1]) for key in points]
+
+    def named(at: int | np.integer) -> str:
+        return "/".join(
+            str(as_text(place.levels[place.codes[first[at]]][None])[0]) for place in places.values()
+        )
+
+    def channel_named(index: int) -> str:
+        where = zip(axes.items(), np.unravel_index(index, shape), strict=True)
+        return ", ".join(f"{name} {axis.levels[at]:g}" for (name, axis), at in where)
+
     if not whole.all():
-        gaps = [
-            f"{labels[at]} (tx {channel // shape[1] + first_tx}, rx {channel % shape[1] + first_rx})"
-            for at, channel in np.argwhere(counts == 0)[:1000]
-        ]
-        finding = f"{name} has no value at {'/'.join(places)} {some_of(gaps, 5)}."
+        gaps = [f"{named(at)} ({channel_named(index)})" for at, index in np.argwhere(counts == 0)[:1000]]
+        finding = f"{rows.name} has no value at {'/'.join(places)} {some_of(gaps, 5)}."
         if not whole.any():
             raise InputError(f"{finding} No direction has all its channels.")
-        notes.append(f"{finding} {np.sum(~whole)} of {len(points)} directions were left out for that.")
-    response, agreement = _mean(slot, readings.values[present], counts)
-    if disagreeing := [labels[at] for at in np.flatnonzero(whole & (agreement < _AGREEING_REPEATS))]:
+        notes.append(f"{finding} {np.sum(~whole)} of {len(first)} directions were left out for that.")
+    response, agreement = _mean(slot, rows.values[present], counts)
+    if disagreeing := [named(at) for at in np.flatnonzero(whole & (agreement < _AGREEING_REPEATS))]:
+        varied = [f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1]
         notes.append(
-            f"{name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet were averaged. "
-            "Look for a column that tells them apart, such as polarisation or frequency."
+            f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet were "
+            f"averaged. Look for what tells them apart, such as {some_of(varied) or 'a polarisation'}."
         )
-    fields = {field: points[whole, at] for at, field in enumerate(places)}
-    if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"])):
-        notes.append(f"{name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
+    if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"].levels)):
+        notes.append(f"{rows.name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
+    fields = {name: place.levels[place.codes[first[whole]]] for name, place in places.items()}
     return {"response": response[whole].reshape(-1, *shape), **fields}
-
-
-def _from_zero(name: str, side: str, index: Array, count: int | None) -> tuple[Array, int]:
-    """The indices counted from 0, and the number from which the table counts."""
-    held = np.unique(index)
-    if len(held) == 1 and count in (None, 1):
-        return np.zeros(len(index), int), int(held[0])
-    first = int(held[0])
-    count = count or min(int(held[-1]) - first + 1, _MAX_ELEMENTS)
-    if first not in (0, 1) or not np.array_equal(held, np.arange(first, first + count)):
-        raise InputError(
-            f"{name} has {side} {some_of([f'{value:g}' for value in held], 16)}, but an array of {count} {side} needs "
-            f"each of 0 to {count - 1}, or of 1 to {count}. Check the table against {side}_positions_m."
-        )
-    return (index - first).astype(int), first
 
 
 def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArray, RealArray]:
@@ -113,6 +98,10 @@ def _skipped_angles(azimuth_deg: RealArray) -> list[str]:
     angles = np.unique(np.round(azimuth_deg, 6))
     if len(angles) < 6:
         return []
+    if (widest := np.diff(angles)).max() > max(
+        90, 360 - np.ptp(angles)
+    ):  # a sweep through 0, logged up to 360
+        angles = np.unique(np.where(angles > angles[widest.argmax()], angles - 360, angles).round(6))
     steps = np.diff(angles) / np.diff(angles).min()
     if not np.allclose(steps, steps.round(), atol=0.01) or np.mean(steps < 1.5) < 0.75 or steps.max() > 1000:
         return []

@@ -11,7 +11,7 @@ from hil.captures.fields import geometry_from_fields
 from hil.captures.shapes import arrange
 from hil.errors import InputError
 from hil.formats.raw.frames import FrameFormat, Point, read_points, split_points, whole_frames
-from hil.formats.raw.recordings import Recording, point_fields, stated_points
+from hil.formats.raw.recordings import Recording, stated_points
 from hil.formats.raw.streams import JoinedFiles
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Source
@@ -21,12 +21,7 @@ _REPEATS = ("frame", "chirp")
 
 
 def read_described(recordings: Sequence[Recording], options: ReadOptions, given: Mapping[str, Any]) -> Source:
-    if options.sample_type is None or options.axes is None:
-        raise InputError(
-            f"{recordings[0].paths[0]} does not say what it holds. For a TI raw capture, name its .cfg as "
-            "well. For any other raw file give its type and axes, slowest first, as in --set sample_type=int16 "
-            "--set axes=[chirp,tx,rx,sample,iq] --set shape=[-1,2,4,256,2]."
-        )
+    assert options.sample_type is not None and options.axes is not None
     dtype, axes = _sample_type(options.sample_type), options.axes
     notes: list[str] = []
     lengths = _lengths(axes, options.shape, given, len(recordings))
@@ -64,7 +59,7 @@ def read_described(recordings: Sequence[Recording], options: ReadOptions, given:
         data = read_points(points, form, options.keep_chirps, notes)
     else:
         data = np.concatenate([values(stream.read(0, stream.size), shapes[0], axes) for stream in streams])
-    fields = {"samples" if "sample" in axes else "response": data, **point_fields(recordings, count)}
+    fields = {"samples" if "sample" in axes else "response": data}
     return Source(streams[0].name, fields, notes, {"iq_order": options.iq_order or "iq"})
 
 
@@ -107,7 +102,7 @@ def _lengths(
     # Any other length taken from the size would reshape a file that was cut short, in silence.
     if len(unknown) > 1 or (unknown and (unknown[0] != axes[0] or unknown[0] == "sample")):
         raise InputError(
-            f"Give the length of {' and '.join(unknown)}, as in --set shape=[{','.join(map(str, lengths))}] with "
+            f"Give the length of {' and '.join(unknown)} in 'shape': [{','.join(map(str, lengths))}] with "
             "numbers in place of -1. Only the slowest axis can be left to the file's size."
         )
     return lengths

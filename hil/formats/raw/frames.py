@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array
+from hil.captures.advice import setting
 from hil.errors import InputError
 from hil.formats.raw.streams import Stream
 from hil.formats.text import some_of
@@ -39,7 +40,9 @@ class Point:
 def whole_frames(stream: Stream, form: FrameFormat, drop_partial: bool, notes: list[str]) -> int:
     frames, extra = divmod(stream.size, form.frame_bytes)
     if not frames or (extra and not drop_partial):
-        cure = " To use the whole frames anyway, give --set drop_partial_frame=true." if frames else ""
+        cure = (
+            f" Give {setting('drop_partial_frame', True)} to use the whole frames anyway." if frames else ""
+        )
         raise InputError(
             f"{stream.name} holds {stream.size:,} bytes: {frames} frames of {form.frame_bytes:,} bytes "
             f"({form.origin}) and {extra:,} more. It is cut short, a numbered part is missing, or it was "

@@ -10,14 +10,14 @@ import numpy as np
 
 from hil.captures.fields import POINT_FIELDS
 from hil.errors import InputError
-from hil.formats.naming.files import PART_SUFFIX
+from hil.formats.naming.files import PART_SUFFIX, NamedFile
 
 
 @dataclass
 class Recording:
     paths: list[Path]
-    fields: Mapping[str, Any]
-    """Its angle or position, from its name or from a list of files."""
+    file: NamedFile
+    """The first, with its angle or position from its name or from a list of files."""
 
 
 def stated_points(given: Mapping[str, Any]) -> int:
@@ -25,32 +25,31 @@ def stated_points(given: Mapping[str, Any]) -> int:
     return max((np.size(given[name]) for name in POINT_FIELDS if name in given), default=1)
 
 
-def group_parts(
-    files: Sequence[tuple[Path, Mapping[str, Any]]], points: int, notes: list[str]
-) -> list[Recording]:
+def group_parts(files: Sequence[NamedFile], points: int, notes: list[str]) -> list[Recording]:
     """`x_0.bin` and `x_1.bin` are one stream, unless they have different angles or a list has one for each."""
     if points == len(files):
-        return [Recording([path], fields) for path, fields in files]
-    numbered: dict[tuple[object, ...], dict[int, tuple[Path, Mapping[str, Any]]]] = {}
-    for path, fields in files:
+        return [Recording([file.path], file) for file in files]
+    numbered: dict[tuple[object, ...], dict[int, NamedFile]] = {}
+    for file in files:
+        path, fields = file.path, file.fields
         part = re.fullmatch(f"(.*?){PART_SUFFIX}", path.stem, re.IGNORECASE)
         key = (path.parent, path.stem[: part.start(2)] if part else path.name, *sorted(fields.items()))
         parts = numbered.setdefault(key, {})
         if (number := int(part[2]) if part else 0) in parts:
-            raise InputError(f"{parts[number][0]} and {path} claim to be the same part of one recording.")
-        parts[number] = (path, fields)
+            raise InputError(f"{parts[number].path} and {path} claim to be the same part of one recording.")
+        parts[number] = file
     recordings = []
     for parts in numbered.values():
-        paths = [parts[number][0] for number in sorted(parts)]
+        paths = [parts[number].path for number in sorted(parts)]
         if len(parts) > 1 and (absent := sorted(set(range(len(parts))) - set(parts))):
             raise InputError(
                 f"{paths[0]} to {paths[-1].name} look like the parts of one recording, but part {absent[0]} is "
                 "missing. If each is a point of its own, say so with a name_pattern or a list of angles or positions."
             )
-        fields = parts[min(parts)][1]
-        if len(parts) > 1 and not fields and points == 1:
+        first = parts[min(parts)]
+        if len(parts) > 1 and not first.fields and points == 1:
             notes.append(f"{paths[0]} to {paths[-1].name} were joined as the parts of one recording.")
-        recordings.append(Recording(paths, fields))
+        recordings.append(Recording(paths, first))
     return recordings
 
 
@@ -63,13 +62,3 @@ def points_in_each(recordings: Sequence[Recording], points: int) -> int:
             f"The list of angles or positions has {points} values for {len(recordings)} recordings."
         )
     return points
-
-
-def point_fields(recordings: Sequence[Recording], points_each: int) -> dict[str, Any]:
-    names = {name for recording in recordings for name in recording.fields}
-    for recording in recordings:
-        if lacking := sorted(names - set(recording.fields)):
-            raise InputError(f"{recording.paths[0]} has no '{lacking[0]}', though other files do.")
-    return {
-        name: np.repeat([recording.fields[name] for recording in recordings], points_each) for name in names
-    }

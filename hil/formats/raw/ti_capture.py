@@ -1,4 +1,4 @@
-"""A TI raw capture, read by the `.cfg` with which it was recorded."""
+"""A TI raw capture, read by the `.cfg` or `.mmwave.json` with which it was recorded."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,50 +7,55 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array
+from hil.captures.advice import setting
 from hil.captures.fields import CHIRP_FIELDS, POSITION_FIELDS
 from hil.errors import InputError
-from hil.formats.raw.frames import FrameFormat, Point, read_points, split_points, whole_frames
-from hil.formats.raw.recordings import Recording, point_fields, points_in_each, stated_points
+from hil.formats.raw.cascade import cascade_format, cascade_points
+from hil.formats.raw.frames import FrameFormat, read_points, split_points, whole_frames
+from hil.formats.raw.layout_check import doubt_layout
+from hil.formats.raw.recordings import Recording, points_in_each, stated_points
 from hil.formats.raw.streams import Stream, card_stream
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Source
-from hil.formats.ti.boards import BOARDS, Board, find_board
-from hil.formats.ti.profile import Profile, read_profile
+from hil.formats.ti.boards import ALL_BOARDS, CASCADE, Board, find_board
+from hil.formats.ti.chips import find_chip
+from hil.formats.ti.profile import Profile
 from hil.formats.ti.samples import Layout, decode, frame_words
 
 _HEADER_MARKS = (b"\xdc\x0a\xda\x0c", b"\xdc\x0a\xdc\x0a\xda\x0c")  # before and after the lanes mix them
 
 
 def read_ti_capture(
-    recordings: Sequence[Recording], profile_path: Path, options: ReadOptions, given: Mapping[str, Any]
+    recordings: Sequence[Recording],
+    profile: Profile,
+    options: ReadOptions,
+    given: Mapping[str, Any],
+    is_cascade: bool,
 ) -> Source:
-    profile = read_profile(profile_path)
     notes = list(profile.notes)
-    layout = _layout(profile, options, notes)
     board = _board(profile, options, given, notes)
-
-    def chirps(raw: bytes | bytearray) -> Array:
-        frames = decode(np.frombuffer(raw, "<i2"), profile, layout)
-        return frames.reshape(-1, *frames.shape[2:])
-
-    origin = (
-        f"{profile_path.name}: {profile.loops} loops of {len(profile.slot_transmitters)} chirps, "
-        f"{len(profile.receivers)} RX, {profile.chirp.samples} {'complex' if profile.is_complex else 'real'} samples"
-    )
-    form = FrameFormat(2 * frame_words(profile, layout), chirps, origin, profile.adc_full_scale)
+    layout = _layout(profile, board, options, notes)
     count = points_in_each(recordings, stated_points(given))
-    points: list[Point] = []
-    for recording in recordings:
-        stream = card_stream(recording.paths)
-        _refuse_headers(stream, profile)
-        frames = whole_frames(stream, form, options.drop_partial_frame, notes)
-        _compare_frames(stream, frames, count, profile, notes)
-        points += split_points(stream, frames, count, list(stream.gaps()), form, notes)
+    if is_cascade:
+        form = cascade_format(profile, layout.q_first)
+        points = cascade_points([each.paths[0] for each in recordings], count, profile, form, notes)
+    else:
+        form = _card_format(profile, layout)
+        points = []
+        for recording in recordings:
+            stream = card_stream(recording.paths)
+            _refuse_headers(stream, profile)
+            frames = whole_frames(stream, form, options.drop_partial_frame, notes)
+            _compare_frames(stream, frames, count, profile, notes)
+            points += split_points(stream, frames, count, list(stream.gaps()), form, notes)
+        middle = points[len(points) // 2]
+        notes += doubt_layout(
+            middle.stream.read(int(middle.frames[0]) * form.frame_bytes, form.frame_bytes), profile, layout
+        )
     fields = {
         "samples": read_points(points, form, options.keep_chirps, notes),
         **{name: getattr(profile.chirp, name) for name in CHIRP_FIELDS},
         "adc_full_scale": profile.adc_full_scale,
-        **point_fields(recordings, count),
     }
     provenance = {
         "transmitters": list(profile.transmitters),
@@ -65,14 +70,32 @@ def read_ti_capture(
     return Source(points[0].stream.name, fields, notes, provenance)
 
 
-def _layout(profile: Profile, options: ReadOptions, notes: list[str]) -> Layout:
+def _card_format(profile: Profile, layout: Layout) -> FrameFormat:
+    if profile.receivers[-1] > 4:
+        raise InputError(
+            f"{profile.source} is of a cascade. Name its capture folders, with the files as the recorder named them."
+        )
+
+    def chirps(raw: bytes | bytearray) -> Array:
+        frames = decode(np.frombuffer(raw, "<i2"), profile, layout)
+        return frames.reshape(-1, *frames.shape[2:])
+
+    origin = (
+        f"{Path(profile.source).name}: {profile.loops} loops of {len(profile.slot_transmitters)} chirps, "
+        f"{len(profile.receivers)} RX, {profile.chirp.samples} {'complex' if profile.is_complex else 'real'} samples"
+    )
+    return FrameFormat(2 * frame_words(profile, layout), chirps, origin, profile.adc_full_scale)
+
+
+def _layout(profile: Profile, board: Board | None, options: ReadOptions, notes: list[str]) -> Layout:
     q_first = profile.q_first if options.iq_order is None else options.iq_order == "qi"
     if q_first is None and profile.is_complex:
         raise InputError(
-            f"{profile.source} has no adcbufCfg line to tell the order of I and Q. Give --set iq_order=qi "
-            "for the SDK demo, or --set iq_order=iq for mmWave Studio's default."
+            f"{profile.source} has no adcbufCfg line to tell the order of I and Q. Give {setting('iq_order', 'qi')} "
+            f"for the SDK demo, or {setting('iq_order', 'iq')} for mmWave Studio's default."
         )
-    lanes = options.lanes or (4 if profile.interleaved else 2)
+    chip = find_chip(board.platform) if board and profile.interleaved is None else None
+    lanes = options.lanes or (chip and chip.lanes) or (4 if profile.interleaved else 2)
     if lanes == 2 and profile.is_complex and profile.chirp.samples % 2 and not options.reordered:
         notes.append(
             f"{profile.source} has an odd number of samples, which two lanes carry in pairs. Pairs are taken to "
@@ -84,15 +107,16 @@ def _layout(profile: Profile, options: ReadOptions, notes: list[str]) -> Layout:
 def _board(
     profile: Profile, options: ReadOptions, given: Mapping[str, Any], notes: list[str]
 ) -> Board | None:
-    if options.board is None:
-        if any(name in given for name in POSITION_FIELDS):
-            return None
-        names = [board.name for board in BOARDS.values() if _could_run(board, profile)] or list(BOARDS)
+    if options.board is None and any(name in given for name in POSITION_FIELDS):
+        return None
+    if options.board is None and profile.receivers[-1] <= 4:
+        single = [board for board in ALL_BOARDS.values() if board is not CASCADE]
+        names = [board.name for board in single if _could_run(board, profile)] or list(ALL_BOARDS)
         raise InputError(
             f"{profile.source} does not say where the antennas are. Name the board with --set board=NAME "
             f"({', '.join(names)}), or give tx_positions_m and rx_positions_m in --array FILE."
         )
-    board = find_board(options.board)
+    board = find_board(options.board or CASCADE.name)
     if not _could_run(board, profile):
         raise InputError(
             f"{profile.source} sweeps from {profile.chirp.start_frequency_hz / 1e9:.1f} GHz on "

@@ -1,13 +1,10 @@
 """What a column's name means: `azimuth_deg`, `Frequency (GHz)`, `TX`, `rx3_phase_deg`."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-
-from hil.errors import InputError
-from hil.formats.tables.cells import Table
+from functools import lru_cache
 
 _QUANTITIES = {
     "azimuth_deg": "azimuth az azi azim",
@@ -25,7 +22,7 @@ _QUANTITIES = {
     "file": "file filename path",
 }
 _BY_WORD = {word: quantity for quantity, words in _QUANTITIES.items() for word in words.split()}
-_UNITS = {
+UNITS = {
     "azimuth_deg": ("deg", "rad"), "elevation_deg": ("deg", "rad"), "phase": ("deg", "rad"),
     "frequency_hz": ("hz", "khz", "mhz", "ghz"), "range_m": ("m", "cm", "mm"),
     "stage_position_m": ("m", "cm", "mm"), "mag": ("db", "lin"),
@@ -33,11 +30,16 @@ _UNITS = {
 _UNIT_SPELLINGS = {
     "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "linear": "lin", "dbi": "db", "dbm": "db",
 }  # fmt: skip
-VALUE_PARTS = ("re", "im", "mag", "phase")
-_NEAR_MISS = 0.85
+VALUE_PARTS = ("re", "im", "mag", "phase", "value")
+_GUESSES = {
+    "power": "mag", "level": "mag", "logmag": "mag", "linmag": "mag", "ang": "phase", "arg": "phase",
+    "stimulus": "frequency_hz", "response": "value", "value": "value",
+}  # fmt: skip
+_S_PARAMETER = re.compile(r"(?<![a-z])S(?:(\d)(\d)|[\[(_]?(\d+)[_,](\d+))(?!\d)", re.IGNORECASE)
+_TRACE = re.compile(r"(?<![a-z])(trc|tr|trace)\s*\d+", re.IGNORECASE)
 
 Channel = tuple[tuple[str, int], ...]
-"""The indices in a column's name, each under 'tx', 'rx' or 'element'."""
+"""The indices in a column's name, each under 'tx', 'rx' or 'element'; or an S-parameter's two ports."""
 
 
 @dataclass(frozen=True)
@@ -45,33 +47,40 @@ class Column:
     quantity: str
     unit: str | None
     channel: Channel = ()
+    is_guess: bool = False
+    """The name, such as `Power (dBm)`, could also mean something else, so it gives way to a clearer one."""
 
 
+@lru_cache(maxsize=4096)
 def interpret(name: str) -> Column | None:
-    words = _words(name)
     indices = {}
+    if parameter := _S_PARAMETER.search(name):
+        ports = [int(port) for port in parameter.groups() if port]
+        indices = {"receiving": ports[0], "driven": ports[1]}
+        name = _TRACE.sub(" ", f"{name[: parameter.start()]} {name[parameter.end() :]}")
+    words = words_of(name)
     while number := next((word for word in words if word.isdecimal()), None):
         at = words.index(number)
         label = "element" if words[at - 1 : at] == ["el"] else _BY_WORD.get("".join(words[at - 1 : at]))
         side = label if label in ("tx", "rx", "element") else None
-        if (side or "element") in indices:
+        if (side or "element") in indices or (side is None and len(words) == 1):
             return None
         indices[side or "element"] = int(number)
         del words[at - bool(side) : at + 1]
-    unit = words.pop() if len(words) > 1 and any(words[-1] in units for units in _UNITS.values()) else None
-    quantity = _BY_WORD.get("".join(words))
-    if words == ["db"]:
-        quantity, unit = "mag", "db"
-    if (
-        quantity is None
-        or (unit and unit not in _UNITS.get(quantity, ()))
-        or (indices and quantity not in VALUE_PARTS)
-    ):
+    channel = tuple(sorted(indices.items()))
+    unit = words.pop() if words and any(words[-1] in units for units in UNITS.values()) else None
+    word = "".join(words)
+    if not word and (unit == "db" or (channel and unit in (None, "deg", "rad", "lin"))):
+        quantity = {"db": "mag", "lin": "mag", None: "value"}.get(unit, "phase")
+        return Column(quantity, unit, channel, is_guess=quantity == "value")
+    guessed = _GUESSES.get(word) if unit or word in ("response", "value") or channel else None
+    meant = _BY_WORD.get(word) or guessed
+    if meant is None or (unit and unit not in UNITS.get(meant, ())) or (channel and meant not in VALUE_PARTS):
         return None
-    return Column(quantity, unit, tuple(sorted(indices.items())))
+    return Column(meant, unit, channel, is_guess=word not in _BY_WORD)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     text = (
         unicodedata.normalize("NFKC", re.sub("[°º]", " deg ", name)).replace("dB", " db").replace("Hz", "hz")
     )
@@ -79,54 +88,15 @@ def _words(name: str) -> list[str]:
     return [_UNIT_SPELLINGS.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+", text) if word != "in"]
 
 
+def _interpreted(header: Sequence[str], rename: Mapping[str, str | None]) -> set[Column]:
+    return {
+        column for name in header if len(name) < 60 and (column := interpret(rename.get(name, name) or ""))
+    }
+
+
 def known_columns(header: Sequence[str], rename: Mapping[str, str | None]) -> int:
-    return sum(len(name) < 60 and interpret(rename.get(name, name) or "") is not None for name in header)
+    return len(_interpreted(header, rename))
 
 
-def read_header(table: Table, rename: Mapping[str, str | None]) -> dict[Column, int]:
-    """Where each known column stands. Others are passed over, unless one looks like a slip of the pen."""
-    _adopt_unit_row(table, rename)
-    place = f"{table.name}:{table.header_line}"
-    found: dict[Column, int] = {}
-    strangers = []
-    for index, name in enumerate(table.header):
-        ours = rename.get(name, name)
-        column = interpret(ours or "")
-        if column is None:
-            strangers += [(name, ours)] if ours else []
-            continue
-        for other, at in found.items():
-            if (other.quantity, other.channel) == (column.quantity, column.channel):
-                raise InputError(
-                    f"{place}: the columns '{table.header[at]}' and '{name}' both give {column.quantity}. "
-                    "Remove or rename one."
-                )
-        if column.quantity in ("mag", "phase") and column.unit is None:
-            first, second = (f"{name}_{unit}" for unit in _UNITS[column.quantity])
-            raise InputError(
-                f"{place}: the column '{name}' does not state its unit. Call it {first} or {second}, "
-                f"or give --set 'rename={{{name}: {first}}}'."
-            )
-        found[column] = index
-    absent = [q for q in _UNITS if q not in {column.quantity for column in found} and q not in VALUE_PARTS]
-    spellings = {spelling: q for q in absent for spelling in (q, q.rpartition("_")[0])}
-    if "azimuth_deg" in absent:
-        spellings |= dict.fromkeys(("angle", "angle_deg", "theta", "theta_deg"), "azimuth_deg")
-    for name, ours in strangers:
-        if close := difflib.get_close_matches("_".join(_words(ours)), spellings, n=1, cutoff=_NEAR_MISS):
-            raise InputError(
-                f"{place}: the column '{name}' is not known. Did you mean '{spellings[close[0]]}'? Rename it, or "
-                f"give --set 'rename={{{name}: {spellings[close[0]]}}}'; null in place of the name passes over it."
-            )
-    return found
-
-
-def _adopt_unit_row(table: Table, rename: Mapping[str, str | None]) -> None:
-    """Moves a row of units, such as `deg, , dB`, up into the names."""
-    cells = [_words(str(cell)) for cell in table.rows[0][1]] if table.rows else []
-    units = {unit for choices in _UNITS.values() for unit in choices}
-    if cells and all(not words or (len(words) == 1 and words[0] in units) for words in cells):
-        del table.rows[0]
-        for index, (name, words) in enumerate(zip(table.header, cells, strict=False)):
-            if words and name not in rename and _words(name)[-1:] != words:
-                table.header[index] = f"{name} ({words[0]})"
+def names_values(header: Sequence[str], rename: Mapping[str, str | None]) -> bool:
+    return any(column.quantity in VALUE_PARTS for column in _interpreted(header, rename))

@@ -1,95 +1,117 @@
-"""A table of responses, with a row for each channel or a pair of columns for each, as a capture's fields."""
+"""A table of responses, with a row for each channel or columns for each, as readings."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from hil.arrays import Array, ComplexArray, RealArray
-from hil.captures.fields import POINT_FIELDS, geometry_from_fields, numbers
-from hil.captures.units import wrong_unit
-from hil.core.geometry import ArrayGeometry
+from hil.arrays import ComplexArray, RealArray
 from hil.errors import InputError
-from hil.formats.patterns.grid import Readings, arrange_readings
-from hil.formats.read_options import ReadOptions
-from hil.formats.source import Source
-from hil.formats.tables.cells import Table
+from hil.formats.given import Given
+from hil.formats.patterns.readings import Readings
+from hil.formats.patterns.transmissions import through_probe
+from hil.formats.source import Account
+from hil.formats.tables.blocks import Table
 from hil.formats.tables.columns import VALUE_PARTS, Channel, Column
+from hil.formats.tables.header import Header, no_header, read_header
 from hil.formats.tables.rows import check_rows
 from hil.formats.tables.values import NumberReader
 from hil.formats.text import some_of
 
-_INDICES = ("tx", "rx", "element")
-_SAME_FREQUENCY = 1e-4
-_RENAME = "If it goes by another name, give --set 'rename={THEIRS: OURS}'."
+_RENAME = "The option 'rename' gives a column another name."
+_WAYS = (("re", "im"), ("mag", "phase"), ("value",))
 
 
-def read_responses(
-    table: Table, columns: dict[Column, int], options: ReadOptions, given: Mapping[str, Any]
-) -> Source:
-    notes: list[str] = []
-    pairs = _value_columns(table, columns)
-    check_rows(table, columns, notes)
-    reader = NumberReader(table, columns.values(), options.decimal)
-    cells = {column: reader.column(column, at) for column, at in columns.items() if column.quantity != "file"}
-    keys = _keys(table, cells, given)
-    if options.check_units:
-        _refuse_radians(
-            table, [values for c, values in cells.items() if (c.quantity, c.unit) == ("phase", "deg")], keys
-        )
-    rows, fields = _at_one_frequency(table, keys, given)
-    geometry = geometry_from_fields(given)
-    channels = [_complex(first, cells[first], cells[second]) for first, second in pairs.values()]
-    values = np.stack(channels)[:, rows]
-    indices = {side: np.broadcast_to(keys[side][rows], values.shape) for side in _INDICES if side in keys}
-    for side in dict(next(iter(pairs))):
-        if side in indices:
+def read_responses(tables: Sequence[Table], given: Given, account: Account) -> list[Readings]:
+    """A block for each table of one sheet."""
+    blocks = [block for table in tables if (block := _read(table, given, account))]
+    if not blocks:
+        raise InputError(f"{tables[0].name} has a header but no rows of numbers.")
+    return blocks
+
+
+def _read(table: Table, given: Given, account: Account) -> Readings | None:
+    options = given.options
+    if not table.header:
+        raise no_header(table, given.geometry())
+    account.names |= set(table.header)
+    header = read_header(table, options.rename)
+    account.names |= set(table.header)
+    channels = _value_columns(table, header)
+    check_rows(table, header.known, account.notes)
+    if not table.rows:
+        return None
+    reader = NumberReader(table, header.known.values(), options.decimal)
+    cells = {c: reader.column(c, at) for c, at in header.known.items() if c.quantity not in ("file", "value")}
+    keys = _keys(table, cells)
+    numbered = _numbered(table, list(channels), given, account)
+    values = np.stack([_complex(channels[each], header, cells, reader) for each in numbered], axis=1)
+    if len(channels[next(iter(numbered))]) == 1 and not np.nan_to_num(values).imag.any():
+        raise InputError(f"{table.name}: its values are real, so their phase is lost. Save re and im.")
+    block = Readings(
+        table.name, table.sheet.title, values, {name: each[:, None] for name, each in keys.items()}
+    )
+    for side in next(iter(numbered.values())):
+        if side in keys:
             raise InputError(f"{table.name} gives {side} both as a column and in the names of its columns.")
-        indices[side] = np.broadcast_to([[dict(channel)[side]] for channel in pairs], values.shape)
-    tx, rx = _channels(table, {side: index.ravel() for side, index in indices.items()}, values.size, geometry)
-    places = {name: np.tile(keys[name][rows], len(values)) for name in POINT_FIELDS if name in keys}
-    fields |= arrange_readings(Readings(table.name, places, tx, rx, values.ravel()), geometry, notes)
-    return Source(table.name, fields, notes)
+        block.keys[side] = np.array([indices[side] for indices in numbered.values()])
+    phases = [each for column, each in cells.items() if (column.quantity, column.unit) == ("phase", "deg")]
+    block.largest_phase_deg = float(np.nanmax(np.abs([*np.ravel(phases), 0.0])))
+    block.labels = table.facts | {name: reader.labels(at)[:, None] for name, at in header.others.items()}
+    return block
 
 
-def _value_columns(table: Table, columns: dict[Column, int]) -> dict[Channel, tuple[Column, Column]]:
-    """The two columns that make up the values of each channel named in the header."""
+def _value_columns(table: Table, header: Header) -> dict[Channel, tuple[Column, ...]]:
+    """The columns that make up the values of each channel named in the header."""
     parts: dict[Channel, dict[str, Column]] = {}
-    for column in columns:
+    for column in header.known:
         if column.quantity in VALUE_PARTS:
             parts.setdefault(column.channel, {})[column.quantity] = column
     if not parts:
         raise InputError(
             f"{table.name} has no columns re and im, or mag_db and phase_deg; its header seems to be "
-            f"{some_of([name[:30] for name in table.header]) or 'missing'}. {_RENAME}"
+            f"{some_of([name[:30] for name in table.header])}. {_RENAME}"
         )
-    pairs = {}
+    channels = {}
     for channel, own in parts.items():
-        pair = next((pair for pair in (("re", "im"), ("mag", "phase")) if set(pair) <= set(own)), None)
-        if pair is None:
-            name = table.header[columns[next(iter(own.values()))]]
+        way = next((way for way in _WAYS if set(way) <= set(own)), None)
+        if way is None:
+            name = table.header[header.known[next(iter(own.values()))]]
             raise InputError(
                 f"{table.name}: '{name}' lacks its partner: re goes with im, mag_db with phase_deg. {_RENAME}"
             )
-        pairs[channel] = (own[pair[0]], own[pair[1]])
-    if len({tuple(dict(channel)) for channel in pairs}) > 1:
+        channels[channel] = tuple(own[part] for part in way)
+    if len({tuple(dict(channel)) for channel in channels}) > 1:
         raise InputError(
             f"{table.name} numbers its columns in several ways. Name them all as in rx1_re or tx1_rx2_re."
         )
-    return pairs
+    return channels
 
 
-def _keys(table: Table, cells: dict[Column, RealArray], given: Mapping[str, Any]) -> dict[str, RealArray]:
+def _numbered(
+    table: Table, channels: list[Channel], given: Given, account: Account
+) -> dict[Channel, dict[str, int]]:
+    """The indices of each channel to use. Of S-parameters, those are the transmissions from or to the probe."""
+    indices = {channel: dict(channel) for channel in channels}
+    if "driven" not in indices[channels[0]]:
+        return indices
+    by_ports = {(each["receiving"], each["driven"]): channel for channel, each in indices.items()}
+    geometry = given.geometry()
+    transmits = geometry is not None and geometry.shape[0] > geometry.shape[1]
+    ports = through_probe(table.name, list(by_ports), given.options.probe_port, transmits)
+    account.used.add("probe_port")
+    account.understood.append(f"The responses are {some_of([f'S{i}{j}' for i, j in ports])}.")
+    account.passed_over += [f"S{i}{j}" for i, j in by_ports if (i, j) not in ports]
+    others = {name: number for name, number in indices[channels[0]].items() if name in ("tx", "rx")}
+    return {by_ports[pair]: {"element": port} if len(ports) > 1 else others for pair, port in ports.items()}
+
+
+def _keys(table: Table, cells: dict[Column, RealArray]) -> dict[str, RealArray]:
     """The columns that say where each row belongs. One that is wholly empty counts as absent."""
     keys = {
         column.quantity: values
         for column, values in cells.items()
         if column.quantity not in VALUE_PARTS and not np.isnan(values).all()
     }
-    if "azimuth_deg" not in {*keys, *given}:
-        raise InputError(
-            f"{table.name} has no 'azimuth_deg' among its columns {some_of(table.header)}. {_RENAME}"
-        )
     for name, values in keys.items():
         if np.isnan(values).any():
             line = table.rows[np.isnan(values).argmax()][0]
@@ -97,51 +119,12 @@ def _keys(table: Table, cells: dict[Column, RealArray], given: Mapping[str, Any]
     return keys
 
 
-def _refuse_radians(table: Table, phases: list[RealArray], keys: dict[str, RealArray]) -> None:
-    largest = np.nanmax(np.abs([*np.ravel(phases), 0.0]))
-    if 2 < largest <= 2 * np.pi + 0.01 and np.ptp(keys.get("azimuth_deg", [0])) > 20:
-        raise wrong_unit(
-            f"{table.name}: no phase exceeds {largest:.2f} over the whole sweep, so they look like radians. "
-            "If so, call the column phase_rad."
-        )
-
-
-def _at_one_frequency(
-    table: Table, keys: dict[str, RealArray], given: Mapping[str, Any]
-) -> tuple[Array, dict[str, Any]]:
-    """Which rows to use, and their frequency."""
-    if "frequency_hz" not in keys:
-        return np.ones(len(table.rows), bool), {}
-    held_hz = np.unique(keys["frequency_hz"])
-    wanted_hz = held_hz[0]
-    if len(held_hz) > 1:
-        asked_hz = numbers("frequency_hz", given.get("frequency_hz", 0)).flat[0]
-        wanted_hz = held_hz[np.abs(held_hz - asked_hz).argmin()]
-        if abs(wanted_hz - asked_hz) > _SAME_FREQUENCY * asked_hz:
-            raise InputError(
-                f"{table.name} holds the frequencies {some_of([f'{hz:.9g}' for hz in held_hz])} Hz. "
-                "Choose one of them with --set frequency_hz=VALUE."
-            )
-    return keys["frequency_hz"] == wanted_hz, {"frequency_hz": float(wanted_hz)}
-
-
-def _complex(first: Column, one: RealArray, other: RealArray) -> ComplexArray:
-    if first.quantity == "re":
+def _complex(
+    columns: tuple[Column, ...], header: Header, cells: dict[Column, RealArray], reader: NumberReader
+) -> ComplexArray:
+    if len(columns) == 1:
+        return reader.complex_column(header.known[columns[0]])
+    one, other = (cells[column] for column in columns)
+    if columns[0].quantity == "re":
         return one + 1j * other
-    return np.asarray((10 ** (one / 20) if first.unit == "db" else one) * np.exp(1j * np.radians(other)))
-
-
-def _channels(
-    table: Table, indices: dict[str, Array], count: int, geometry: ArrayGeometry | None
-) -> tuple[Array, Array]:
-    """The tx and rx of each value as the table counts them."""
-    if "element" in indices and not {"tx", "rx"} <= set(indices):
-        transmitters, receivers = geometry.shape if geometry else (1, 1)
-        if not {"tx", "rx"} & set(indices) and transmitters > 1 and receivers > 1:
-            raise InputError(
-                f"{table.name} numbers its channels once, but the array has several tx and rx. "
-                "Use the columns tx and rx, or names such as tx1_rx2_re."
-            )
-        on_tx = "rx" in indices or ("tx" not in indices and transmitters > 1)
-        indices["tx" if on_tx else "rx"] = indices["element"]
-    return indices.get("tx", np.zeros(count)), indices.get("rx", np.zeros(count))
+    return np.asarray((10 ** (one / 20) if columns[0].unit == "db" else one) * np.exp(1j * np.radians(other)))

@@ -1,7 +1,8 @@
 """Checks that a table's rows are whole and lie under their header."""
 
 from hil.errors import InputError
-from hil.formats.tables.cells import Cell, Table
+from hil.formats.tables.blocks import Table
+from hil.formats.tables.cells import is_numeric
 from hil.formats.tables.columns import VALUE_PARTS, Column
 from hil.formats.text import is_cut_number, some_of
 
@@ -12,16 +13,16 @@ def check_rows(table: Table, columns: dict[Column, int], notes: list[str]) -> No
     places = places or set(columns.values())
     footer = []
     while table.rows and not any(
-        _is_numeric(cell) for at, cell in enumerate(table.rows[-1][1]) if at in places
+        is_numeric(cell) for at, cell in enumerate(table.rows[-1][1]) if at in places
     ):
         footer.append(table.rows.pop()[0])
-    if not table.rows:
-        raise InputError(f"{table.name} has a header but no rows of numbers.")
     if footer:
         notes.append(f"{table.name}: line {some_of(footer[::-1])} below the data was passed over.")
+    if not table.rows:
+        return
     width = len(table.header)
     for line, cells in table.rows:
-        if any(_is_numeric(cell) for cell in cells[width:]):
+        if any(is_numeric(cell) for cell in cells[width:]):
             raise InputError(
                 f"{table.name}:{line}: more cells than the header's {width}. If commas mark the decimals, "
                 "save the table with semicolons or tabs between its cells."
@@ -37,7 +38,3 @@ def check_rows(table: Table, columns: dict[Column, int], notes: list[str]) -> No
             f"{table.name}:{line}: the file ends in the middle of the number {cells[-1]!r}, so it is cut short. "
             "If the number is whole, add a line end after it."
         )
-
-
-def _is_numeric(cell: Cell) -> bool:
-    return not isinstance(cell, str) or cell.lstrip("+-\N{MINUS SIGN}(.,")[:1].isdigit()

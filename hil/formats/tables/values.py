@@ -7,9 +7,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hil.arrays import RealArray
-from hil.errors import InputError
-from hil.formats.tables.cells import Cell, Table
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.captures.advice import setting
+from hil.errors import InputError, Problems
+from hil.formats.tables.blocks import Table
+from hil.formats.tables.cells import Cell
 from hil.formats.tables.columns import Column
 from hil.units import to_unit, unit_of
 
@@ -34,6 +36,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
 _LABEL = re.compile(r"(?:tx|rx|ch|channel|el|element|ant|antenna|port)[\s_#-]*(\d+)", re.IGNORECASE)
+_COMPLEX = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?(?=[-+]|$))?(?:\+?([-+]?[\d.,]+(?:e[-+]?\d+)?)\*?[ij])?")
 _OWN_UNITS = {"mag": "", "phase": "deg"}
 
 
@@ -61,6 +64,28 @@ class NumberReader:
                 raise InputError(f"{self._table.name}:{line}: {self._table.header[at]}: {error}") from None
         return values
 
+    def complex_column(self, at: int) -> ComplexArray:
+        """Cells such as `0.5-0.2i` or `(0.5-0.2j)`."""
+        values = np.full(len(self._table.rows), np.nan, complex)
+        for row, (line, cells) in enumerate(self._table.rows):
+            text = str(cells[at] if at < len(cells) else "").lower()
+            parts = _COMPLEX.fullmatch(re.sub(r"[\s()]", "", _tidy(text)))
+            if text not in _ABSENT and "nan" not in text:
+                with Problems.placed(f"{self._table.name}:{line}: {self._table.header[at]}"):
+                    if parts is None:
+                        raise InputError(f"{text[:40]!r} is not a complex number such as 0.5-0.2i.")
+                    values[row] = complex(*(to_unit(part or 0, "") for part in parts.groups()))
+        return values
+
+    def labels(self, at: int) -> Array:
+        """A column that is not known: as numbers if they all are, and else as text."""
+        cells = [cells[at] if at < len(cells) else "" for _, cells in self._table.rows]
+        try:
+            numbers = {cell: self._number(cell, "", 1.0) for cell in set(cells)}
+        except InputError:
+            return np.array([str(cell)[:80] for cell in cells])
+        return np.array([numbers[cell] for cell in cells])
+
     def _number(self, cell: Cell, unit: str, factor: float) -> float:
         if not isinstance(cell, str):
             return cell * factor
@@ -86,7 +111,7 @@ class NumberReader:
             if len(self._marks) > 1 or (not self._marks and "," in digits):
                 raise InputError(
                     f"the mark in {digits!r} could set off thousands or decimals. Say which marks the decimals: "
-                    "--set decimal=comma or --set decimal=point."
+                    f"{setting('decimal', 'comma')} or {setting('decimal', 'point')}."
                 )
             mark = next(iter(self._marks), ".")
         mark = mark or "."

@@ -9,6 +9,7 @@ import numpy as np
 from hil.arrays import RealArray
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError, suggest
+from hil.formats.ti.chips import find_chip
 
 _Grid = tuple[tuple[int, int], ...]
 _HALF_WAVE_79_GHZ_M = 1.897e-3
@@ -89,14 +90,35 @@ BOARDS = {
         ),
     )
 }  # fmt: skip
+"""Those that run the SDK demo."""
+
+# From module_param.m of TI's cascade examples, in half wavelengths at 76.8 GHz.
+CASCADE = Board(
+    "MMWCAS-RF-EVM", "xWR22xx",
+    ((11, 0), (10, 2), (9, 5), *((column, 6) for column in range(32, -1, -4))),
+    tuple((first + rx, 0) for first in (11, 50, 46, 0) for rx in range(4)),
+    1.9518e-3,
+    note="TI gives neither the distance between the cascade's TX and RX groups, nor which way its axes run. Both "
+    "groups are centred on the origin: for a target within some metres give measured positions, and check the "
+    "senses of azimuth and elevation.",
+)  # fmt: skip
+_STUDIO_ONLY = (
+    Board("AWR1243BOOST", "xWR12xx", _MIDDLE_RAISED, _ROW, _HALF_WAVE_79_GHZ_M),
+    Board("AWR2243BOOST", "xWR22xx", _MIDDLE_RAISED, _ROW, _HALF_WAVE_79_GHZ_M),
+    CASCADE,
+)
+ALL_BOARDS = BOARDS | {board.name: board for board in _STUDIO_ONLY}
 
 
 def find_board(name: str) -> Board:
     """The board of that name. IWR, AWR and xWR are alike, and BOOST or EVM may be left off."""
-    boards = {_essence(known): board for known, board in BOARDS.items()}
+    boards = {_essence(known): board for known, board in ALL_BOARDS.items()}
+    boards |= dict.fromkeys(("mmwcas", "cascade", "tidep01012"), CASCADE)
     board = boards.get(_essence(str(name)).replace("6843ods", "6843iskods"))
     if board is None:
-        raise InputError(f"There is no board '{name}'. {suggest(name, BOARDS)}")
+        chip = find_chip(str(name))
+        hint = chip.not_driven if chip and chip.lanes is None else suggest(name, ALL_BOARDS)
+        raise InputError(f"There is no board '{name}' that hil knows. {hint}")
     return board
 
 

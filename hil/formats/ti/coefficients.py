@@ -43,7 +43,7 @@ def coefficient_line(
         raise InputError(
             f"The calibration has {shape[0]} TX and {shape[1]} RX, not the {len(transmitters)} and "
             f"{len(receivers)} named for the {board.name}. Say which antennas it covers, counted from 1, "
-            "as in --set transmitters=[1,3] or --set receivers=[1,2]."
+            "in the options 'transmitters' and 'receivers', as in [1,3]."
         )
     reduced = channel_factors(calibration, azimuth_deg, elevation_deg, "beat")
     factors = np.ones((len(board.transmitters), len(board.receivers)), complex)

@@ -3,16 +3,19 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.core.chirp import Chirp
 from hil.errors import InputError
 from hil.formats.output import PathLike
 from hil.formats.text import read_text
+from hil.formats.ti.chips import find_chip
 
 _MAX_BYTES = 1_000_000
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)([A-WYZa-wyz]*)")
 _PLATFORM = re.compile(r"^\s*%\s*Platform\s*:\s*(\w+)", re.IGNORECASE | re.MULTILINE)
+_LOW_POWER = re.compile(r"^\s*chirp(Comn|Timing)Cfg\b", re.IGNORECASE | re.MULTILINE)
 _ARGUMENT_COUNTS = {
     "dfeDataOutputMode": (1,), "channelCfg": (3,), "adcCfg": (2,), "adcbufCfg": (4, 5), "profileCfg": (14,),
     "chirpCfg": (8,), "frameCfg": (7,), "lvdsStreamCfg": (4,), "bpmCfg": (4,),
@@ -75,6 +78,12 @@ def read_profile(path: PathLike) -> Profile:
 
 
 def parse_profile(text: str, source: str = "profile") -> Profile:
+    platform = _PLATFORM.search(text)
+    chip = find_chip("xWRL6432" if _LOW_POWER.search(text) else platform[1] if platform else "")
+    if chip and chip.lanes is None:
+        raise InputError(
+            f"{source} is for the {chip.platform} family, whose profiles are not read. {chip.not_driven}"
+        )
     lines, commands, notes = _tokenise(text, source)
     latest = {command.name: command for command in commands}
     _refuse_other_modes(latest)
@@ -93,7 +102,6 @@ def parse_profile(text: str, source: str = "profile") -> Profile:
         raise latest["adcbufCfg"].refusal(
             "and adcCfg disagree on whether samples are complex: that is format 0 here, and 1 or 2 there."
         )
-    platform = _PLATFORM.search(text)
     return Profile(
         source=source,
         commands=tuple(lines),
@@ -196,14 +204,32 @@ def _slots(
 
 
 def _chirp(sweep: _Command) -> Chirp:
-    _, start_ghz, _, adc_start_us, ramp_us, _, _, slope_mhz_per_us, _, samples, rate_ksps, *_ = sweep.values
+    try:
+        return chirp_of(*(sweep.values[at] for at in (1, 3, 4, 7, 9, 10)))
+    except InputError as error:
+        raise sweep.refusal(str(error).removeprefix("its sweep ")) from None
+
+
+def chirp_of(
+    start_ghz: float,
+    adc_start_us: float,
+    ramp_us: float,
+    slope_mhz_per_us: float,
+    samples: float,
+    rate_ksps: float,
+    *,
+    to_steps: Callable[[float], int] = math.trunc,
+) -> Chirp:
+    """The sampled part of a ramp. The chip takes the slope in whole steps, to which the demo truncates it."""
     if not (57 <= start_ghz <= 64 or 76 <= start_ghz <= 81):
-        raise sweep.refusal(f"starts at {start_ghz:g}, but these chips cover 57 to 64 or 76 to 81 GHz.")
+        raise InputError(
+            f"its sweep starts at {start_ghz:g}, but these chips cover 57 to 64 or 76 to 81 GHz."
+        )
     step_hz_per_s = (2.7e6 if start_ghz < 70 else 3.6e6) * 900 / 2**26 * 1e9
-    slope_hz_per_s = math.trunc(slope_mhz_per_us * 1e12 / step_hz_per_s) * step_hz_per_s
+    slope_hz_per_s = to_steps(slope_mhz_per_us * 1e12 / step_hz_per_s) * step_hz_per_s
     if samples < 2 or rate_ksps < 1 or slope_hz_per_s == 0:
-        raise sweep.refusal("needs a slope, a sample rate and at least two samples.")
+        raise InputError("its sweep needs a slope, a sample rate and at least two samples.")
     if adc_start_us + (samples - 1) / rate_ksps * 1e3 > ramp_us:
-        raise sweep.refusal(f"samples beyond the end of its {ramp_us:g} us ramp. Lengthen the ramp.")
+        raise InputError(f"its sweep samples beyond the end of its {ramp_us:g} us ramp. Lengthen the ramp.")
     first_hz = start_ghz * 1e9 + slope_hz_per_s * adc_start_us / 1e6
     return Chirp(first_hz, slope_hz_per_s, int(rate_ksps) * 1e3, int(samples))

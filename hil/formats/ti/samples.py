@@ -48,10 +48,15 @@ def decode(words: Array, profile: Profile, layout: Layout) -> Array:
         chirps = _enabled_lanes(values.reshape(-1, slots, samples, 4), profile).swapaxes(-1, -2)
     else:
         chirps = values.reshape(-1, slots, len(profile.receivers), samples)
+    shape = (-1, profile.chirps_per_transmitter, len(profile.transmitters), len(profile.receivers), samples)
+    return by_transmitter(chirps, profile).reshape(shape)
+
+
+def by_transmitter(loops: Array, profile: Profile) -> Array:
+    """[loop, slot, rx, sample] as [chirp, tx, rx, sample]."""
     # [turn within a loop, tx]: the slot in which each TX sends for the first, second ... time.
     order = np.argsort(profile.slot_transmitters, kind="stable").reshape(len(profile.transmitters), -1).T
-    shape = (-1, profile.chirps_per_transmitter, len(profile.transmitters), len(profile.receivers), samples)
-    return chirps[:, order].reshape(shape)
+    return loops[:, order].reshape(-1, len(profile.transmitters), *loops.shape[2:])
 
 
 def _signed(words: Array, bits: int, msb_toggled: bool) -> Array:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
+from hil.captures.advice import setting
 from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.formats.conventions import SIMULATED
@@ -17,6 +18,8 @@ from hil.formats.touchstone.text import strict_touchstone
 from hil.networks.assembly import missing_pairs
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
+_FLOOR = 1.001e-10  # -200 dB, which Keysight's ENA writes; others write less
+_LEAST_THROUGH_A_LINE = 0.3
 _VALUES_PER_LINE = 4
 _PASSIVE_AT_MOST = 1.1  # leaves room for an analyser's residual error
 
@@ -38,8 +41,16 @@ def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParam
     frequency_hz, first = np.unique(frequency_hz, return_index=True)
     if len(first) < len(s):
         notes.append(f"{path} repeats {len(s) - len(first)} frequencies; the first of each is used.")
-    s, own_ohm = s[first], own_ohm[first]
-    notes += _mark_undriven(s, path)
+    propagates = (own_ohm[first].real > 0).all(axis=1)
+    if not propagates.any():
+        raise InputError(
+            f"{path}: a port is below cut-off at every frequency. Export it renormalised to 50 ohm."
+        )
+    if not propagates.all():
+        below_ghz = some_of([f"{hz / 1e9:g}" for hz in frequency_hz[~propagates]])
+        notes.append(f"{path}: a port is below cut-off at {below_ghz} GHz, which was left out.")
+    frequency_hz, s, own_ohm = frequency_hz[propagates], s[first[propagates]], own_ohm[first[propagates]]
+    notes += [*_mark_fills(s, path), *_mark_undriven(s, path)]
     if (largest := np.abs(s[~np.isnan(s)]).max(initial=0)) > _PASSIVE_AT_MOST:
         notes.append(
             f"{path} holds a magnitude of {largest:.3g}, which no passive array gives. Check the analyser's "
@@ -50,10 +61,11 @@ def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParam
 
         uniform = np.allclose(own_ohm, own_ohm.flat[0].real, rtol=1e-9)
         own = f"{own_ohm.flat[0].real:g} ohm" if uniform else "impedances that differ by port or frequency"
-        if np.isnan(s).any() or (own_ohm.real <= 0).any():
+        if np.isnan(s).any():
+            kept = f"Give {setting('reference_impedance_ohm', own_ohm.flat[0].real)} to keep its own."
             raise InputError(
-                f"{path} refers to {own}, and gaps or ports below cut-off keep it from being renormalised to "
-                f"{impedance_ohm:g} ohm. Give its own impedance with --set reference_impedance_ohm=VALUE."
+                f"{path} refers to {own}, and gaps keep it from being renormalised to {impedance_ohm:g} ohm. "
+                + (kept if uniform else "Export it renormalised.")
             )
         s = renormalize_s(s, own_ohm, impedance_ohm, waves, waves)
         notes.append(
@@ -81,6 +93,24 @@ def _parse(path: PathLike) -> tuple[RealArray, ComplexArray, ComplexArray, str, 
     except (ValueError, IndexError) as error:
         raise InputError(f"{path} is not valid Touchstone: {error}.") from error
     return parsed.f, np.array(s), own_ohm, parsed.s_def or "power", strict.notes
+
+
+def _mark_fills(s: ComplexArray, path: PathLike) -> list[str]:
+    """Analysers write the same -200 dB, or 0 dB at 0 deg, at every frequency of what they did not measure."""
+    size = np.abs(s)
+    is_floor = (size[0] > 0) & (size[0] < _FLOOR) & np.isclose(size, size[0], rtol=1e-3, atol=0).all(axis=0)
+    filled = is_floor | (s == 1).all(axis=0)
+    is_two_port = s.shape[1] == 2
+    if is_two_port and size[:, [0, 1], [1, 0]].min() > _LEAST_THROUGH_A_LINE > size[:, [0, 1], [0, 1]].max():
+        return []  # a perfect cable has these very values
+    s[:, filled] = np.nan
+    names = [f"S{i + 1}{j + 1}" if s.shape[1] < 10 else f"S{i + 1},{j + 1}" for i, j in np.argwhere(filled)]
+    fill = "-200 dB or less" if is_floor.any() else "0 dB at 0 deg"
+    return (
+        [f"{path}: {some_of(names)} were never measured ({fill} throughout), and so unknown."]
+        if names
+        else []
+    )
 
 
 def _mark_undriven(s: ComplexArray, path: PathLike) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from hil.core.measurements import SParameters
 from hil.errors import InputError
-from hil.formats.naming.files import PORT_FIELDS, natural_key, read_name
+from hil.formats.naming.files import PORT_FIELDS, read_name
+from hil.formats.naming.order import natural_key
 from hil.formats.read_options import Pair, ReadOptions
 from hil.formats.text import some_of
 from hil.formats.touchstone.files import read_touchstone
@@ -16,6 +17,9 @@ from hil.networks.assembly import assemble, missing_pairs, reflection_spread
 
 _LARGEST_LIKELY_SPREAD = 0.1
 _MAX_PORTS = 256
+_ANGLE = re.compile(
+    r"(?<![a-z])(az|azimuth|el|elevation|angle|theta|phi)[\W_]*\d|\d[\W_]*(deg|°)", re.IGNORECASE
+)
 
 
 def read_network(paths: Sequence[Path], options: ReadOptions) -> tuple[SParameters, list[str], list[str]]:
@@ -59,7 +63,8 @@ def _refuse_unlike(paths: Sequence[Path], networks: list[SParameters]) -> None:
     for path, network in zip(paths, networks, strict=True):
         if network.ports != 2:
             raise InputError(
-                f"{path} has {network.ports} ports. Give one whole network, or only two-port files."
+                f"{path} has {network.ports} ports. Give one whole network, or only two-port files. "
+                "If each is a pattern at one angle, give a name_pattern with {azimuth_deg} in it."
             )
         if len(network.s) != len(first_hz) or not np.allclose(network.frequency_hz, first_hz, rtol=1e-6):
             sweeps = (f"{len(f)} from {f[0]:g} to {f[-1]:g} Hz" for f in (first_hz, network.frequency_hz))
@@ -79,8 +84,14 @@ def _pairs(paths: Sequence[Path], options: ReadOptions) -> list[Pair]:
         pairs = stated
     elif pattern and all(f"{{{name}}}" in pattern for name in PORT_FIELDS):
         pairs = [(found["port1"], found["port2"]) for found in (read_name(path, pattern) for path in paths)]
+    elif found_pairs := pairs_in_names(paths):
+        pairs = found_pairs
     else:
-        pairs = _from_numbers_in_names(paths)
+        raise InputError(
+            f"The names of these {len(paths)} Touchstone files do not tell which ports each joins. Give a "
+            "name_pattern with {port1} and {port2} in it, or pair_ports: a list such as [[1,2],[1,3]] in the order "
+            "of the files. If they are patterns, give a name_pattern with {rx} or {azimuth_deg} in it."
+        )
     pairs = [(_tidy(first), _tidy(second)) for first, second in pairs]
     for path, (first, second) in zip(paths, pairs, strict=True):
         if first == second:
@@ -100,14 +111,18 @@ def _by_name(path: Path, stated: dict[str, Pair]) -> Pair:
     return stated[keys[0]]
 
 
-def _from_numbers_in_names(paths: Sequence[Path]) -> list[Pair]:
+def pairs_in_names(paths: Sequence[Path]) -> list[Pair] | None:
     """Names such as `ant1_ant2` or `S12`, if there is just one way to read them as all the ports of an array."""
     numbers = [re.findall(r"\d+", path.stem) for path in paths]
     readings: list[list[Pair]] = []
-    if len({len(found) for found in numbers}) == 1:
+    if len({len(found) for found in numbers}) == 1 and not any(_ANGLE.search(p.stem) for p in paths):
         columns = list(zip(*numbers, strict=True))
         readings = [list(zip(*columns[at : at + 2], strict=True)) for at in range(len(columns) - 1)]
-        readings += [[(n[0], n[1]) for n in column] for column in columns if {len(n) for n in column} == {2}]
+        # A 0 that all of them begin or end with only pads a count, as in ant01, or makes a round number.
+        halved = [[(n[0], n[1]) for n in column] for column in columns if {len(n) for n in column} == {2}]
+        readings += [
+            pairs for pairs in halved if all(set(side) != {"0"} for side in zip(*pairs, strict=True))
+        ]
 
     def is_whole(pairs: list[Pair]) -> bool:
         ports = {int(port) for pair in pairs for port in pair}
@@ -115,13 +130,7 @@ def _from_numbers_in_names(paths: Sequence[Path]) -> list[Pair]:
         return distinct and min(ports) <= 1 and max(ports) - min(ports) + 1 == len(ports)
 
     whole = [pairs for pairs in readings if is_whole(pairs)]
-    if len(whole) != 1:
-        raise InputError(
-            f"The names of these {len(paths)} Touchstone files do not tell which ports each joins. Give "
-            "--set 'name_pattern=pair_{port1}_{port2}.s2p', or list them in the order of the files with "
-            f"--set 'pair_ports=[[1,2],[1,3]]', or by name with --set 'pair_ports={{{paths[0].name}: [1,2]}}'."
-        )
-    return whole[0]
+    return whole[0] if len(whole) == 1 else None
 
 
 def _labels(pairs: list[Pair], order: list[str] | None) -> list[str]:

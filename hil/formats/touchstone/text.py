@@ -13,6 +13,7 @@ _MORE_NUMBERS = re.compile(r"!\s*([-+.\d][-+.,\de\s]*)")
 _WAVE_DEFINITION = re.compile(r"S-parameter uses the \w+ definition")
 _OPTIONS = {"unit": ("ghz", "hz", "khz", "mhz"), "parameter": tuple("syzgh"), "form": ("ma", "db", "ri")}
 _NOISE_COLUMNS = 5
+_TWO_TRACES = 5  # the numbers in a row of a PicoVNA's .s1p
 
 
 @dataclass
@@ -58,6 +59,12 @@ def strict_touchstone(text: str, source: str, ports_by_suffix: int | None) -> St
         raise InputError(f"{source}: [Matrix Format] is Full, Lower or Upper, not {matrix!r}.")
     is_version_1 = not keywords.get("version", "1").strip().startswith("2")
     values = ports * (2 * ports if matrix == "full" else ports + 1)
+    notes = [] if parts.option_line else [f"{source} has no '#' line, so it is read as '# GHz S MA R 50'."]
+    if ports == 1 and all(len(_words(row, "." in row)) == _TWO_TRACES for _, row in parts.rows):
+        parts.rows = [(number, " ".join(_words(row, "." in row)[:3])) for number, row in parts.rows]
+        notes.append(
+            f"{source} has a second trace in every row, which was passed over. The first is taken as S11."
+        )
     records = _records(parts.rows, source, ports, values, whole_pairs=is_version_1)
     *others, last = records[-1].split()[2::2]
     others += [record.rpartition(" ")[2] for record in records[:-1]]
@@ -88,7 +95,6 @@ def strict_touchstone(text: str, source: str, ports_by_suffix: int | None) -> St
         *(f"! Port Impedance {' '.join(_words(values))}" for values in parts.port_impedances),
         "[End]",
     ]
-    notes = [] if parts.option_line else [f"{source} has no '#' line, so it is read as '# GHz S MA R 50'."]
     return StrictTouchstone("\n".join(lines) + "\n", options["parameter"] if normalised else None, notes)
 
 
@@ -151,7 +157,14 @@ def _option_line(line: tuple[int, str] | None, source: str) -> tuple[dict[str, s
     options = {name: choices[0] for name, choices in _OPTIONS.items()}
     resistances = []
     number, content = line or (0, "#")
-    for word in _words(content[1:]):
+    words = _words(content[1:])
+    over_time = words.count("s") > 1 or bool({"sec", "ms", "us", "ns"} & set(words))
+    if over_time or "dbm" in words:
+        raise InputError(
+            f"{source}:{number}: this is a sweep over {'time' if over_time else 'power'}, not over frequency. "
+            "Save a frequency sweep, if only of one point."
+        )
+    for word in words:
         name = next((name for name, choices in _OPTIONS.items() if word in choices), None)
         if name:
             options[name] = word

@@ -118,17 +118,17 @@ def test_a_workbook_with_a_cover_sheet_a_title_and_merged_angles(tmp_path):
     assert_same_capture(load_cleanly(tmp_path / "sweep.xlsx", **ARRAY), FIELDS)
     book.copy_worksheet(sheet)
     book.save(tmp_path / "sweep.xlsx")
-    with pytest.raises(hil.InputError, match="--set sheet="):
-        hil.load_capture(tmp_path / "sweep.xlsx", **ARRAY)
+    capture, notes = load_with_notes(tmp_path / "sweep.xlsx", **ARRAY)
+    assert set(capture.coordinates["sheet"]) == {"Data", "Data Copy"} and "'sheet'" in notes
     assert_same_capture(load_cleanly(tmp_path / "sweep.xlsx", **ARRAY, sheet="data"), FIELDS)
 
 
-def test_one_of_several_frequencies_must_be_chosen(tmp_path):
+def test_several_frequencies_are_a_band_of_which_one_can_be_chosen(tmp_path):
     path = saved(
         tmp_path, table(lines=[row.replace("77e9", "76e9") for row in rows(response=2 * RESPONSE)] + rows())
     )
-    with pytest.raises(hil.InputError, match="--set frequency_hz="):
-        hil.load_capture(path, **ARRAY)
+    band = {"frequency_hz": [76e9, 77e9], "response": np.stack([2 * RESPONSE, RESPONSE], axis=1)}
+    assert_same_capture(load_cleanly(path, **ARRAY), FIELDS | band)
     assert_same_capture(load_cleanly(path, **ARRAY, frequency_hz="77GHz"), FIELDS)
 
 

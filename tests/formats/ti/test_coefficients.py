@@ -32,7 +32,7 @@ def test_pairs_stand_by_physical_antenna_and_the_rest_are_left_alone():
     on_1642 = pairs(coefficient_line(calibration, find_board("IWR1642BOOST")))
     np.testing.assert_array_equal(pairs(result), [*on_1642[:4], 1, 1, 1, 1, *on_1642[4:]])
     assert "TX2" in result.dropped[0]
-    with pytest.raises(InputError, match="transmitters="):
+    with pytest.raises(InputError, match="transmitters"):
         coefficient_line(calibration, BOARD)
 
 

@@ -1,0 +1,83 @@
+"""What a set of names says without a pattern: their order, and the element that each is of."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil.arrays import RealArray
+from hil.captures.advice import setting
+from hil.errors import InputError
+from hil.formats.naming.files import signed_number
+
+_DIGITS = r"\d+(?:[.p]\d+)?"
+_SIGNS = (r"[-+\u2212]", r"[-+\u2212]|minus|plus|neg|m|n|p")
+_ELEMENT = re.compile(
+    r"(?<![a-z])(tx|rx|element|elem|antenna|ant|channel|ch|port)[\s_#-]*(\d+)(?![\d.]\d)", re.IGNORECASE
+)
+
+
+def natural_key(name: object) -> list[tuple[int, str]]:
+    """Sorts `2` before `10`."""
+    return [
+        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", str(name).lower())
+    ]
+
+
+def in_rising_order(paths: Sequence[Path]) -> list[Path]:
+    """Names that differ only in their numbers go by those, with their signs: -20, -10, 0, 10."""
+    ordered = sorted(paths, key=natural_key)
+    for suffix in {path.suffix.lower() for path in paths}:
+        places = [at for at, path in enumerate(ordered) if path.suffix.lower() == suffix]
+        if found := _numbers([ordered[at] for at in places]):
+            # A dash that every name has is a hyphen.
+            numbers = np.where(np.signbit(found[1]).all(axis=0), -found[1], found[1])
+            rising = [ordered[places[row]] for row in np.lexsort(numbers.T[::-1])]
+            for at, path in zip(places, rising, strict=True):
+                ordered[at] = path
+    return ordered
+
+
+def _numbers(paths: Sequence[Path]) -> tuple[list[str], RealArray] | None:
+    """The texts that all these paths share, and the numbers [path, number] between them."""
+    for signs in _SIGNS:
+        pieces = [re.split(f"((?:{signs})?{_DIGITS})", p.with_suffix("").as_posix().lower()) for p in paths]
+        if len(pieces[0]) > 1 and all(each[::2] == pieces[0][::2] for each in pieces):
+            return pieces[0], np.array([[signed_number(word) for word in each[1::2]] for each in pieces])
+    return None
+
+
+def refuse_other_order(paths: Sequence[Path], name: str, listed: RealArray) -> None:
+    """Where the names hold the very numbers of a list, each file must get its own, or else its negative."""
+    found = _numbers(paths) if len(listed) == len(paths) > 2 else None
+    if found is None:
+        return
+    pieces, numbers = found
+    for column, own in enumerate(numbers.T):
+        is_paired = np.allclose(own, listed) or np.allclose(own, -listed)
+        if np.allclose(np.sort(own), np.sort(listed)) and not is_paired:
+            varied = [
+                piece if at % 2 == 0 or not np.ptp(numbers[:, at // 2]) else "*"
+                for at, piece in enumerate(pieces)
+            ]
+            varied[2 * column + 1] = f"{{{name}}}"
+            pattern = "".join(varied).split("/")
+            pattern = pattern[next(at for at, part in enumerate(pattern) if name in part) :]
+            wrong = int(np.argmax(~np.isclose(own, listed)))
+            raise InputError(
+                f"In this order of the files, {paths[wrong].name} would get {name} {listed[wrong]:g}. Give "
+                f"{setting('name_pattern', '/'.join(pattern))} to take each from its name."
+            )
+
+
+def elements_named(names: Sequence[str]) -> list[dict[str, float]] | None:
+    """The `tx`, `rx` or `element` that each of these names holds, as `RX1` and `ant02` do, if they differ in it."""
+    found = [
+        {word.lower() if word.lower() in ("tx", "rx") else "element": float(number) for word, number in each}
+        for each in map(_ELEMENT.findall, names)
+    ]
+    is_clear = all(len(each) == len(_ELEMENT.findall(name)) for each, name in zip(found, names, strict=True))
+    if not is_clear or any(set(each) != set(found[0]) for each in found) or all(e == found[0] for e in found):
+        return None
+    return found
