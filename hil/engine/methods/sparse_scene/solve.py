@@ -1,6 +1,6 @@
 """From a capture to a judged calibration."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,8 +18,9 @@ from hil.engine.methods.sparse_scene.output.plots import range_plot
 from hil.engine.methods.sparse_scene.survey.first_guess import first_guess
 from hil.engine.methods.sparse_scene.survey.targets import Survey
 from hil.engine.methods.sparse_scene.verdict import signal_faults
+from hil.engine.methods.sparse_scene.verdict.assessment import Assessment
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
-from hil.engine.methods.sparse_scene.verdict.trust import Doubt, judge
+from hil.engine.methods.sparse_scene.verdict.remarks import Doubt
 from hil.engine.methods.sparse_scene.verdict.wiring import answers_as_another, rewiring
 from hil.errors import InputError
 from hil.signals.clipping import clipping
@@ -38,16 +39,6 @@ _ONLY_NOISE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class _Attempt:
-    findings: Findings | None
-    doubts: list[Doubt]
-
-    @property
-    def trusted(self) -> bool:
-        return self.findings is not None and not any(doubt.is_problem for doubt in self.doubts)
-
-
 def lacks(measurements: Measurements) -> str | None:
     capture = measurements.capture
     if capture is None or capture.samples is None:
@@ -63,36 +54,36 @@ def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibratio
     assert measurements.capture is not None
     with threadpool_limits(1):  # on matrices this small, threads of the BLAS cost more than they give
         recording = Recording(measurements.capture)
-        clipped = _clipping(recording)
-        attempt = _best_attempt(recording, options)
-        doubts = clipped + attempt.doubts
-        if attempt.findings is None:
+        best = _best_attempt(recording, options)
+        doubts = [*_of_the_samples(recording), *best.doubts]
+        if best.findings is None:
             return _unfitted(recording, doubts)
-        if attempt.trusted:
-            doubts += _count_targets(attempt.findings)
-        return calibration_of(attempt.findings, options, doubts)
+        if best.trusted:
+            doubts += _count_targets(best.findings)
+        return calibration_of(best.findings, dataclasses.replace(best, doubts=tuple(doubts)), options)
 
 
-def _clipping(recording: Recording) -> list[Doubt]:
+def _of_the_samples(recording: Recording) -> list[Doubt]:
     assert recording.capture.samples is not None
     problems, warnings = clipping(recording.capture.samples, recording.capture.adc_full_scale)
+    problems, warnings = [*problems, *recording.problems], [*warnings, *recording.warnings]
     return [Doubt(text, text in problems) for text in (*problems, *warnings)]
 
 
-def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt:
+def _best_attempt(recording: Recording, options: SparseSceneOptions) -> Assessment:
     if options.range_window_m:
         return _attempt(recording, options.range_window_m, options)
     windows, farthest_m = echo_windows(recording, options), recording.longest_path_m / 2
     if not windows:
         usual_m = (min(1.0, farthest_m / 4), min(4.0, farthest_m / 2))
-        return _refused(signal_faults.stuck_stage(recording, usual_m, options) or _ONLY_NOISE)
+        return Assessment.refusal(signal_faults.stuck_stage(recording, usual_m, options) or _ONLY_NOISE)
     near_m, far_m = windows[-1]
     mirrored_m = (
         max(farthest_m - far_m - options.path_offset_m, 0),
         farthest_m - near_m - options.path_offset_m,
     )
     if far_m > farthest_m / 2 and (cause := signal_faults.swapped_iq(recording, mirrored_m, options)):
-        return _refused(cause)
+        return Assessment.refusal(cause)
     attempts = []
     for window_m in windows[:_MOST_WINDOWS]:
         attempts.append(whole := _attempt(recording, window_m, options))
@@ -106,36 +97,35 @@ def _best_attempt(recording: Recording, options: SparseSceneOptions) -> _Attempt
     return attempts[0]
 
 
-def _refused(cause: str) -> _Attempt:
-    return _Attempt(None, [Doubt(cause, True)])
-
-
-def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> _Attempt:
+def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> Assessment:
     aperture = recording.gated(window_m, options)
     if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channel(
         aperture
     ):
-        return _refused(cause)
+        return Assessment.refusal(cause)
     survey = Survey(aperture, options)
     if survey.fit is None:
         cause = signal_faults.stuck_stage(recording, window_m, options) or rewiring(
-            recording, window_m, options, 1.0
+            survey, options, 1.0, True
         )
         cause = cause or _why_empty(recording, window_m, options)
-        return _refused(cause)
+        return Assessment.refusal(cause)
     guess = first_guess(survey)
     fit = first_fit(survey, guess)
-    is_odd = fit.unexplained > _ODD or answers_as_another(fit, (-40, 40))
-    if is_odd and (cause := rewiring(recording, window_m, options, fit.unexplained + _ODD)):
-        return _refused(cause)
+    # Clutter is left by free channels too. What only the array's model leaves may be the wiring's fault.
+    is_odd = fit.unexplained > _ODD + 1.3 * (1 - survey.explained) or bool(answers_as_another(fit, (-40, 40)))
+    if (is_odd or fit.unexplained > _ODD) and (
+        cause := rewiring(survey, options, fit.unexplained + _ODD, is_odd)
+    ):
+        return Assessment.refusal(cause)
     findings = Findings(recording, options, guess, *final_fit(fit, survey, guess))
-    doubts = judge(findings)
+    assessment = Assessment.of(findings)
     if cause := signal_faults.stuck_stage(recording, window_m, options):
         # Strong leakage inside the window is as still as a stuck stage, and harms nothing if the rest fits.
-        doubts = [Doubt(cause, True)] if any(doubt.is_problem for doubt in doubts) else doubts
-    elif options.range_window_m and findings.fit.unexplained < _MOSTLY_FITS and not findings.is_target.any():
+        return assessment if assessment.trusted else dataclasses.replace(assessment, suspects=(cause,))
+    if options.range_window_m and findings.fit.unexplained < _MOSTLY_FITS and not findings.is_target.any():
         raise _empty_window(window_m, echo_windows(recording, options))
-    return _Attempt(findings, doubts)
+    return assessment
 
 
 def _why_empty(recording: Recording, window_m: Window, options: SparseSceneOptions) -> str:

@@ -16,7 +16,7 @@ SMALL = {"samples": 64, "targets": 4, "positions": 20, "aperture_m": 0.5}
         (spoil.reversed_stage, 0, "stage is reversed"),
         (spoil.stuck_stage, 0, "stage is stuck"),
         (spoil.stage_sticks_midway, 1, "stage was stuck"),
-        (spoil.misscaled_stage, 3, "travel 0.980 times"),
+        (spoil.misscaled_stage, 4, "travel 1.05"),
         (spoil.swapped_iq, 0, "I and Q are swapped"),
         (spoil.swapped_cables, 1, "cables are swapped"),
         (spoil.dead_channel, 0, "dead channel"),

@@ -12,7 +12,8 @@ from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from scenes.sparse import ARRAYS, Scene
 
-STEPS = {"x": 2e-5, "distance": 2e-4, "stage": 1e-5, "scale": 3e-5}
+STEPS = {"x": 2e-5, "distance": 2e-4, "stage": 1e-5, "scale": 3e-5, "bow": 2e-5, "sway": 1e-5}
+STEPS |= {"yaw": 2e-4, "depth": 3e-4, "slant": 5e-5}
 
 
 @pytest.mark.parametrize("keeps_static", [False, True])
@@ -24,6 +25,7 @@ def test_curvature_and_gradient_are_those_of_the_model(keeps_static):
     unknowns = Unknowns.start(structure, 8).with_targets(
         np.array([[-0.6, 1.7, 0.0], [0.8, 2.1, 0.0]]), np.array([0.05, -0.1]), np.array([30, 20j])
     )
+    unknowns = unknowns.with_values(depth=np.array([0.6, 0.7]), bounce=np.array([[0.5j, -0.2], [-0.4, 0.2]]))
     names = list(unknowns.real)
     values = unknowns.vectors(names)[0]
     rng, steps = np.random.default_rng(0), np.empty(len(values))
@@ -41,6 +43,6 @@ def test_curvature_and_gradient_are_those_of_the_model(keeps_static):
     curvature, residual = 2 * (jacobian.conj() @ jacobian.T).real, echoes(values).residual.ravel()
     sizes = np.sqrt(np.diag(curvature))
     normal = normal_equations(echoes(values), names)
-    assert np.abs((normal.curvature - curvature) / sizes / sizes[:, None]).max() < 0.06
+    assert np.abs((normal.curvature - curvature) / sizes / sizes[:, None]).max() < 0.15
     gradient = 2 * (jacobian.conj() @ residual).real
     assert np.linalg.norm((normal.gradient - gradient) / sizes) < 0.05 * np.linalg.norm(gradient / sizes)

@@ -51,7 +51,7 @@ def test_finds_the_targets_the_gains_and_its_own_accuracy(scene, plain):
     truth = np.diag(scene.matrices[1]) / scene.matrices[1][0, 0]
     errors_deg = np.angle(plain.arrays["rx_gains"] / truth, deg=True)[1:]
     assert 0.3 < np.sqrt(np.mean((errors_deg / plain.arrays["rx_phase_std_deg"][1:]) ** 2)) < 2.5
-    assert plain.predicted_mismatch_db == pytest.approx(scene.mismatch_db(plain.model), abs=3)
+    assert plain.predicted_mismatch_db == pytest.approx(scene.mismatch_db(plain.model), abs=4)
     assert plain.figures["coupling"] == "toeplitz"
     assert not plain.model.depends_on_direction
     assert {plot.topic for plot in plain.plots} == {

@@ -12,6 +12,8 @@ from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, convert_pha
 from hil.engine.methods.sparse_scene.gating.range_gate import Gate, make_gate
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.errors import InputError
+from hil.signals.background import level_background
+from hil.signals.bursts import without_bursts
 from hil.signals.spectrum import Spectrum
 
 FEWEST_POSITIONS = 8  # with fewer, grating lobes have been seen to pass for targets
@@ -37,6 +39,22 @@ class Aperture:
     """[tx, rx, position, row], less what is the same at every position, such as leakage."""
     static: ComplexArray | None
     """[tx, rx, 1, row]: that part. None once it has been put back."""
+    walls: ComplexArray | None = None
+    """[position x row, column], orthonormal: the echoes that flat walls may give, which `data` is free of too."""
+    weights: ComplexArray | None = None
+    """[row, row], where clutter is louder at some ranges than at others."""
+
+    def weighed(self, values: ComplexArray) -> ComplexArray:
+        if self.weights is None:
+            return values
+        return np.asarray(values.reshape(-1, len(self.weights)) @ self.weights).reshape(values.shape)
+
+    def off_walls(self, values: ComplexArray) -> ComplexArray:
+        """[..., position, row] without what the walls may have put there."""
+        if self.walls is None:
+            return values
+        flat = values.reshape(-1, len(self.walls))
+        return np.asarray(flat - flat @ self.walls.conj() @ self.walls.T).reshape(values.shape)
 
     def with_static(self) -> "Aperture":
         assert self.static is not None
@@ -80,7 +98,10 @@ class Recording:
         self.origin_m = centre_m + np.array([middle_m, 0, 0])
         self.geometry = ArrayGeometry(capture.tx_positions_m - centre_m, capture.rx_positions_m - centre_m)
 
-        echoes = convert_phase(capture.echoes()[self.order], capture.phase_convention, "beat")
+        levelled = level_background(capture)
+        cleaned = without_bursts(levelled.capture.echoes())
+        self.problems, self.warnings = levelled.problems, (*levelled.warnings, *cleaned.notes)
+        echoes = convert_phase(cleaned.samples[self.order], capture.phase_convention, "beat")
         if capture.chirp.slope_hz_per_s < 0:
             echoes = echoes[..., ::-1]
         self.static: Array = echoes.mean(axis=0)
@@ -126,7 +147,6 @@ def focuses(length_m: float, wavelength_m: float, range_m: float) -> bool:
 
 
 def centred(values: Array, axis: int) -> Array:
-
     return np.asarray(values - values.mean(axis=axis, keepdims=True))
 
 

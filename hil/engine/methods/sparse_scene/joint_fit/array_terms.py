@@ -1,14 +1,14 @@
 """The array's unknowns, and how each enters a channel.
 
 Each side is  gains * ripple(direction) * ((I + toeplitz + free) @ steering): Geiss 2021, section III-G,
-with room for what a symmetric Toeplitz matrix cannot express.
+with room for what a symmetric Toeplitz matrix cannot express. The ripple includes a shifted phase centre.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.geometry import ArrayGeometry
@@ -16,6 +16,8 @@ from hil.core.geometry import ArrayGeometry
 Values = Mapping[str, Array]
 SIDES = ("tx", "rx")
 BUMPS = 9
+PLAIN_FEATURES = 2
+_SHIFTS = 2
 _BUMP_WIDTH = 0.25
 _SAME_SPACING_WAVELENGTHS = 0.02
 
@@ -26,6 +28,12 @@ def bumps(sines: RealArray) -> RealArray:
     return np.asarray(
         np.exp(-0.5 * (sines[..., None] / _BUMP_WIDTH - centres) ** 2) - np.exp(-0.5 * centres**2)
     )
+
+
+def own_terms(sines: RealArray) -> RealArray:
+    """[..., term] of the logarithm of an element's own pattern: a shift along x and along y, then the bumps."""
+    shifts = np.stack([sines, np.sqrt(np.maximum(1 - sines**2, 0)) - 1], axis=-1)
+    return np.concatenate([shifts, bumps(sines)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +71,12 @@ class Structure:
                 f"{side}_gain": count - 1,
                 f"{side}_toeplitz": int(self.pairs[side].spacing.max(initial=-1)) + 1,
                 f"{side}_free": count * (count - 1),
+                f"{side}_shift": several * _SHIFTS,
                 f"{side}_ripple": several * BUMPS,
                 f"{side}_delay": several,
             }
         self.sizes["virtual"] = int(np.prod(geometry.shape)) if min(geometry.shape) > 1 else 0
-        self._maps: dict[tuple[str, ...], sparse.csr_array] = {}
+        self._maps: dict[tuple[tuple[str, ...], int], sparse.csr_array] = {}
 
     def gains(self, values: Values, side: str) -> ComplexArray:
         """Relative to the side's first element."""
@@ -82,10 +91,12 @@ class Structure:
 
     def ripple(self, values: Values, side: str, sines: RealArray) -> ComplexArray:
         """[element, ...]"""
-        weights = values[f"{side}_ripple"].reshape(-1, BUMPS)
+        weights = np.hstack(
+            [values[f"{side}_shift"].reshape(-1, _SHIFTS), values[f"{side}_ripple"].reshape(-1, BUMPS)]
+        )
         if not weights.any():
             return np.ones((len(self.positions_m[side]),) + (1,) * sines.ndim, complex)
-        return np.asarray(np.exp(np.tensordot(weights, bumps(sines), (1, -1))))
+        return np.asarray(np.exp(np.tensordot(weights, own_terms(sines), (1, -1))))
 
     def virtual_gains(self, values: Values) -> ComplexArray:
         shape = self.geometry.shape
@@ -102,21 +113,36 @@ class Structure:
         tx, rx = ((self.ripple(values, side, sines).T * self.gains(values, side)).T for side in SIDES)
         return np.asarray(((tx[:, None] * rx).T * self.virtual_gains(values).T).T)
 
-    def feature_map(self, names: Sequence[str]) -> sparse.csr_array:
+    def feature_map(self, names: Sequence[str], features: int) -> sparse.csr_array:
         """[channel x feature, unknown]: each unknown's derivative as a sum of a few features of some channels.
 
         A channel's features are: its signal were the receive coupling only that from each element; the same
-        for transmit; the signal itself; its slope across the sweep; the signal times each bump.
+        for transmit; the signal itself; its slope across the sweep; the signal times each of its `own_terms`.
         """
-        if tuple(names) not in self._maps:
-            self._maps[tuple(names)] = sparse.hstack([self._map(name) for name in names], format="csr")
-        return self._maps[tuple(names)]
+        if (key := (tuple(names), features)) not in self._maps:
+            self._maps[key] = sparse.hstack([self._map(name, features) for name in names], format="csr")
+        return self._maps[key]
 
-    @property
-    def features(self) -> int:
-        return sum(self.geometry.shape) + 2 + BUMPS
+    def own_terms_in(self, names: Sequence[str]) -> int:
+        """How many of the `own_terms` these unknowns need."""
+        kinds = {name.partition("_")[2] for name in names}
+        return _SHIFTS + BUMPS if "ripple" in kinds else _SHIFTS * ("shift" in kinds)
 
-    def _map(self, name: str) -> sparse.coo_array:
+    def look_map(self, looks: int, features: int) -> sparse.csr_array:
+        """As `feature_map`, for gains that multiply only one of the last features. They come look by look.
+
+        Each is a contrast among one side's elements, because what all elements share is no error.
+        """
+        tx, rx = (linalg.helmert(count).T for count in self.geometry.shape)
+        contrasts = np.hstack([np.repeat(tx, len(rx), axis=0), np.tile(rx, (len(tx), 1))])
+        (channel, contrast), look = np.nonzero(contrasts), np.arange(looks)[:, None]
+        rows, columns = (channel + 1) * features - looks + look, look * contrasts.shape[1] + contrast
+        return sparse.csr_array(
+            (np.tile(contrasts[channel, contrast], looks), (rows.ravel(), columns.ravel())),
+            (len(contrasts) * features, looks * contrasts.shape[1]),
+        )
+
+    def _map(self, name: str, features: int) -> sparse.coo_array:
         tx_count, rx_count = self.geometry.shape
         channels = np.arange(tx_count * rx_count).reshape(tx_count, rx_count)
         itself = tx_count + rx_count
@@ -124,7 +150,7 @@ class Structure:
         unknown = np.arange(self.sizes[name])
         weight: RealArray = np.ones(1)
         if name == "virtual":
-            rows = channels.reshape(-1, 1)[unknown] * self.features + itself
+            rows = channels.reshape(-1, 1)[unknown] * features + itself
         else:
             if kind in ("toeplitz", "free"):
                 pairs = self.pairs[side]
@@ -132,15 +158,16 @@ class Structure:
                 unknown, weight = (
                     (unknown, np.sqrt(pairs.weight)) if kind == "free" else (pairs.spacing, pairs.weight)
                 )
-            elif kind == "ripple":
-                element, feature = unknown // BUMPS, itself + 2 + unknown % BUMPS
+            elif kind in ("shift", "ripple"):
+                first, terms = (0, _SHIFTS) if kind == "shift" else (_SHIFTS, BUMPS)
+                element, feature = unknown // terms, itself + PLAIN_FEATURES + first + unknown % terms
             else:
                 element, feature = (
                     unknown + (kind == "gain"),
                     np.full(len(unknown), itself + (kind == "delay")),
                 )
-            rows = (channels if side == "tx" else channels.T)[element] * self.features + feature[:, None]
+            rows = (channels if side == "tx" else channels.T)[element] * features + feature[:, None]
         rows, columns, weights = (
             part.ravel() for part in np.broadcast_arrays(rows, unknown[:, None], weight[:, None])
         )
-        return sparse.coo_array((weights, (rows, columns)), (channels.size * self.features, self.sizes[name]))
+        return sparse.coo_array((weights, (rows, columns)), (channels.size * features, self.sizes[name]))

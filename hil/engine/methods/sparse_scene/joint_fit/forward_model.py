@@ -1,26 +1,29 @@
 """The forward model: gated echoes of point targets through the imperfect array.
 
 Paths are exact for every element, position and frequency of the sweep: Geiss 2021, (14), (23) and (43),
-with transmit coupling, three dimensions and element patterns added.
+with transmit coupling, three dimensions, element patterns, a crooked rail and a floor added.
+
+Over a floor, each leg of a path may lead to the target or to its mirror image. That makes four routes. The two
+that bounce once leave the array in one direction and return from another, as the echo of no point does.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred, phasors
-from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Structure, bumps
-from hil.engine.methods.sparse_scene.joint_fit.unknowns import ASPECT_DEGREE, OF_POSITIONS, Unknowns
+from hil.engine.methods.sparse_scene.gating.recording import Aperture
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Structure
+from hil.engine.methods.sparse_scene.joint_fit.legs import Legs
+from hil.engine.methods.sparse_scene.joint_fit.rail import Rail
+from hil.engine.methods.sparse_scene.joint_fit.unknowns import ASPECT_DEGREE, Unknowns
 
-_COSINE_WEIGHT = 5  # a power of the cosine is the likeliest pattern, so its prior is the widest
-
-
-def pattern_terms(sines: RealArray) -> RealArray:
-    """[..., term] of the logarithm of the two-way pattern that all elements share."""
-    cosine = 0.5 * _COSINE_WEIGHT * np.log(np.maximum(1 - sines**2, 1e-3))
-    return np.concatenate([cosine[..., None], bumps(sines)], axis=-1)
+_MOST_PRINCIPAL = 8
+_FAINTEST_PRINCIPAL = 0.03  # of the loudest
+Route = tuple[ComplexArray, ComplexArray, ComplexArray]
+"""Envelopes with their carriers, the bare envelopes' slopes, and the carriers."""
 
 
 def mix(matrix: ComplexArray, values: ComplexArray) -> ComplexArray:
@@ -38,73 +41,98 @@ class Echoes:
         values = self.values = unknowns.values
         x, distance, tilt = values["x"], values["distance"], values["tilt"]
         self.targets_m = np.stack([x, distance * np.cos(tilt), distance * np.sin(tilt)], axis=-1)
-        self.ranges_m = np.hypot(x, distance)
-        stage_m = aperture.stage_m * (1 + values["scale"]) + (values["stage"] if values["stage"].size else 0)
-        self.sights_m = self.targets_m - stage_m[:, None, None] * np.array([1, 0, 0])
-        self.distances_m = np.linalg.norm(self.sights_m, axis=-1)
-        self.sines = self.sights_m[..., 0] / self.distances_m
-        self._upward = np.stack([0 * tilt, -np.sin(tilt), np.cos(tilt)], axis=-1)
-        self._sideways = np.cross(self.sights_m / self.distances_m[..., None], self._upward)
-        travel = aperture.stage_m / aperture.stage_m[-1]
-        self._aspect_terms = np.polynomial.legendre.legvander(travel, ASPECT_DEGREE)[:, 1:]
-
-        level = values["amplitude"][:, 0] + self._aspect_terms @ values["aspect"].T
+        self.rail = Rail(aperture.stage_m, values)
+        self.aspect_terms = self.rail.polynomials[:, 1 : ASPECT_DEGREE + 1]
+        level = values["amplitude"][:, 0] + self.aspect_terms @ values["aspect"].T
         level = level + (values["drift"][:, None] if values["drift"].size else 0)
-        self._path_slope = np.zeros(self.sights_m.shape)
-        (tx_m, tx, tx_turns), (rx_m, rx, rx_turns) = (self._side(side, level / 2) for side in SIDES)
-        self._paths_m = tx_m[:, None] + rx_m + (values["offset"] + values["radius"])
-        self._carriers = (tx[:, None] * rx)[..., None]
-        self._turns = [
-            (1j * aperture.wavenumber * (tx_turn[:, None] + rx_turn)).astype(np.complex64)[..., None]
-            for tx_turn, rx_turn in zip(tx_turns, rx_turns, strict=True)
-        ][: 2 if aperture.sees_elevation else 1]
+        self.direct = self.image = Legs(aperture, values, self.rail, self.targets_m, level)
+        self.ranges_m, self.sights_m = self.direct.ranges_m, self.direct.sights_m
+        self.sines = self.sights_m[..., 0] / self.direct.distances_m
+        self.bounced = unknowns.bounced
+        if len(self.bounced):
+            place = (distance - 1j * values["depth"]) * np.exp(1j * values["dip"])
+            images_m = np.stack([x + values["slant"], place.real, place.imag], axis=-1)
+            fading = self.aspect_terms[:, :1] @ values["fading"].T
+            self.image = Legs(aperture, values, self.rail, images_m, level + 2 * fading)
         self.mixing = {side: structure.mixing(values, side).astype(np.complex64) for side in SIDES}
         self.factors = np.broadcast_to(
-            structure.factors(values, self.sines).astype(np.complex64), self._paths_m.shape
+            structure.factors(values, self.sines).astype(np.complex64),
+            (*aperture.geometry.shape, *self.sines.shape),
         )
         self._filters = self._channel_filters()
+        self._own_filters = {
+            target: linalg.expm(np.tensordot(shape, aperture.gate.shapes, 1).astype(np.complex64))
+            for target, shape in enumerate(values["shape"])
+            if shape.any()
+        }
+
+    def weighed_as(self, aperture: Aperture) -> "Echoes":
+        """The same echoes, for an aperture that differs in its weights alone."""
+        other = copy.copy(self)
+        other.aperture = aperture
+        for stale in ("weighed_residual", "misfit"):
+            vars(other).pop(stale, None)
+        return other
 
     def _channel_filters(self) -> ComplexArray | None:
         """[tx, rx, row, row]: the sweep's unevenness that all channels share, and each one's own delay."""
         values, shapes = self.values, self.aperture.gate.shapes
         if not any(values[name].any() for name in ("sweep", "tx_delay", "rx_delay")):
             return None
+        shared = linalg.expm(np.tensordot(values["sweep"], shapes, 1).astype(np.complex64))
         tx, rx = (
-            linalg.expm(self.structure.delays(values, side)[:, None, None] * shapes[0]) for side in SIDES
+            linalg.expm(self.structure.delays(values, side).astype(np.complex64)[:, None, None] * shapes[0])
+            for side in SIDES
         )
-        shared = linalg.expm(np.tensordot(values["sweep"], shapes, 1))
-        return np.asarray((shared @ tx).astype(np.complex64)[:, None] @ rx.astype(np.complex64))
+        return np.asarray((shared @ tx)[:, None] @ rx)
 
-    def _side(self, side: str, level: ComplexArray) -> tuple[RealArray, ComplexArray, list[RealArray]]:
-        """[element, position, target]: one-way paths, their carriers, and their change as a target turns."""
-        rays_m = self.sights_m - self.structure.positions_m[side][:, None, None]
-        paths_m = np.sqrt(np.einsum("epki,epki->epk", rays_m, rays_m))
-        rays = rays_m / paths_m[..., None]
-        self._path_slope += rays.mean(axis=0)
-        turns = [centred(np.sum(rays * towards, axis=-1), 0) for towards in (self._sideways, self._upward)]
-        pattern = pattern_terms(rays[..., 0]) @ self.values["pattern"] / 2
-        size = self.ranges_m / paths_m * np.exp(np.minimum(level.real + pattern, 9))
-        phase = self.aperture.wavenumber * (paths_m - self.ranges_m + turns[0] * self.values["bearing"])
-        return paths_m, phasors(phase + level.imag) * size.astype(np.float32), turns
+    def _route(self, out: Legs, back: Legs, targets: Array) -> Route:
+        offsets_m = (self.values["offset"] + self.values["radius"])[targets]
+        paths_m = out.paths_m["tx"][:, None, :, targets] + back.paths_m["rx"][..., targets] + offsets_m
+        carriers = (out.carriers["tx"][:, None, :, targets] * back.carriers["rx"][..., targets])[..., None]
+        envelopes, slopes = self.aperture.gate.envelopes(np.ascontiguousarray(paths_m))
+        envelopes *= carriers
+        return envelopes, slopes, carriers
 
     @cached_property
-    def _envelopes(self) -> tuple[ComplexArray, ComplexArray]:
-        envelopes, slopes = self.aperture.gate.envelopes(self._paths_m)
-        envelopes *= self._carriers
-        return envelopes, slopes
+    def routes(self) -> list[Route]:
+        """The direct one; then, of the targets that have them, by the floor on the way out, back, and both ways."""
+        direct, image = self.direct, self.image
+        ways = ((image, direct), (direct, image), (image, image)) if len(self.bounced) else ()
+        return [
+            self._route(direct, direct, np.arange(len(self.targets_m))),
+            *(self._route(out, back, self.bounced) for out, back in ways),
+        ]
 
-    @property
+    @cached_property
+    def bounces(self) -> ComplexArray:
+        """[route, bounced target, 1]: the amplitudes of the routes by the floor, over the direct one's."""
+        return np.asarray(self.values["bounce"][self.bounced].T[[0, 0, 1], :, None], np.complex64)
+
+    @cached_property
     def ideal(self) -> ComplexArray:
         """[tx, rx, position, target, row], before coupling and gains."""
-        return self._envelopes[0]
+        ideal = self.routes[0][0]
+        if len(self.bounced) or self._own_filters:
+            ideal = ideal.copy()
+        if len(self.bounced):
+            (out, _, _), (back, _, _), (both, _, _) = self.routes[1:]
+            ideal[:, :, :, self.bounced] += (out + back) * self.bounces[0] + both * self.bounces[2]
+        return self.in_own_shape(ideal, np.arange(len(self.targets_m)))
 
-    def ideal_derivatives(self) -> list[ComplexArray]:
-        """Shaped as `ideal`: by the path's delay, and by a target's turning sideways and upward."""
-        return [self._envelopes[1] * self._carriers, *(self.ideal * turn for turn in self._turns)]
+    def in_own_shape(self, values: ComplexArray, targets: Array) -> ComplexArray:
+        """Gives each of these targets' [..., target, row] the shape of its own echo, in place."""
+        for column, target in enumerate(targets):
+            if (shape := self._own_filters.get(target)) is not None:
+                part = values[..., column, :]
+                part[:] = (part.reshape(-1, len(shape)) @ shape).reshape(part.shape)
+        return values
 
-    def through_array(self, tx: int, launched: ComplexArray) -> ComplexArray:
+    def through_array(
+        self, tx: int, launched: ComplexArray, targets: Array | slice = np.s_[:]
+    ) -> ComplexArray:
         """[rx, position, target, row] of one transmitter, from the same with only the transmit coupling in it."""
-        return np.asarray(mix(self.mixing["rx"], launched) * self.factors[tx][..., None])
+        return np.asarray(mix(self.mixing["rx"], launched) * self.factors[tx][..., targets, None])
 
     @cached_property
     def launched(self) -> ComplexArray:
@@ -115,12 +143,13 @@ class Echoes:
         """[tx, rx, position, target, row]"""
         return np.stack([self.through_array(tx, launched) for tx, launched in enumerate(self.launched)])
 
-    def shaped(self, tx: int, values: ComplexArray) -> ComplexArray:
-        """One transmitter's [rx, ..., row] after the channels' filters."""
+    def shaped(self, tx: int, values: ComplexArray, weighed: bool = False) -> ComplexArray:
+        """One transmitter's [rx, ..., row] after the channels' filters, and if asked, the clutter's weights."""
         if self._filters is None:
-            return values
+            return self.aperture.weighed(values) if weighed else values
+        filters = self.aperture.weighed(self._filters[tx]) if weighed else self._filters[tx]
         flat = values.reshape(len(values), -1, values.shape[-1])
-        return np.asarray(flat @ self._filters[tx]).reshape(values.shape)
+        return np.asarray(flat @ filters).reshape(values.shape)
 
     @cached_property
     def total(self) -> ComplexArray:
@@ -129,63 +158,31 @@ class Echoes:
 
     @cached_property
     def residual(self) -> ComplexArray:
-        return np.asarray(self.aperture.data - self.aperture.as_data(self.total, 2))
+        return self.aperture.off_walls(self.aperture.data - self.aperture.as_data(self.total, 2))
+
+    def alone(self, targets: Array | list[int]) -> ComplexArray:
+        """[tx, rx, position, row]: the data with all other targets taken out, and these without the filters."""
+        return np.asarray(
+            self.residual + self.aperture.as_data(self.of_targets[:, :, :, targets].sum(axis=3), 2)
+        )
+
+    @cached_property
+    def weighed_residual(self) -> ComplexArray:
+        return self.aperture.weighed(self.residual)
 
     @cached_property
     def misfit(self) -> float:
-        return float(np.sum(np.square(np.abs(self.residual), dtype=float)))
+        return float(np.sum(np.square(np.abs(self.weighed_residual), dtype=float)))
 
     @cached_property
     def energies(self) -> RealArray:
         """[position, target]"""
-        return np.asarray(np.sum(np.square(np.abs(self.of_targets), dtype=float), axis=(0, 1, 4)))
+        parts = np.ascontiguousarray(self.of_targets, np.complex64).view(np.float32)
+        return np.asarray(np.einsum("trpkn,trpkn->pk", parts, parts), float)
 
-    def chain(self, name: str) -> Array:
-        """[position, column, unknown]: the derivatives of a scene unknown as sums of each position's columns.
-
-        The columns are `ideal` and its derivatives, kind by kind and target by target, then the sweep's shapes.
-        An unknown that each position has for itself is given once.
-        """
-        positions, targets = self.sines.shape
-        kinds, shapes = 2 + len(self._turns), len(self.aperture.gate.shapes)
-        parts = np.array([1, 1j])
-        if name == "sweep":
-            block = np.vstack([np.zeros((kinds * targets, 2 * shapes)), np.kron(np.eye(shapes), parts)])
-            return np.broadcast_to(block, (positions, *block.shape))
-        if name in ("x", "distance", "tilt", "scale", "stage"):
-            weights = self._moved(name)[:, :kinds, :, None]
-        else:
-            kind, terms = {
-                "amplitude": (0, parts),
-                "drift": (0, parts),
-                "aspect": (0, np.kron(self._aspect_terms, parts)[:, None]),
-                "pattern": (0, pattern_terms(self.sines)),
-                "offset": (1, np.ones(1)),
-                "radius": (1, np.ones(1)),
-                "bearing": (2, np.ones(1)),
-            }[name]
-            weights = np.zeros((positions, kinds, targets, terms.shape[-1]), complex)
-            weights[:, kind] = terms
-        if name not in ("offset", "scale", "pattern", *OF_POSITIONS):
-            weights = weights[:, :, :, None] * np.eye(targets)[..., None]
-        block = weights.reshape(positions, kinds * targets, -1)
-        return np.concatenate([block, np.zeros((positions, shapes, block.shape[-1]))], axis=1)
-
-    def _moved(self, name: str) -> ComplexArray:
-        """[position, kind, target] for an unknown that moves a target relative to the array."""
-        along = np.array([1.0, 0, 0])
-        distance_m = self.values["distance"]
-        moves: dict[str, tuple[RealArray, RealArray | float]] = {
-            "x": (along, self.values["x"] / self.ranges_m),
-            "distance": (self.targets_m * (1 - along) / distance_m[:, None], distance_m / self.ranges_m),
-            "tilt": (self._upward * distance_m[:, None], 0.0),
-            "scale": (-self.aperture.stage_m[:, None, None] * along, 0.0),
-            "stage": (-along, 0.0),
-        }
-        move, of_range = moves[name]
-        path, sideways, upward = (
-            np.sum(towards * move, axis=-1) for towards in (self._path_slope, self._sideways, self._upward)
-        )
-        level = 1j * self.aperture.wavenumber * (path - 2 * of_range)
-        level += 2 * of_range / self.ranges_m - path / self.distances_m
-        return np.stack(np.broadcast_arrays(level, path, sideways, upward), axis=1)
+    @cached_property
+    def principal(self) -> Array:
+        """The few loudest reflectors, on which the fit rests."""
+        energies = self.energies.sum(axis=0)
+        loudest = np.argsort(-energies)[:_MOST_PRINCIPAL]
+        return np.sort(loudest[energies[loudest] > _FAINTEST_PRINCIPAL * energies.max()])

@@ -15,6 +15,7 @@ from hil.engine.methods.sparse_scene.joint_fit.normal_equations import Normal, n
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 
 _SETTLED = 0.3  # of log likelihood still to gain: well within the noise
+_SETTLED_SHARE = 1e-4  # of what clutter leaves: steps that gain less only chase it
 _DAMPINGS = (0.0, 1e-4, 1e-2, 1.0)
 _PRECISION = 1e-7  # of the model's power: that of the envelopes' table
 _CHANCE_INFLATION = 1.4
@@ -68,6 +69,11 @@ class Fit:
         data = self.echoes.aperture.data
         power = float(np.sum(np.abs(data) ** 2, dtype=float)) / self.echoes.aperture.freedom
         return min((self.variance - self.noise) / max(power - self.noise, 1e-12), 1.0)
+
+    @property
+    def excess(self) -> float:
+        """The residual beyond the noise, in log likelihood."""
+        return (self.variance - self.noise) * self.echoes.aperture.freedom / self.effective_variance
 
     def advantage_over(self, other: "Fit") -> float:
         """In log posterior, with the noise that the better of the two leaves."""
@@ -138,12 +144,14 @@ def _improve(fit: Fit) -> Echoes | None:
     values, spreads = fit.unknowns.vectors(names)
     awake, curvature, gradient = fit.posterior()
 
+    settled = _SETTLED + _SETTLED_SHARE * fit.excess
+
     def cost(echoes: Echoes) -> float:
         return echoes.misfit / fit.effective_variance + echoes.unknowns.prior_cost()
 
     for damping in _DAMPINGS:
         step = invert(curvature + damping * np.diag(np.diag(curvature))) @ gradient
-        if not gradient @ step / 2 > _SETTLED:
+        if not gradient @ step / 2 > settled:
             return None
         for share in (1.0, 0.3):
             moved = values.copy()

@@ -8,6 +8,7 @@ import numpy as np
 from hil.arrays import Array, RealArray
 from hil.engine.methods.sparse_scene.gating.range_gate import SWEEP_SHAPES
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import BUMPS, Structure
+from hil.engine.methods.sparse_scene.joint_fit.rail import RAIL_DEGREE
 
 ASPECT_DEGREE = 3
 OF_TARGETS = {
@@ -18,16 +19,25 @@ OF_TARGETS = {
     "radius": (),  # metres of path beyond the common offset, as from a sphere of another size
     "aspect": (2 * ASPECT_DEGREE,),  # change of that logarithm along the aperture
     "bearing": (),  # metres sideways from its synthetic image at which the array sees it, as when it creeps
+    "shape": (2 * SWEEP_SHAPES,),  # change of the amplitude's logarithm over the sweep
+    "bounce": (4,),  # amplitudes over the direct echo's of a route by the floor one way, and both ways
+    "fading": (2,),  # change of one bounce's logarithm along the aperture
+    "depth": (),  # metres from the array's level down to its image in the floor
+    "dip": (),  # radians about the stage's line by which the image departs from there
+    "slant": (),  # metres along the stage by which it does, where floor and rail are not parallel
 }
 OF_POSITIONS = ("stage", "drift")
 """The stage's error in metres, and the logarithm of the radar's common gain."""
+FIRST_TILT_RAD = 0.1
 _FREE = np.inf
 _MOST_POSITIONS_WITH_OWN_ERRORS = 400
-_STRIDES = {"x": 0.05, "distance": 0.3, "amplitude": 1.0}
-_LARGEST = {"gain": 12, "toeplitz": 30, "free": 30, "ripple": 3, "virtual": 4, "delay": 4, "sweep": 3}
+_STRIDES = {"x": 0.05, "distance": 0.3, "amplitude": 1.0, "depth": 0.1}
+_LARGEST = {
+    "gain": 12, "toeplitz": 30, "free": 30, "shift": 6, "ripple": 3, "virtual": 4, "delay": 8, "sweep": 3, "shape": 3,
+}  # fmt: skip
 _FIRST_SPREADS = {
     "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
-    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "tx_toeplitz": 0.2, "rx_toeplitz": 0.2,
+    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "bow": 3e-4, "tx_toeplitz": 0.2, "rx_toeplitz": 0.2,
 }  # fmt: skip
 
 
@@ -45,11 +55,22 @@ class Unknowns:
         """A perfect array, and no targets yet."""
         own = positions if positions <= _MOST_POSITIONS_WITH_OWN_ERRORS else 0
         sizes = {"offset": 1, "scale": 1, "pattern": BUMPS + 1, "sweep": 2 * SWEEP_SHAPES}
+        sizes |= {"bow": 1, "sway": RAIL_DEGREE - 2, "yaw": RAIL_DEGREE + 1}
         sizes |= {"stage": own, "drift": 2 * own} | {name: 2 * size for name, size in structure.sizes.items()}
         real = {name: np.zeros((0, *shape)) for name, shape in OF_TARGETS.items()}
         real |= {name: np.zeros(size) for name, size in sizes.items()}
         spreads = {name: np.full(value.shape, _FIRST_SPREADS.get(name, 0.0)) for name, value in real.items()}
-        return cls(real, spreads, frozenset({"amplitude", "aspect", "sweep", "drift", *structure.sizes}))
+        complex_names = {
+            "amplitude",
+            "aspect",
+            "shape",
+            "bounce",
+            "fading",
+            "sweep",
+            "drift",
+            *structure.sizes,
+        }
+        return cls(real, spreads, frozenset(complex_names))
 
     @property
     def values(self) -> dict[str, Array]:
@@ -61,6 +82,11 @@ class Unknowns:
     @property
     def targets(self) -> int:
         return len(self.real["x"])
+
+    @property
+    def bounced(self) -> Array:
+        """The targets that have an image in the floor."""
+        return np.flatnonzero(self.spreads["depth"])
 
     @property
     def awake(self) -> list[str]:
@@ -108,9 +134,9 @@ class Unknowns:
         real = {name: np.ascontiguousarray(value).view(float) for name, value in values.items()}
         return Unknowns({**self.real, **real}, self.spreads, self.complex_names)
 
-    def with_spread(self, name: str, spread: float) -> "Unknowns":
-        values = self.real[name].ravel()
-        return self.with_vectors([name], values, np.full(values.shape, spread))
+    def with_spread(self, name: str, spread: float | RealArray) -> "Unknowns":
+        spreads = np.broadcast_to(spread, self.real[name].shape).astype(float)
+        return self.with_vectors([name], self.real[name].ravel(), spreads.ravel())
 
     def with_targets(self, places: RealArray, tilts: RealArray, amplitudes: Array) -> "Unknowns":
         """With these targets added."""
@@ -123,7 +149,7 @@ class Unknowns:
         }
         real, spreads = dict(self.real), dict(self.spreads)
         for name, shape in OF_TARGETS.items():
-            usual = spreads[name].max(initial=0) if name == "tilt" else _FIRST_SPREADS.get(name, 0.0)
+            usual = FIRST_TILT_RAD * spreads[name].any() if name == "tilt" else _FIRST_SPREADS.get(name, 0.0)
             spread = np.full((len(places), *shape), usual)
             real[name] = np.concatenate([real[name], given.get(name, np.zeros(spread.shape))])
             spreads[name] = np.concatenate([spreads[name], spread])

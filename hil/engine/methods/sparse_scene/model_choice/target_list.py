@@ -12,7 +12,7 @@ from hil.engine.methods.sparse_scene.survey.focus import OffsetPrior, Profiles, 
 from hil.engine.methods.sparse_scene.survey.targets import Lobes, Survey, grating_lobes, lobe_spacing
 
 _LEAST_ENERGY = 30  # times the residual's variance: above what noise reaches among all cells
-_LEAST_SHARE_OF_MISFIT = 0.04  # above what diffuse clutter reaches
+_LEAST_SHARE_OF_MISFIT = 0.07  # above what diffuse clutter reaches
 _LEAST_SHARE_OF_SIGNAL = 2e-5
 _OFFSET_SPREAD_M = 0.1
 _MOST_SHIFTS = 4
@@ -27,18 +27,22 @@ def solid_targets(fit: Fit) -> Array:
     return np.asarray(solid if solid.any() else ~solid)
 
 
-def with_another_target(fit: Fit, survey: Survey) -> Unknowns | None:
+def with_more_targets(fit: Fit, survey: Survey, most: int) -> Unknowns | None:
     """Searches the residual, now with the channels added in phase."""
-    residual = _searched(survey, fit.echoes.residual)
+    residual = survey.channels.pick(fit.echoes.residual)
     excess = (fit.variance - fit.noise) * fit.echoes.residual.size
     least = _LEAST_SHARE_OF_MISFIT * excess + _LEAST_SHARE_OF_SIGNAL * fit.echoes.energies.sum()
     least = _LEAST_ENERGY * fit.variance + least * residual.size / fit.echoes.residual.size
     found = survey.candidates(residual, fit.variance)
     energies, tilts, amplitudes = _in_phase(fit.echoes, survey, found)
-    best = [int(energies.argmax())]
-    if energies[best] < least:
-        return None
-    return fit.unknowns.with_targets(found.places[best], tilts[best], amplitudes[best])
+    paths_m = 2 * np.hypot(found.places[:, 0], found.places[:, 1]) + found.places[:, 2]
+    best: list[int] = []
+    for at in np.argsort(-energies):
+        # Of two at one range, the weaker may be the other's grating lobe.
+        is_apart = np.all(np.abs(paths_m[best] - paths_m[at]) > 1.5 * survey.aperture.gate.bin_path_m)
+        if is_apart and energies[at] >= max(least, 0.5 * energies.max()) and len(best) < most:
+            best.append(int(at))
+    return fit.unknowns.with_targets(found.places[best], tilts[best], amplitudes[best]) if best else None
 
 
 def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
@@ -49,10 +53,7 @@ def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
         unknowns, moved = fit.unknowns, []
         prior = OffsetPrior(float(unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
         for target, place in enumerate(fit.unknowns.places):
-            alone = fit.echoes.residual + fit.echoes.aperture.as_data(
-                fit.echoes.of_targets[:, :, :, target], 2
-            )
-            profiles = Profiles(survey.aperture, _searched(survey, alone))
+            profiles = Profiles(survey.aperture, survey.channels.pick(fit.echoes.alone([target])))
             lobes = grating_lobes(survey.aperture, place)
             places, vectors = focus(survey.channels, profiles, lobes, prior, fit.variance)
             energies, tilts, amplitudes = _in_phase(
@@ -109,8 +110,7 @@ def _with_target_near(
     place: RealArray, target: int, fit: Fit, unknowns: Unknowns, survey: Survey
 ) -> Unknowns:
     """Adds a target that explains the echo of one of the fit's, focused from this place."""
-    alone = fit.echoes.residual + fit.echoes.aperture.as_data(fit.echoes.of_targets[:, :, :, target], 2)
-    profiles = Profiles(survey.aperture, _searched(survey, alone))
+    profiles = Profiles(survey.aperture, survey.channels.pick(fit.echoes.alone([target])))
     prior = OffsetPrior(float(fit.unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
     places, vectors = focus(survey.channels, profiles, place[None], prior, fit.variance)
     echoes = Echoes(survey.aperture, fit.echoes.structure, unknowns)
@@ -123,10 +123,6 @@ def _mean_sine(fit: Fit) -> float:
 
 def _refitted(fit: Fit, unknowns: Unknowns) -> Fit:
     return optimise(fit.echoes.aperture, fit.echoes.structure, unknowns, iterations=6)
-
-
-def _searched(survey: Survey, values: ComplexArray) -> ComplexArray:
-    return np.asarray(values.reshape(-1, *values.shape[2:])[survey.channels.index])
 
 
 def _in_phase(echoes: Echoes, survey: Survey, found: Lobes) -> tuple[RealArray, RealArray, ComplexArray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.arrays import Array
+from hil.core.budget import ErrorTerm, total_db
 from hil.core.calibration import Calibration, Figure
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.model import ArrayModel
@@ -12,62 +13,92 @@ from hil.engine.methods.sparse_scene.model_choice.rounds import restricted
 from hil.engine.methods.sparse_scene.options import Coupling, SparseSceneOptions
 from hil.engine.methods.sparse_scene.output.plots import plots_of
 from hil.engine.methods.sparse_scene.paper_solver.acs import alternate
+from hil.engine.methods.sparse_scene.verdict.assessment import Assessment
+from hil.engine.methods.sparse_scene.verdict.budget import LIMIT_DB
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
-from hil.engine.methods.sparse_scene.verdict.trust import GOOD_DB, Doubt
-from hil.engine.methods.sparse_scene.verdict.uncertainty import array_model, gain_deviations
+from hil.engine.methods.sparse_scene.verdict.remarks import GOOD_DB
+from hil.engine.methods.sparse_scene.verdict.uncertainty import (
+    array_model,
+    gain_deviations,
+    predicted_mismatch,
+)
+from hil.engine.methods.sparse_scene.verdict.unchecked import unchecked_of
+from hil.engine.verdict import judged
 
-_BASELINE_LIMIT_DB = -10.0
-_NOTICEABLE = 3.0  # times the best model's own mismatch
+_BASELINE_LIMIT_DB = -10.0  # coupling that is ignored costs -12 to -20 dB on most arrays
+_NOTICEABLE_DB = 5.0  # over the best model's own mismatch: more than a prediction scatters
 
 
-def calibration_of(findings: Findings, options: SparseSceneOptions, doubts: list[Doubt]) -> Calibration:
+def calibration_of(findings: Findings, assessment: Assessment, options: SparseSceneOptions) -> Calibration:
     """The model that the data chose is always fitted. Any other is scored by its distance from that one."""
-    fit, predicted = findings.fit, findings.predicted
+    fit, budget, suspects, limit_db = findings.fit, assessment.budget, assessment.suspects, LIMIT_DB
     model = best = array_model(fit, findings.recording)
     coupling = options.coupling or _coupling_of(fit)
-    widening = 1.0
-    if not any(doubt.is_problem for doubt in doubts) and (options.coupling or options.solver == "acs"):
+    if assessment.trusted and (options.coupling or options.solver == "acs"):
         if options.solver == "acs":
             model = alternate(findings, coupling, options.shrinkage)
         else:
             fit = restricted(fit, coupling)
             model = array_model(fit, findings.recording)
-        responses = (each.response(*findings.directions_deg) for each in (model, best))
-        distance = float(mismatch_per_direction(*responses).mean())
-        if distance > _NOTICEABLE * predicted or options.solver == "acs":
-            widening = float(np.sqrt(1 + distance / predicted))
-            doubts = doubts + _shortfall(options, predicted + distance, predicted)
-        predicted += distance
+        term = _departure(findings, options, model, best)
+        if total_db((*budget, term)) > total_db(budget) + _NOTICEABLE_DB:
+            suspects = (_shortfall(options, total_db((*budget, term)), total_db(budget)), *suspects)
+            limit_db = _BASELINE_LIMIT_DB if _is_baseline(options) else GOOD_DB - 1
+        budget = (*budget, term)
+    widening = np.sqrt(
+        max(10 ** (total_db(budget) / 10) / predicted_mismatch(fit, *findings.directions_deg), 1)
+    )
     arrays = _arrays(findings, fit, model, widening)
-    return Calibration(
+    calibration = Calibration(
         model=model,
         coverage=findings.coverage,
-        predicted_mismatch_db=power_db(min(predicted, 1.0)),
-        problems=tuple(doubt.message for doubt in doubts if doubt.is_problem),
-        warnings=tuple(doubt.message for doubt in doubts if not doubt.is_problem),
+        problems=tuple(doubt.message for doubt in assessment.doubts if doubt.is_problem),
+        warnings=tuple(doubt.message for doubt in assessment.doubts if not doubt.is_problem),
         figures={"coupling": coupling, "element_patterns": model.depends_on_direction, **_figures(findings)},
         arrays=arrays,
         plots=plots_of(findings, model, arrays),
+        unchecked=tuple(unchecked_of(findings)),
     )
+    return judged(calibration, budget, limit_db, suspects)
 
 
 def _coupling_of(fit: Fit) -> Coupling:
     return "full" if any(name.endswith("_free") for name in fit.unknowns.awake) else "toeplitz"
 
 
-def _shortfall(options: SparseSceneOptions, predicted: float, best: float) -> list[Doubt]:
-    """`diagonal` and `acs` are baselines, known to fall short. A matrix model that does was a wrong belief."""
-    if predicted < _NOTICEABLE * best:
-        return []
-    choice = "solver=acs" if options.solver == "acs" else f"coupling={options.coupling}"
-    is_baseline = options.solver == "acs" or options.coupling == "diagonal"
-    message = (
-        f"With {choice} the model misses this array by {power_db(predicted):.0f} dB; "
-        f"without that option the same data gives {power_db(best):.0f} dB."
+def _is_baseline(options: SparseSceneOptions) -> bool:
+    """`diagonal` and `acs` are known to fall short. A matrix model that does was a wrong belief."""
+    return options.solver == "acs" or options.coupling == "diagonal"
+
+
+def _choice(options: SparseSceneOptions) -> str:
+    return "solver=acs" if options.solver == "acs" else f"coupling={options.coupling}"
+
+
+def _departure(
+    findings: Findings, options: SparseSceneOptions, model: ArrayModel, best: ArrayModel
+) -> ErrorTerm:
+    distances = [
+        mismatch_per_direction(
+            *(each.response(*findings.directions_deg, None, at_hz) for each in (model, best))
+        )
+        for at_hz in best.frequency_hz
+        + np.ptp(findings.coverage.frequency_hz) * np.array([-1, 1]) / np.sqrt(12)
+    ]
+    choice = _choice(options)
+    return ErrorTerm.of(
+        "model", float(np.mean(distances)), f"what {choice} cannot express", f"Leave {choice} out."
     )
-    if choice == "coupling=toeplitz":
+
+
+def _shortfall(options: SparseSceneOptions, predicted_db: float, best_db: float) -> str:
+    message = (
+        f"With {_choice(options)} the model misses this array by {predicted_db:.0f} dB; "
+        f"without that option the same data gives {best_db:.0f} dB."
+    )
+    if _choice(options) == "coupling=toeplitz":
         message += " The coupling is not Toeplitz, or the elements' patterns differ."
-    return [Doubt(message, power_db(predicted) > (_BASELINE_LIMIT_DB if is_baseline else GOOD_DB - 1))]
+    return message
 
 
 def _figures(findings: Findings) -> dict[str, Figure]:
@@ -88,6 +119,13 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         figures["stage_error_m"] = float(fit.unknowns.spreads["stage"].max())
     if "scale" in fit.unknowns.awake:
         figures["stage_scale"] = 1 + float(fit.unknowns.real["scale"][0])
+    rail = fit.echoes.rail
+    if rail.places_m[:, 1].any():
+        figures["rail_bend_m"] = float(np.ptp(rail.places_m[:, 1]))
+    if rail.yaw_rad.any():
+        figures["carriage_yaw_deg"] = float(np.degrees(np.ptp(rail.yaw_rad)))
+    if findings.floor:
+        figures["floor_below_m"], figures["floor_reflection"] = findings.floor
     return figures
 
 

@@ -11,7 +11,7 @@ from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.sparse_scene.gating.recording import Recording
 from hil.engine.methods.sparse_scene.gating.windows import Window
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
-from hil.engine.methods.sparse_scene.joint_fit.forward_model import pattern_terms
+from hil.engine.methods.sparse_scene.joint_fit.legs import pattern_terms
 from hil.engine.methods.sparse_scene.output.beams import beam_plot, beams_db
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.signals.spectrum import Spectrum

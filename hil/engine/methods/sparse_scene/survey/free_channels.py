@@ -37,6 +37,10 @@ class Channels:
         chosen = np.sort(rank[:most])
         return cls(aperture, chosen, tx_m[chosen], rx_m[chosen], data[chosen])
 
+    def pick(self, values: ComplexArray) -> ComplexArray:
+        """These channels of values [tx, rx, ...]."""
+        return np.asarray(values.reshape(-1, *values.shape[2:])[self.index])
+
     def paths_m(self, places: RealArray) -> RealArray:
         """[channel, position, place], without the offsets."""
         along_m = places[:, 0] - self.aperture.stage_m[:, None]

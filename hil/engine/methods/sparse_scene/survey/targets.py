@@ -10,11 +10,16 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.survey.back_projection import SearchGrid
 from hil.engine.methods.sparse_scene.survey.focus import OffsetPrior, Profiles, focus, from_polar, refocus
 from hil.engine.methods.sparse_scene.survey.free_channels import Channels, FreeFit, fit_freely
+from hil.engine.methods.sparse_scene.survey.walls import Wall, loudest_wall, without_wall
 
 _SEARCH_CHANNELS = 12
 _SHORTLIST = 16
 _USUAL_TARGETS = 12
 _FAINTEST = 10 ** (-20 / 10)  # of the strongest target; the joint fit looks for fainter ones
+_DIFFUSE = 0.08  # of what is left: a faint echo that explains less is one of many in clutter
+_FAINT = 10 ** (-11 / 10)
+_MOST_WALLS = 2
+_WALL_SHARE = 0.2  # of what the targets leave
 _OFFSETS_M = (-0.3, 0.5)  # tried about what the options state
 _OFFSET_SPREAD_M = 0.1
 _DISTURBANCE = 0.01  # of a score
@@ -38,6 +43,13 @@ class Lobes:
 
 class Survey:
     def __init__(self, aperture: Aperture, options: SceneOptions) -> None:
+        self.walls: list[Wall] = []
+        while (wall := self._search(aperture, options)) and len(self.walls) < _MOST_WALLS:
+            self.walls.append(wall)
+            aperture = without_wall(aperture, wall)
+
+    def _search(self, aperture: Aperture, options: SceneOptions) -> Wall | None:
+        """Finds the targets, or a wall that hides them: one louder than any point, or than what they leave."""
         self.aperture = aperture
         self.channels = Channels.of(aperture, _SEARCH_CHANNELS)
         self.grid = SearchGrid(self.channels, options.path_offset_m)
@@ -46,8 +58,22 @@ class Survey:
         self.lobes: list[Lobes] = []
         self.fit: FreeFit | None = None
         self._keeps_offset = False
-        self._find_offset(stated=options.range_offset_m is not None)
-        self._find_targets(max(_USUAL_TARGETS, (options.targets or 0) + 4))
+        profiles = Profiles(aperture, self.channels.data)
+        loudest = self._find_offset(profiles, stated=options.range_offset_m is not None)
+        chance = 3 * self._threshold
+        if len(self.walls) < _MOST_WALLS and (wall := loudest_wall(aperture, profiles, max(loudest, chance))):
+            return wall
+        fit = self._find_targets(max(_USUAL_TARGETS, (options.targets or 0) + 4))
+        if fit is None or fit.variance < 1.2:
+            return None
+        least = max(_WALL_SHARE * (fit.variance - 1) * fit.residual.size, chance * fit.variance)
+        return loudest_wall(aperture, Profiles(aperture, fit.residual), least)
+
+    @property
+    def _threshold(self) -> float:
+        """The highest energy that noise reaches among the cells: a bound on the gamma distribution's tail."""
+        count, surprise = len(self.channels.data), np.log(self.grid.cells[0].size) + 4
+        return float(count + np.sqrt(2 * count * surprise) + surprise)
 
     @property
     def explained(self) -> float:
@@ -68,32 +94,33 @@ class Survey:
         doubt = max(variance, _DISTURBANCE * float(np.sum(np.abs(vectors) ** 2, axis=1).max()))
         return Lobes(places, vectors, doubt * self.prior.cost(places))
 
-    def _find_offset(self, stated: bool) -> None:
-        """With the wrong offset, echoes focus at one range and arrive from another, and the image is empty."""
+    def _find_offset(self, profiles: Profiles, stated: bool) -> float:
+        """With the wrong offset, echoes focus at one range and arrive from another, and the image is empty.
+
+        Gives the energy of the loudest point.
+        """
         step_m = 0.6 * self.aperture.gate.bin_path_m
         steps = np.arange(round(_OFFSETS_M[0] / step_m), round(_OFFSETS_M[1] / step_m) + 1)
-        profiles = Profiles(self.aperture, self.channels.data)
         variance = float(np.mean(np.abs(self.channels.data) ** 2)) + 1e-12
         peaks = [self.grid.peaks(profiles, self.prior.mean_m + step * step_m, 6) for step in steps]
         heights = np.array([height[0] for _, height in peaks])
         if stated and heights[steps == 0][0] > 0.75 * heights.max():
             self._keeps_offset = True
-            return
+            return 1.3 * float(heights.max())  # the grid straddles its peaks
         found = self._focused(profiles, np.concatenate([places for places, _ in peaks]), variance)
         self.prior = OffsetPrior(float(found.places[found.scores.argmax(), 2]), _OFFSET_SPREAD_M)
+        return float(found.scores.max())
 
-    def _find_targets(self, most: int) -> None:
-        residual, count = self.channels.data, len(self.channels.data)
+    def _find_targets(self, most: int) -> FreeFit | None:
+        residual, threshold = self.channels.data, self._threshold
         variance = float(np.mean(np.abs(residual) ** 2)) + 1e-12
-        # The highest that noise reaches among the cells: a bound on the gamma distribution's tail.
-        surprise = np.log(self.grid.cells[0].size) + 4
-        threshold = count + np.sqrt(2 * count * surprise) + surprise
         most = min(most, residual[0].size // 12)
         while len(self.places) < most:
             found = self.candidates(residual, variance)
             best = found.scores.argmax()
             strongest = self.fit.energy.max() if self.fit else 0
-            if found.scores[best] < max(threshold * variance, _FAINTEST * strongest):
+            diffuse = min(_DIFFUSE * (variance - 1) * residual.size, _FAINT * strongest)
+            if found.scores[best] < max(threshold * variance, _FAINTEST * strongest, diffuse):
                 break
             self.places = np.vstack([self.places, found.places[best]])
             self.fit = fit_freely(self.channels, self.places)
@@ -102,6 +129,7 @@ class Survey:
         for _ in range(3):
             if self.fit is None or not self._choose_lobes(threshold):
                 break
+        return self.fit
 
     def _choose_lobes(self, threshold: float) -> bool:
         """Looks at each target again with the others removed. Says whether anything changed."""

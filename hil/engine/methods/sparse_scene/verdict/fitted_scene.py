@@ -11,11 +11,10 @@ from hil.core.geometry import angles_deg
 from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.gating.windows import inside
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
+from hil.engine.methods.sparse_scene.model_choice.roles import is_companion, is_large
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess
-from hil.engine.methods.sparse_scene.verdict.uncertainty import predicted_mismatch
 
-_FAINTEST_TARGET = 10 ** (-15 / 10)  # of the median of the strongest three; anything fainter is a stray
 _DIRECTIONS = 41
 
 
@@ -42,18 +41,17 @@ class Findings:
     @cached_property
     def is_target(self) -> Array:
         """Every reflector is in the model; these are the ones that count as the user's targets."""
-        energies = np.where(self.in_window, self.energies, 0)
+        energies = np.where(self.in_window & ~is_companion(self.fit.echoes), self.energies, 0)
         ranked = np.sort(energies)[::-1]
         if self.options.targets:
             return np.asarray((energies > 0) & (energies >= ranked[: self.options.targets][-1]))
-        # Spreading alone makes far targets faint, so it is taken out.
-        sizes = energies * self.fit.echoes.ranges_m**4
-        return np.asarray(sizes > _FAINTEST_TARGET * np.median(np.sort(sizes)[::-1][:3]))
+        return is_large(self.fit.echoes, energies > 0)
 
     @cached_property
     def is_loud(self) -> Array:
         """The reflectors that the calibration rests on."""
-        return np.asarray(self.is_target | (self.energies > 0.2 * self.energies.max()))
+        is_own = ~is_companion(self.fit.echoes)
+        return np.asarray(self.is_target | (is_own & (self.energies > 0.2 * self.energies[is_own].max())))
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -71,9 +69,20 @@ class Findings:
         elevations = lowest + (highest - lowest) * (np.arange(_DIRECTIONS) * 0.618 % 1)
         return np.linspace(*self.coverage.azimuth_deg, _DIRECTIONS), elevations
 
-    @cached_property
-    def predicted(self) -> float:
-        return predicted_mismatch(self.fit, *self.directions_deg)
+    @property
+    def scale_error(self) -> float:
+        """By how much the stage travels farther than it says, where that is beyond doubt."""
+        error = float(self.fit.unknowns.real["scale"][0])
+        return error if abs(error) > max(5e-4, 4 * float(self.fit.deviations("scale")[0])) else 0.0
+
+    @property
+    def floor(self) -> tuple[float, float] | None:
+        """How far it lies below the array, and the size of its reflection coefficient as the elements see it."""
+        values, bounced = self.fit.echoes.values, self.fit.echoes.bounced
+        if not len(bounced):
+            return None
+        once, twice = np.abs(values["bounce"][bounced]).T
+        return float(np.median(values["depth"][bounced])) / 2, float(np.median(np.maximum(once, twice**0.5)))
 
     def powers(self, axes: tuple[int, ...]) -> tuple[RealArray, RealArray]:
         """The mean power of the data and of the residual, over these axes of [tx, rx, position, row]."""

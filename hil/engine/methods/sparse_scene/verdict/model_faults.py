@@ -1,45 +1,64 @@
-"""Signs that the model does not describe a capture at all, each with its likely cause."""
+"""Signs of particular faults in a fit, each with its likely cause. They choose the words, never the verdict."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from hil.core.channels import name_channels
-from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
+from hil.engine.methods.sparse_scene.model_choice.roles import same_cell
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
-from hil.engine.methods.sparse_scene.verdict.wiring import MISPLACED, answers_as_another, miswiring
+from hil.engine.methods.sparse_scene.verdict.wiring import misplaced, miswiring, scale_message
 
 _MOSTLY_UNEXPLAINED = 0.1
-_LARGEST_UNEVENNESS = 0.3  # rms of what is neither gain nor coupling
+_PARTLY_UNEXPLAINED = 0.01
 _INCOHERENT_RAD = 0.5
+_WAVERING = 0.08  # mean square relative change of a target's echo along the aperture
+_ASIDE_RAD = 0.005
 
 
-def misfit(findings: Findings) -> str | None:
-    """Where the model does not describe the data, nothing else that the fit says means anything."""
-    symptom = _bad_positions(findings) or _bad_channels(findings) or _incoherence(findings)
-    uneven = answers_as_another(findings.fit, findings.coverage.azimuth_deg)
-    if _unevenness(findings) > _LARGEST_UNEVENNESS:
-        uneven = uneven or MISPLACED
-    if not (symptom or uneven or findings.fit.unexplained > _MOSTLY_UNEXPLAINED):
-        return None
-    if cause := _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom:
-        return cause
-    if findings.fit.unexplained > _MOSTLY_UNEXPLAINED:
-        return (
-            f"Still targets explain only {1 - findings.fit.unexplained:.0%} of the echoes in the window. Likely "
-            "causes: a target that moved; a stage that is mis-scaled or slips; swapped cables; wrong chirp "
-            "settings or element positions; a long cable with no range_offset_m; "
-            "or a wall or other clutter inside range_window_m."
+def suspects(findings: Findings, is_accurate: bool) -> Iterator[str]:
+    """The likeliest first. Guesses at the wiring are made only of a fit that needs explaining."""
+    symptom = _repeated_positions(findings) or _bad_positions(findings) or _bad_channels(findings)
+    symptom = symptom or _incoherence(findings)
+    uneven = misplaced(findings.fit, findings.coverage.azimuth_deg)
+    unexplained = findings.fit.unexplained
+    if not is_accurate and (symptom or uneven or unexplained > _MOSTLY_UNEXPLAINED):
+        cause = _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom
+        if not cause and unexplained > _MOSTLY_UNEXPLAINED:
+            cause = (
+                f"Still targets explain only {1 - unexplained:.0%} of the echoes in the window. Likely causes: "
+                "clutter inside range_window_m; a target that moved; a stage that is mis-scaled or slips; swapped "
+                "cables; wrong chirp settings or element positions; or a long cable with no range_offset_m."
+            )
+        yield cause or str(uneven)
+        return
+    if symptom:
+        yield symptom
+    if findings.scale_error:
+        yield scale_message(1 + findings.scale_error)
+    yield from _restless_targets(findings)
+    if unexplained > _PARTLY_UNEXPLAINED and findings.fit.variance > 1.3 * findings.fit.noise:
+        yield (
+            f"{unexplained:.0%} of the echoes in the window come from no still target: clutter, multipath, or "
+            "something that moved. The predicted mismatch allows for them."
         )
-    return uneven
 
 
-def _unevenness(findings: Findings) -> float:
-    structure, values = findings.fit.echoes.structure, findings.fit.echoes.values
-    sines = np.sin(np.radians(findings.directions_deg[0]))
-    ripples = [np.log(structure.ripple(values, side, sines)) for side in SIDES]
-    spreads = [
-        float(np.sqrt(np.mean(np.abs(part - part.mean(axis=1, keepdims=True)) ** 2))) for part in ripples
-    ]
-    return max(*spreads, float(np.std(values["virtual"])) if values["virtual"].size else 0.0)
+def _restless_targets(findings: Findings) -> Iterator[str]:
+    echoes = findings.fit.echoes
+    overlap = np.einsum("trpkn,trpn->pk", echoes.of_targets.conj(), echoes.residual)
+    excess = np.sum(np.abs(overlap) ** 2 / (echoes.energies + 1e-12) - findings.fit.noise, axis=0)
+    wavering = excess / findings.energies + np.sum(np.abs(echoes.values["aspect"]) ** 2, axis=1) / 5
+    aside = np.abs(echoes.values["bearing"]) / echoes.ranges_m
+    chance = 4 * findings.fit.noise * np.sqrt(len(overlap)) / findings.energies
+    rivalled = np.any(same_cell(echoes) & (findings.energies > 0.1 * findings.energies[:, None]), axis=1)
+    restless = findings.is_loud & ((wavering > _WAVERING + chance) | (aside > _ASIDE_RAD) | rivalled)
+    if restless.any():
+        target = int(np.where(restless, findings.energies, 0).argmax())
+        yield (
+            f"The reflector at {findings.where(target)} does not echo as one still point: a target that moved, "
+            "or one that is large or has a second path. Fix it in place, or leave it out of the window."
+        )
 
 
 def _repeated_positions(findings: Findings) -> str | None:

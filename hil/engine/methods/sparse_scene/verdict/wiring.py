@@ -6,22 +6,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.arrays import ComplexArray
-from hil.core.capture import Capture
+from hil.arrays import ComplexArray, RealArray
 from hil.core.channels import element_name
 from hil.core.geometry import unit_vectors
-from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
-from hil.engine.methods.sparse_scene.gating.windows import Window
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.model_choice.rounds import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess, first_guess
+from hil.engine.methods.sparse_scene.survey.focus import Profiles, focus
+from hil.engine.methods.sparse_scene.survey.free_channels import Channels
 from hil.engine.methods.sparse_scene.survey.targets import Survey
 from hil.engine.methods.sparse_scene.verdict.uncertainty import side_response
 
 _SCALES = np.geomspace(0.4, 2.5, 201)
-MISPLACED = (
+_MISPLACED = (
     "The channels do not answer as elements at the stated positions would. Check for swapped cables, "
     "a reversed stage, and the order and unit of the element positions."
 )
@@ -31,7 +31,25 @@ _REVERSED = (
 )
 _BLURRED, _CONCLUSIVE = 0.15, 0.02  # of the echoes left unexplained
 _FEW_ELEMENTS = 4
+_SCREENED_CHANNELS = 16
+_SHARPER = 1.02  # times the focused energy: more than clutter changes it
+_MOST_TRIED = 3
+_LARGEST_UNEVENNESS = (
+    0.3  # rms of what is neither gain nor coupling: a phase centre a seventh of a wavelength off
+)
 _CLEARLY_BETTER = 0.35  # of the misfit under the stated geometry
+
+
+def misplaced(fit: Fit, azimuth_deg: tuple[float, float]) -> str | None:
+    """Whether the fitted array is no array with elements where they are said to be."""
+    structure, values = fit.echoes.structure, fit.echoes.values
+    sines = np.sin(np.radians(np.linspace(*azimuth_deg, 41)))
+    ripples = [np.log(structure.ripple(values, side, sines)) for side in SIDES]
+    spreads = [np.sqrt(np.mean(np.abs(centred(centred(part, 0), 1)) ** 2)) for part in ripples]
+    is_uneven = (
+        max(*spreads, np.std(values["virtual"]) if values["virtual"].size else 0) > _LARGEST_UNEVENNESS
+    )
+    return answers_as_another(fit, azimuth_deg) or (_MISPLACED if is_uneven else None)
 
 
 def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> str | None:
@@ -45,20 +63,27 @@ def answers_as_another(fit: Fit, azimuth_deg: tuple[float, float]) -> str | None
         if len(strangers) == 2 and np.array_equal(likeness[strangers].argmax(axis=1), strangers[::-1]):
             return _swap_message(side, *strangers.tolist())
         if len(strangers):
-            return MISPLACED
+            return _MISPLACED
     return None
 
 
-def rewiring(recording: Recording, window_m: Window, options: SceneOptions, unexplained: float) -> str | None:
+def rewiring(survey: Survey, options: SceneOptions, unexplained: float, is_odd: bool) -> str | None:
     """Fits the capture as if it were wired otherwise, and names the way that fits far better, if any does.
 
-    Elements that stand far from their stated places blur the search itself, so only a new one can tell.
+    Elements that stand far from their stated places blur the search itself, so only a new one can tell. That is
+    slow, so it is for the few wirings that sharpen the targets found, and the reversed one if the array `is_odd`.
     """
+    wirings = list(_other_wirings(survey.aperture, with_swaps=unexplained > _BLURRED))
+    if survey.fit is not None:
+        stated = _focused_energy(survey, survey.aperture)
+        gains = np.array([_focused_energy(survey, aperture) / stated for _, aperture in wirings])
+        gains[0] = np.inf if is_odd else gains[0]
+        wirings = [wirings[at] for at in np.argsort(-gains) if gains[at] > _SHARPER]
     least, cause = min(_CLEARLY_BETTER * unexplained, 0.15), None
-    for message, capture in _other_wirings(recording.capture, with_swaps=unexplained > _BLURRED):
-        survey = Survey(Recording(capture).gated(window_m, options), options)
-        if survey.explained > 0.7:
-            fit = first_fit(survey, first_guess(survey))
+    for message, aperture in wirings[:_MOST_TRIED]:
+        other = Survey(aperture, options)
+        if other.explained > 0.7:
+            fit = first_fit(other, first_guess(other))
             if fit.unexplained < least and not answers_as_another(fit, (-40, 40)):
                 least, cause = fit.unexplained, message
                 if least < _CONCLUSIVE:
@@ -66,20 +91,28 @@ def rewiring(recording: Recording, window_m: Window, options: SceneOptions, unex
     return cause
 
 
-def _other_wirings(capture: Capture, with_swaps: bool) -> Iterator[tuple[str, Capture]]:
-    assert capture.stage_position_m is not None
-    yield _REVERSED, dataclasses.replace(capture, stage_position_m=-capture.stage_position_m)
-    for side in SIDES if with_swaps else ():
-        positions_m = getattr(capture, f"{side}_positions_m")
-        for pair in itertools.combinations(
-            range(len(positions_m)) if len(positions_m) <= _FEW_ELEMENTS else (), 2
-        ):
-            swapped_m = positions_m.copy()
-            swapped_m[list(pair)] = positions_m[list(pair[::-1])]
-            yield (
-                _swap_message(side, *pair),
-                dataclasses.replace(capture, **{f"{side}_positions_m": swapped_m}),
-            )
+def _focused_energy(survey: Survey, aperture: Aperture) -> float:
+    """Of the loudest targets, focused anew on each channel's own amplitude."""
+    assert survey.fit is not None
+    channels = Channels.of(aperture, _SCREENED_CHANNELS)
+    profiles = Profiles(aperture, channels.data)
+    places = survey.places[np.argsort(-survey.fit.energy)[:4]]
+    vectors = focus(channels, profiles, places, survey.prior, survey.fit.variance, (np.inf,) * 3)[1]
+    return float(np.sum(np.abs(vectors) ** 2)) + 1e-20
+
+
+def _other_wirings(aperture: Aperture, with_swaps: bool) -> Iterator[tuple[str, Aperture]]:
+    def rewired(**positions_m: RealArray) -> Aperture:
+        return dataclasses.replace(aperture, geometry=dataclasses.replace(aperture.geometry, **positions_m))
+
+    sides = {side: getattr(aperture.geometry, f"{side}_positions_m") for side in SIDES}
+    yield _REVERSED, rewired(**{f"{side}_positions_m": each * [-1, 1, 1] for side, each in sides.items()})
+    for side, positions_m in sides.items():
+        for pair in itertools.combinations(range(len(positions_m)), 2):
+            if with_swaps and len(positions_m) <= _FEW_ELEMENTS:
+                swapped_m = positions_m.copy()
+                swapped_m[list(pair)] = positions_m[list(pair[::-1])]
+                yield _swap_message(side, *pair), rewired(**{f"{side}_positions_m": swapped_m})
 
 
 def _swap_message(side: str, first: int, second: int) -> str:

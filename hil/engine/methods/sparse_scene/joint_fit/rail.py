@@ -1,0 +1,30 @@
+"""Where the array really stood at each position, and which way it looked."""
+
+import numpy as np
+
+from hil.arrays import RealArray
+from hil.engine.methods.sparse_scene.joint_fit.array_terms import Values
+
+RAIL_DEGREE = 12
+_ALONG, _FORWARD = np.eye(3)[:2]
+# Rails and bearings err most over long distances, so each higher polynomial is expected to be smaller.
+# A carriage that rocks leaves little mean; a steady angle is the array's alignment, which no stage can show.
+_FALLING = np.append(0.25, 1 / (1 + np.arange(RAIL_DEGREE) / 3))
+
+
+class Rail:
+    def __init__(self, stage_m: RealArray, values: Values) -> None:
+        self.polynomials = np.polynomial.legendre.legvander(stage_m / stage_m[-1], RAIL_DEGREE)
+        """[position, degree], over the travel."""
+        self.yaw_terms = self.polynomials * _FALLING
+        self.yaw_rad = self.yaw_terms @ values["yaw"]
+        self.shifts = {
+            "scale": (_ALONG, stage_m[:, None]),
+            "bow": (_FORWARD, -2 / 3 * self.polynomials[:, 2:3]),
+            "sway": (_FORWARD, self.yaw_terms[:, 3:]),
+        }
+        """For each unknown that moves the array: which way, and how far [position, term]."""
+        self.places_m = np.outer(stage_m + (values["stage"] if values["stage"].size else 0), _ALONG)
+        for name, (way, terms) in self.shifts.items():
+            self.places_m += np.outer(terms @ values[name], way)
+        self.shifts["stage"] = _ALONG, np.ones((len(stage_m), 1))
