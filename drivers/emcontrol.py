@@ -11,6 +11,7 @@ from hil.instruments.axis import Axis, AxisStatus, Turntable, TurntableSettings
 from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
+from .bases.marks import check_home
 from .bases.motion_controller import NUMBER, Controller, decimal
 from .bases.wired_axis import PortSettings, WiredAxis
 from .links.confirming import confirmed
@@ -126,7 +127,7 @@ class EmControlTurntable(WiredAxis[_EmCenter], Turntable):
             lowest, highest = confirmed(self.role, lambda: [self._angle(query) for query in limits])
             self._check_travel(lowest, highest, "Shorten the travel, or widen the limits on the EMCenter.")
         if self.settings.homing == "sensor":
-            self._check_home(0.0)
+            check_home(self, 0.0)
         self._tells_direction = self._ask_if_known("DIR?", r"[-+]?[01]|[A-Z]{1,4}") is not None
         self._tells_power_on = self._ask_if_known("*ESR?", "[0-9]{1,3}") is not None
         self._homed = self._homing = self._under_way = self._stopped = self._braked = False

@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import re
 import sys
+import traceback
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
@@ -22,10 +23,20 @@ def check_reference(reference: str, folder: Path) -> None:
 
 
 def load_reference(reference: str, folder: Path) -> Callable[..., Any]:
+    function = load_named(reference, folder, {})
+    if not callable(function):
+        raise InputError(f"{reference} is not a function.")
+    return function  # type: ignore[no-any-return]
+
+
+def load_named(reference: str, folder: Path, modules: dict[str, Any]) -> Any:
+    """`modules` keeps those already run, so that the functions of one file share its variables."""
     check_reference(reference, folder)
     source, name = _parts(reference)
     try:
-        if path := _file(source, folder):
+        if source in modules:
+            module = modules[source]
+        elif path := _file(source, folder):
             spec = importlib.util.spec_from_file_location(f"hil_user_{path.stem}", path)
             assert spec is not None and spec.loader is not None
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -34,12 +45,23 @@ def load_reference(reference: str, folder: Path) -> Callable[..., Any]:
             spec.loader.exec_module(module)
         else:
             module = importlib.import_module(source)
-        function: Any = reduce(getattr, name.split("."), module)
+        modules[source] = module
+        return reduce(getattr, name.split("."), module)
     except Exception as error:
-        raise InputError(f"Cannot load {reference}: {type(error).__name__}: {error}") from error
-    if not callable(function):
-        raise InputError(f"{reference} is not a function.")
-    return function  # type: ignore[no-any-return]
+        raise InputError(
+            f"Cannot load {reference}: {type(error).__name__}: {error}{origin(error)}"
+        ) from error
+
+
+def origin(error: BaseException) -> str:
+    """As in ' at my_driver.py:12': where it left code that is not hil's, and where it arose if that is deeper."""
+    places: list[str] = []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if str(frame.f_globals.get("__name__")).partition(".")[0] == "hil":
+            places.clear()
+        elif not frame.f_code.co_filename.startswith("<frozen"):
+            places.append(f"{Path(frame.f_code.co_filename).name}:{line}")
+    return f" at {', from '.join(dict.fromkeys([places[-1], places[0]]))}" if places else ""
 
 
 def _parts(reference: str) -> tuple[str, str]:

@@ -18,7 +18,6 @@ from .motion_controller import Controller
 
 ControllerT = TypeVar("ControllerT", bound=Controller)
 _TRIES_TO_RESTORE = 3
-_SWITCH_CLEARANCE = {"m": 0.02, "deg": 10.0}  # a travel has to stop short of its switch, by no more than this
 
 
 class PortSettings(Schema):
@@ -113,17 +112,6 @@ class WiredAxis(Axis, Generic[ControllerT]):
 
     def _shown(self, value: float, per: str = "") -> str:
         return shown(self, value, per)
-
-    def _check_home(self, position: float) -> None:
-        """Takes where a search for home ends."""
-        low, high = self.settings.travel
-        beyond = max(low - position, position - high)
-        if beyond > _SWITCH_CLEARANCE[self.unit] and not getattr(self.settings, "home_outside_travel", False):
-            raise InputError(
-                f"{self.role}: homing would take it to {self._shown(position)}, outside its travel of "
-                f"{self._shown(low)} to {self._shown(high)}. If the way there is clear, widen the travel or set "
-                "'home_outside_travel: true'."
-            )
 
     def _check_travel(self, lowest: float, highest: float, cure: str) -> None:
         """Takes the device's own limits."""

@@ -11,7 +11,7 @@ from hil.errors import InputError, MotionFault, TransientFault
 from hil.instruments.axis import AxisStatus
 from hil.instruments.base import Context, Identity
 
-from ..bases.marks import ask_for_mark
+from ..bases.marks import ask_for_mark, check_home
 from ..bases.motion_controller import decimal
 from ..bases.wired_axis import WiredAxis
 from ..links.confirming import confirmed
@@ -135,7 +135,7 @@ class GrblAxis(WiredAxis[GrblBoard]):
         if self.unit == "m" or firmware.has_soft_limits(letter):  # a table may turn past its switch
             cure = f"State travel in machine coordinates and shift it with origin, or correct ${130 + self._index}."
             self._check_travel(ends[0], ends[1], cure)
-        self._check_home(ends[not firmware.seeks_downward(letter)])
+        check_home(self, ends[not firmware.seeks_downward(letter)])
         self._search = Homing(self, self.controller, firmware)
 
     def _take_mark(self) -> None:

@@ -10,6 +10,7 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Identity
 from hil.units import Seconds
 
+from ..bases.marks import check_home
 from ..bases.motion_controller import NUMBER, decimal
 from ..bases.wired_axis import PortSettings, WiredAxis
 from ..links.confirming import confirmed
@@ -100,7 +101,7 @@ class _EspAxis(WiredAxis[EspController]):
             float(self._setting(query)) * self._scale for query in ("SL?", "SR?", "VU?", "AU?")
         )
         self._check_travel(lowest, highest, "Shorten the travel, or widen SL and SR.")
-        self._check_home(float(self._setting("SH?")) * self._scale)
+        check_home(self, float(self._setting("SH?")) * self._scale)
         self._check_ceiling("speed", fastest)
         self._check_ceiling("acceleration", hardest)
         greeting = re.sub(r".*(?=ESP ?30)", "", self.controller.greeting)

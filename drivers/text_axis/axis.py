@@ -6,6 +6,7 @@ from hil.errors import InputError, TransientFault
 from hil.instruments.axis import AxisStatus, LinearStage, Turntable
 from hil.instruments.base import Identity
 
+from ..bases.marks import check_home
 from ..bases.tracker import UNTOLD_FAULTS, Tracker
 from ..bases.wired_axis import WiredAxis
 from ..links.confirming import confirmed
@@ -67,7 +68,7 @@ class _TextAxis(WiredAxis[TextLine]):
         settings = self.settings
         self._check_resolution(resolution(settings.move.send) * settings.unit)
         if settings.home:
-            self._check_home(0.0)
+            check_home(self, 0.0)
         self._tracker, self._restarts = (
             Tracker(self, self._position, settings.absolute),
             self.controller.restarts,

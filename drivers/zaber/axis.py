@@ -10,6 +10,7 @@ from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntab
 from hil.instruments.base import Identity
 from hil.units import NUMBER_OR_TEXT, quantity
 
+from ..bases.marks import check_home
 from ..bases.wired_axis import PortSettings, WiredAxis
 from ..links.confirming import confirmed
 from .chain import Reply, ZaberChain
@@ -109,7 +110,7 @@ class _ZaberAxis(WiredAxis[ZaberChain]):
             (self._limits[1] + 1) * self._microstep,
             "Shorten the travel, or correct microstep_size.",
         )
-        self._check_home(0.0)
+        check_home(self, 0.0)
         if (ceiling := self._setting("maxspeed.max")).accepted:  # older firmware does not tell it
             self._check_ceiling("speed", self._integer(ceiling) / _SPEED_SCALE * self._microstep)
         return Identity(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hil.api.empty_room import mind_empty_room
 from hil.api.recording import recorder_of
 from hil.bench.bench import BenchSource, bench_from, load_bench
 from hil.bench.rig import Mode, Rig
@@ -77,6 +78,7 @@ def choose_mode(dry_run: bool, simulate: bool) -> Mode:
 def make_rig(plan: Plan, mode: Mode, conduct: Conduct) -> Rig:
     seed = plan.sequence.parameters["seed"]
     rig = Rig(plan.bench, plan.roles, mode, seed=seed, speed=conduct.speed, operator=conduct.operator)
+    mind_empty_room(plan, rig)
     if conduct.on_rig:
         with conduct.control.until_signalled():
             conduct.on_rig(rig)

@@ -118,7 +118,11 @@ def bench_from(document: Document, folder: Path) -> Bench:
                 context = dataclasses.replace(context, geometry=instrument.describe().geometry)
     if spec.world:
         with problems.collect():
-            world_type().check(spec.world, instruments, within(document.locate, "world"))
+            locate = within(document.locate, "world")
+            if len(instruments) == len(spec.instruments):
+                world_type().check(spec.world, instruments, locate)
+            else:  # it would miss the instruments that were refused
+                validate(world_type().Spec, spec.world, locate)
     problems.raise_if_any()
     if context.geometry is None:
         if {"radar", "vna"} & set(instruments):

@@ -7,12 +7,18 @@ from typing import Any
 from hil.bench.rig import Rig
 from hil.errors import HilError
 from hil.instruments.base import Instrument
+from hil.user_code import origin
 
 
 def examine(rig: Rig) -> list[dict[str, Any]]:
     """One instrument's failure does not hide another's."""
     return [
-        {"role": role, "driver": rig.bench.spec.instruments[role].driver, **_examine(instrument)}
+        {
+            "role": role,
+            "driver": rig.bench.spec.instruments[role].driver,
+            **_examine(instrument),
+            "caveats": rig.bench.instruments[role].caveats(),
+        }
         for role, instrument in rig.instruments.items()
     ]
 
@@ -25,6 +31,8 @@ def _examine(instrument: Instrument) -> dict[str, Any]:
         return {"identity": identity, "problems": instrument.diagnose()}
     except HilError as error:
         return {"identity": identity, "problems": [str(error)]}
+    except Exception as error:  # of somebody's own driver
+        return {"identity": identity, "problems": [f"{type(error).__name__}{origin(error)}: {error}"]}
     finally:
-        with suppress(HilError):
+        with suppress(Exception):
             instrument.close()

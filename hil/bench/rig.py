@@ -62,9 +62,7 @@ class Rig:
         """Who answers prompts. Ask through `operator`."""
         self.operator: Operator = _SafeOperator(self)
         self.wire_log: WireLog | None = None
-        self.notes: list[str] = [
-            f"{role}: {caveat}" for role in self.roles for caveat in bench.instruments[role].caveats()
-        ]
+        self.notes: list[str] = []
         self.opened: list[str] = []
         self.homed: set[str] = set()
         self._resources = ExitStack()
@@ -122,6 +120,11 @@ class Rig:
             f"({(str(error) or type(error).__name__) if role in self.opened else 'it could not be reached'})"
             for role, error in failures.items()
         ]
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        """The roles whose RF may be on even after securing, since their drivers cannot turn it off."""
+        return [role for role, instrument in self.instruments.items() if not instrument.confirms_safe()]
 
     def secure_or_raise(self, sparing: str | None = None) -> None:
         """For before a person approaches the bench."""
@@ -234,6 +237,9 @@ class _SafeOperator(Operator):
 
     def ask(self, request: Request) -> str:
         self._rig.secure_or_raise(sparing=self._asker)
+        if live := self._rig.unconfirmed:
+            warning = f"RF may still be on at the {' and the '.join(live)}."
+            request = dataclasses.replace(request, message=f"{warning} {request.message}")
         return self._rig.person.ask(request)
 
 

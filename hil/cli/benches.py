@@ -38,6 +38,8 @@ def doctor(
         )
         for problem in finding["problems"]:
             console().print(f"{'':8}{problem}", style="red")
+        for caveat in finding["caveats"]:
+            console().print(f"{'':8}{caveat}", style="yellow")
     raise typer.Exit(0 if healthy else InstrumentError.exit_status)
 
 

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli import batch, benches, calibrating, files, results, running, starting, station
+from hil.cli import batch, benches, calibrating, files, jogging, results, running, starting, station
 from hil.cli.common import console, print_json
 from hil.cli.help_pages import CalibrateCommand, Command
 from hil.errors import HilError, HilWarning
+from hil.user_code import origin
 from hil.version import VERSION
 
 INTERRUPTED = 130
@@ -35,6 +36,7 @@ for command in (
     starting.list_,
     benches.doctor,
     benches.sim,
+    jogging.jog,
     starting.report,
     calibrating.calibrate,
     calibrating.verify,
@@ -99,7 +101,10 @@ def _explain(error: Exception) -> tuple[str, int]:
         return str(error), error.exit_status
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}.", 2
-    return f"hil failed unexpectedly: {error!r}. Run it again with --debug, and report what it prints.", 1
+    return (
+        f"hil failed unexpectedly: {error!r}{origin(error)}. Run it again with --debug, and report what it prints.",
+        1,
+    )
 
 
 def main() -> None:

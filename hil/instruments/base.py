@@ -100,6 +100,10 @@ class Instrument(ABC):
         """What it cannot guarantee, known from the settings. `hil check`, `doctor` and each run repeat them."""
         return []
 
+    def confirms_safe(self) -> bool:
+        """False if it has no way to turn RF off. Its state is then unknown, though `make_safe` returns."""
+        return True
+
     def addresses(self) -> list[str]:
         """What no two processes may use at once."""
         return [str(value) for name in self.address_fields if (value := getattr(self.settings, name))]

@@ -11,6 +11,7 @@ from hil.sequencer.limits import Limit
 from hil.sequencer.plan import Plan
 from hil.sequencer.step import Step
 from hil.storage.mark import NOT_YET_JUDGED
+from hil.user_code import origin
 
 INTERRUPTED = 130
 _INSTRUMENT_FAULT = 3
@@ -31,6 +32,8 @@ class Course:
     """The steps that a failed limit kept, wholly or in part, from the bench."""
     cause: BaseException | None = None
     unsafe: list[str] = field(default_factory=list)
+    unconfirmed: list[str] = field(default_factory=list)
+    """The roles that have no way to turn RF off."""
 
 
 def has_failed(found: Findings, limits: Sequence[Limit]) -> bool:
@@ -60,7 +63,12 @@ def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
     elif isinstance(course.cause, HilError):
         state, verdict, status, error = "failed", "error", course.cause.exit_status, str(course.cause)
     elif course.cause:
-        state, verdict, status, error = "failed", "error", 1, f"{type(course.cause).__name__}: {course.cause}"
+        state, verdict, status, error = (
+            "failed",
+            "error",
+            1,
+            f"{type(course.cause).__name__}{origin(course.cause)}: {course.cause}",
+        )
     elif course.unsafe:
         state, verdict, status = "failed", "error", _INSTRUMENT_FAULT
     elif problems:
@@ -75,7 +83,7 @@ def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
         "verdict": verdict,
         "exit_status": status,
         "error": "\n".join(filter(None, [error, *course.unsafe])) or None,
-        "safe": not course.unsafe,
+        "safe": False if course.unsafe else None if course.unconfirmed else True,
         "points_done": course.points_done,
         "points_total": course.points_total,
         "figures": found.figures,

@@ -93,8 +93,23 @@ class _Expansion(Draft):
                     parsed.check(self)
                 step = parsed
                 self.steps.setdefault(".".join(str(at + 1) for at in path if isinstance(at, int)), step)
+            if step is None:
+                self._assume_mended(item)
             self._parsed[path] = (self.parameters, step)
         return step
+
+    def _assume_mended(self, item: Any) -> None:
+        """Grants later steps what a refused one would have given them, so that they are not blamed for it."""
+        for name, fields in item.items() if isinstance(item, dict) else [(item, None)]:
+            fields = fields if isinstance(fields, dict) else {}
+            if name == "calibrate":
+                self.calibrations.add(str(fields.get("name") or ""))
+            elif name == "move":
+                self.pose = {}
+            elif name not in ("sweep", "verify"):  # it may be a measurement, misspelt or of the user's own
+                self.datasets.add(str(fields.get("into", "main")))
+            for inner in fields["steps"] if isinstance(fields.get("steps"), list) else ():
+                self._assume_mended(inner)
 
     def actions(self) -> Iterator[Action]:
         axes = self.bench.axes
@@ -160,6 +175,9 @@ class Plan:
         self.warnings = list(
             dict.fromkeys(text for advise in expansion.advisers for text in advise(self.poses))
         )
+        self.warnings += [
+            f"{role}: {caveat}" for role in sorted(self.roles) for caveat in bench.instruments[role].caveats()
+        ]
 
     def actions(self) -> Iterator[Action]:
         return _Expansion(self.sequence, self.bench).actions()

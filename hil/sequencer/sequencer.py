@@ -69,6 +69,7 @@ class Sequencer:
             self.course.cause = cause
         # Nothing goes before this: no journal, no display, no code of the user's.
         self.course.unsafe = self.rig.secure(reach=self._at_risk)
+        self.course.unconfirmed = self.rig.unconfirmed
         self.rig.clock.checkpoint = lambda: None
         if self.course.cause:
             self.rig.homed.clear()

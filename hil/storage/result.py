@@ -34,7 +34,7 @@ class RunResult(Shown):
     exit_status: int | None = None
     error: str | None = None
     safe: bool | None = None
-    """Whether every instrument confirmed its safe state. None if the run never got so far."""
+    """Whether every instrument confirmed its safe state. None if one cannot, or the run never got so far."""
     bench_seconds: float | None = None
     """By the bench's clock, which a simulation does not wait for."""
     predicted_seconds: float | None = None
