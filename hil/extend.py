@@ -70,14 +70,4 @@ def responses(capture: Capture, range_window_m: tuple[float, float] | None = Non
     sweep = read_sweep(capture, range_window_m)
     if sweep.problems:
         raise InputError(" ".join(sweep.problems))
-    return Capture(
-        capture.tx_positions_m,
-        capture.rx_positions_m,
-        capture.phase_convention,
-        capture.centre_frequency_hz,
-        response=sweep.response,
-        azimuth_deg=sweep.azimuth_deg,
-        elevation_deg=sweep.elevation_deg,
-        range_m=sweep.range_m,
-        isolated=sweep.isolated,
-    )
+    return sweep.as_capture()

@@ -15,24 +15,28 @@ from hil.analysis.sidelobes import UniformRow, sidelobes
 from hil.arrays import Array, RealArray
 from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
+from hil.core.direction_layout import nearest
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
 from hil.core.mismatch import power_db
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot, Series
 from hil.core.verification import Verification
 from hil.engine.model_plots import amplitude_db, direction_axis, mismatch_plot
-from hil.engine.sweeps.reading import read_sweep
+from hil.engine.sweeps.alignment import in_phase, merge_repeats
+from hil.engine.sweeps.fitting.separation import noise_share
+from hil.engine.sweeps.reading import checked, read_points
+from hil.engine.sweeps.rig.parameters import corrected
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _SHORTEST_ROW = 7  # a shorter Hamming window has no sidelobes
-_USELESS_DB, _POOR_DB, _FAIR_DB = -3.0, -10.0, -20.0
-_FAR_SHORT_DB = 10.0
+_FEWEST_FOR_NOISE = 4
 _LABELS = {"": "calibrated", "uncalibrated_": "uncalibrated"}
 
 
 def verify_directions(
     calibration: Calibration, capture: Capture, range_window_m: tuple[float, float] | None = None
 ) -> Verification:
+    """The figures, and the faults of the data. `verify_capture` judges the calibration by them."""
     sweep = _as_seen_by(calibration, capture, range_window_m)
     models = {"": calibration.model, "uncalibrated_": sweep.model()}
     mismatch = {prefix: sweep.mismatch(model) for prefix, model in models.items()}
@@ -45,13 +49,24 @@ def verify_directions(
         if (resolution := resolution_deg(model, sweep)) is not None:
             figures[f"{prefix}resolution_deg"] = resolution
     inside = calibration.coverage.holds(sweep.azimuth_deg, sweep.elevation_deg)
-    problems, warnings = _findings(calibration, sweep, mismatch, inside)
+    judged = inside if inside.any() else ~inside
+    warnings = []
+    if not inside.all():
+        warnings.append(
+            f"{np.count_nonzero(~inside)} of {len(sweep)} directions lie outside where this calibration holds "
+            f"({calibration.coverage}). They count in the figures."
+        )
+        figures["covered_mismatch_db"] = (
+            power_db(float(mismatch[""][inside].mean())) if inside.any() else None
+        )
+    if (noise := _noise(sweep.select(judged), calibration.model)) is not None:
+        figures["noise_floor_db"] = power_db(noise)
     curves = {_LABELS[prefix]: mismatch[prefix] for prefix in reversed(mismatch)}
     return Verification(
         power_db(float(mismatch[""].mean())),
         power_db(float(mismatch["uncalibrated_"].mean())),
         {**figures, **sweep.figures},
-        (*sweep.problems, *problems),
+        sweep.problems,
         (*sweep.warnings, *warnings),
         (
             *_beam_plots(sweep, models, inside),
@@ -64,53 +79,45 @@ def verify_directions(
 
 
 def _as_seen_by(calibration: Calibration, capture: Capture, window_m: tuple[float, float] | None) -> Sweep:
-    sweep = read_sweep(capture, window_m)
-    range_m, bias_m = sweep.range_m, calibration.range_bias_m
-    if capture.range_m is None and range_m is not None and bias_m is not None:
-        range_m = np.maximum(range_m - bias_m, range_m / 2)
-    return dataclasses.replace(
-        sweep,
-        response=convert_phase(sweep.response, sweep.phase_convention, calibration.phase_convention),
-        phase_convention=calibration.phase_convention,
-        range_m=range_m,
+    points = read_points(capture, window_m)
+    if points.ranged_by_echo and points.range_m is not None and calibration.range_bias_m is not None:
+        range_m = np.maximum(points.range_m - calibration.range_bias_m, points.range_m / 2)
+        points = dataclasses.replace(points, range_m=range_m)
+
+    def converted(sweep: Sweep) -> Sweep:
+        response = convert_phase(sweep.response, sweep.phase_convention, calibration.phase_convention)
+        return dataclasses.replace(sweep, response=response, phase_convention=calibration.phase_convention)
+
+    sweep = converted(checked(points, capture.pivot_m, keeps_outliers=True))
+    rig = calibration.arrays.get("rig_parameters")
+    if rig is None or capture.pivot_m is not None or sweep.problems:
+        return sweep
+    # A few points cannot show the rig. If they are from the calibration's own, its corrections hold for them too.
+    same_rig = converted(corrected(points, np.asarray(rig, float)))
+    if same_rig.mismatch(calibration.model).mean() > sweep.mismatch(calibration.model).mean() / 2:
+        return sweep
+    figures = {**sweep.figures, "rig_corrections": "those of the calibration's own sweep"}
+    return dataclasses.replace(same_rig, figures=figures, warnings=sweep.warnings)
+
+
+def _noise(sweep: Sweep, model: ArrayModel) -> float | None:
+    """The mismatch that the data's own noise makes, where it shows."""
+    if sweep.noise is not None:
+        return float(sweep.noise.mean())
+    shown = (
+        noise_share(merge_repeats(sweep)[0])
+        if len(np.unique(sweep.directions, axis=0)) == len(sweep)
+        else 0.0
     )
-
-
-def _findings(
-    calibration: Calibration, sweep: Sweep, mismatch: dict[str, RealArray], inside: Array
-) -> tuple[list[str], list[str]]:
-    problems: list[str] = []
-    warnings: list[str] = []
-    if not inside.all():
-        warnings.append(
-            f"{np.count_nonzero(~inside)} of {len(sweep)} directions lie outside where this calibration holds "
-            f"({calibration.coverage}). They count in the figures."
-        )
-    judged = inside if inside.any() else ~inside
-    ours_db, none_db = (power_db(float(power[judged].mean())) for power in mismatch.values())
-    noise = 0.0 if sweep.noise is None else float(sweep.noise[judged].mean())
-    is_noise = ours_db < power_db(noise) + 3
-    predicted_db = calibration.predicted_mismatch_db
-    expected_db = None if predicted_db is None else power_db(10 ** (predicted_db / 10) + noise)
-    cause = "It may be of another unit, or the array, its cables or the angles' zero have changed since."
-    if is_noise and ours_db > _POOR_DB:
-        problems.append(
-            f"Noise at {power_db(noise):.0f} dB hides how good the calibration is. Average more chirps."
-        )
-    elif ours_db > _USELESS_DB or (ours_db > _POOR_DB and ours_db > none_db - 1):
-        problems.append(
-            f"The calibration fits this data to {ours_db:.1f} dB, and none to {none_db:.1f} dB. {cause}"
-        )
-    elif ours_db > none_db + 1 and not is_noise:
-        text = f"This data fits better without the calibration ({none_db:.1f} dB) than with it ({ours_db:.1f} dB)."
-        (problems if ours_db > max(_FAIR_DB, none_db + 2) else warnings).append(f"{text} {cause}")
-    elif (
-        expected_db is not None and inside.any() and ours_db > max(expected_db + _FAR_SHORT_DB, 2 * _FAIR_DB)
-    ):
-        text = f"The calibration fits this data to {ours_db:.1f} dB, where {expected_db:.1f} dB was expected."
-        noisy = "" if sweep.noise is not None else " Or this data is noisy."
-        (problems if ours_db > _POOR_DB else warnings).append(f"{text} {cause}{noisy}")
-    return problems, warnings
+    if len(sweep) < _FEWEST_FOR_NOISE:
+        return shown or None
+    # A calibration's error is much the same in the next direction, and noise is not.
+    predicted = unit_norm(sweep.predicted(model))
+    errors = (in_phase(unit_norm(sweep.response), predicted) - predicted) * np.exp(-1j * np.angle(predicted))
+    near = nearest(sweep.directions, sweep.directions, 2)[1]
+    next_door = np.where(near[:, 1] == np.arange(len(sweep)), near[:, 0], near[:, 1])
+    unshared = float(np.sum(np.abs(errors - errors[next_door]) ** 2)) / len(sweep) / 2
+    return min(shown or np.inf, unshared)
 
 
 def _row(sweep: Sweep) -> UniformRow | None:

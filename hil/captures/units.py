@@ -28,7 +28,9 @@ def refuse_wrong_units(capture: Capture) -> None:
         refuse_wrong_frequency("frequency_hz", capture.centre_frequency_hz)
     else:
         _check_sweep(capture)
-    refuse_wrong_positions(capture.geometry, capture.centre_frequency_hz)
+    refuse_wrong_positions(
+        capture.geometry, capture.centre_frequency_hz, may_be_tiny=_has_directions(capture)
+    )
     _check_distances(capture)
     if capture.azimuth_deg is not None and capture.elevation_deg is not None:
         _check_angles("azimuth_deg", capture.azimuth_deg, 720)
@@ -47,7 +49,25 @@ def refuse_wrong_frequency(name: str, frequency_hz: float) -> None:
         )
 
 
-def refuse_wrong_positions(geometry: ArrayGeometry, frequency_hz: float) -> None:
+def _has_directions(capture: Capture) -> bool:
+    if capture.azimuth_deg is None or capture.elevation_deg is None:
+        return False
+    return len(np.unique(capture.azimuth_deg + 1j * capture.elevation_deg)) >= 3
+
+
+def tiny_sides(geometry: ArrayGeometry, frequency_hz: float) -> list[str]:
+    """A sentence on each side that is next to no size, as crossed loops are, or positions in the wrong unit."""
+    sides = {"tx_positions_m": geometry.tx_positions_m, "rx_positions_m": geometry.rx_positions_m}
+    return [
+        f"'{name}' spans only {span:.2g} wavelengths at {frequency_hz:g} Hz."
+        for name, positions_m in sides.items()
+        if (span := np.ptp(positions_m, axis=0).max() * frequency_hz / SPEED_OF_LIGHT_M_PER_S) > 0
+        and span < _NARROWEST_PITCH_WAVELENGTHS * min(len(positions_m), 64)
+    ]
+
+
+def refuse_wrong_positions(geometry: ArrayGeometry, frequency_hz: float, may_be_tiny: bool = False) -> None:
+    """Elements may share one place. `may_be_tiny` where the data will show whether they nearly do."""
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / frequency_hz
     sides = {"tx_positions_m": geometry.tx_positions_m, "rx_positions_m": geometry.rx_positions_m}
     spans = {name: np.ptp(positions_m, axis=0).max() / wavelength_m for name, positions_m in sides.items()}
@@ -58,11 +78,8 @@ def refuse_wrong_positions(geometry: ArrayGeometry, frequency_hz: float) -> None
                 f"'{name}' puts neighbours {pitch * wavelength_m:.4g} m apart, {pitch:.0f} wavelengths at "
                 f"{frequency_hz / 1e9:g} GHz. Is it in millimetres, centimetres or wavelengths? Give metres."
             )
-        if spans[name] < _NARROWEST_PITCH_WAVELENGTHS * min(len(sides[name]), 64):
-            raise wrong_unit(
-                f"'{name}' spans only {spans[name]:.2g} wavelengths at {frequency_hz:g} Hz. "
-                "Give the positions in metres and the frequency in Hz."
-            )
+    if not may_be_tiny and (tiny := tiny_sides(geometry, frequency_hz)):
+        raise wrong_unit(f"{tiny[0]} Give the positions in metres and the frequency in Hz.")
 
 
 def _pitch_m(positions_m: RealArray) -> float:

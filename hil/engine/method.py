@@ -7,6 +7,8 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from hil import plugins
 from hil.arrays import RealArray
 from hil.core.calibration import Calibration
@@ -63,7 +65,8 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
     parts = []
     conditions = _conditions(measurements, name, method.takes_band)
     for coordinates, part in conditions:
-        with Problems.placed(f"At {describe(coordinates)}") if len(conditions) > 1 else nullcontext():
+        place = Problems.placed(f"At {describe(coordinates)}") if len(conditions) > 1 else nullcontext()
+        with place, threadpool_limits(1 if _is_small(part) else None):
             calibration = method.solve(part, settings)
         if not calibration.method:  # Else it chose another method, whose name, options and notes stand.
             calibration = dataclasses.replace(
@@ -76,6 +79,12 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
         parts.append(dataclasses.replace(calibration, coordinates=coordinates, chirp=chirp))
     calibration = parts[0] if len(parts) == 1 else joined(parts)
     return dataclasses.replace(calibration, solve_seconds=time.perf_counter() - started)
+
+
+def _is_small(measurements: Measurements) -> bool:
+    """Whether its matrices are so small that a second BLAS thread only slows them."""
+    capture = measurements.capture
+    return capture is None or capture.points * max(capture.points, *capture.geometry.shape) < 500_000
 
 
 def _conditions(

@@ -10,6 +10,14 @@ USELESS_DB = -6.0
 """A quarter of the echo's power is unexplained: 30 degrees of error a channel, as much as no calibration has."""
 
 
+def miss(budget: Sequence[ErrorTerm], limit_db: float) -> str:
+    worst = largest(budget)
+    return (
+        f"It may be off by {total_db(budget):.1f} dB of mismatch, where {limit_db:g} dB is the most to trust. "
+        f"Most of that is {worst.cause}. {worst.cure}"
+    )
+
+
 def judged(
     calibration: Calibration,
     budget: Sequence[ErrorTerm],
@@ -25,12 +33,7 @@ def judged(
     if predicted_db <= limit_db:
         warnings = (*warnings, *suspects)
     else:
-        worst = largest(budget)
-        miss = (
-            f"It may be off by {predicted_db:.1f} dB of mismatch, where {limit_db:g} dB is the most to trust. "
-            f"Most of that is {worst.cause}. {worst.cure}"
-        )
-        problems = (*problems, *suspects, miss)
+        problems = (*problems, *suspects, miss(budget, limit_db))
     return dataclasses.replace(
         calibration,
         predicted_mismatch_db=predicted_db,

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from hil.analysis.directions import verify_directions
+from hil.analysis.verify import verify_capture
 from support.sweeps import LIGHT, Board, calibrate, changed, line, mismatch_on, reference_capture
 
 AZIMUTHS = np.linspace(-60, 60, 25)
@@ -20,7 +20,7 @@ def test_agrees_with_an_independent_trial(shared_data):
         reference_capture(shared_data, f"full-wave/mimo8x8-{name}") for name in ("sweep", "truth")
     )
     average = calibrate("average", sweep)
-    score = verify_directions(average, truth)
+    score = verify_capture(average, truth)
     assert score.mismatch_db == pytest.approx(mismatch_on(average, truth))
     assert score.figures["uncalibrated_peak_sidelobe_db"] == pytest.approx(-20.0, abs=0.1)
     assert score.figures["peak_sidelobe_db"] == pytest.approx(-26.5, abs=0.1)
@@ -29,7 +29,7 @@ def test_agrees_with_an_independent_trial(shared_data):
 
 def test_every_figure_improves_on_samples_in_the_other_convention(calibration):
     board = Board.ti()
-    score = verify_directions(calibration, board.samples(board.beat(BETWEEN, 2.0, 2e9), BETWEEN, 2e9))
+    score = verify_capture(calibration, board.samples(board.beat(BETWEEN, 2.0, 2e9), BETWEEN, 2e9))
     assert score.trusted and not score.warnings and score.mismatch_db < -40
     figures = score.summary()
     for name in ("peak_sidelobe_db", "integrated_sidelobe_db", "direction_error_deg"):
@@ -46,7 +46,7 @@ def test_measures_a_known_direction_error(offset_deg):
     exact = calibrate("boresight", board.responses([0.0]))
     azimuths, elevations = np.array([-2.0, 0, 2, 1]), np.array([0.0, 2, 0, -2]) * bool(offset_deg[1])
     moved = board.responses(azimuths + offset_deg[0], elevations + offset_deg[1])
-    score = verify_directions(exact, changed(moved, azimuth_deg=azimuths, elevation_deg=elevations))
+    score = verify_capture(exact, changed(moved, azimuth_deg=azimuths, elevation_deg=elevations))
     assert score.figures["direction_error_deg"] == pytest.approx(np.hypot(*offset_deg), abs=0.005)
 
 
@@ -55,32 +55,30 @@ def test_the_beam_is_drawn_where_the_target_is(calibration):
         capture = Board.ti().responses([40.0])
         if convention == "beat":
             capture = changed(capture, response=capture.response.conj(), phase_convention="beat")
-        series = {series.label: series for series in verify_directions(calibration, capture).plots[0].series}
+        series = {series.label: series for series in verify_capture(calibration, capture).plots[0].series}
         assert series["calibrated"].x[series["calibrated"].y.argmax()] == pytest.approx(40, abs=0.5)
 
 
 def test_leaves_out_sidelobes_that_the_geometry_makes_meaningless():
     board = Board(np.zeros((1, 3)), line(4, LIGHT / 77e9 / 2))
-    score = verify_directions(calibrate("average", board.responses(AZIMUTHS)), board.responses(BETWEEN))
+    score = verify_capture(calibrate("average", board.responses(AZIMUTHS)), board.responses(BETWEEN))
     assert not [name for name in score.figures if "sidelobe" in name]
 
 
 def test_distrusts_the_calibration_of_another_unit(calibration):
-    assert "another unit" in verify_directions(calibration, Board.ti(seed=1).responses(BETWEEN)).problems[0]
+    assert "another unit" in verify_capture(calibration, Board.ti(seed=1).responses(BETWEEN)).problems[0]
 
 
 def test_notices_one_channel_that_has_drifted(calibration):
     capture = Board.ti().responses(BETWEEN)
-    score = verify_directions(
-        calibration, changed(capture, response=capture.response * np.exp([0, 0.3j, 0, 0]))
-    )
-    assert "was expected" in score.warnings[0]
+    score = verify_capture(calibration, changed(capture, response=capture.response * np.exp([0, 0.3j, 0, 0])))
+    assert "was expected" in score.problems[0]
 
 
 def test_warns_of_directions_outside_the_coverage(calibration):
     assert (
         "1 of 2 directions lie outside"
-        in verify_directions(calibration, Board.ti().responses([0.0, 75])).warnings[0]
+        in verify_capture(calibration, Board.ti().responses([0.0, 75])).warnings[0]
     )
 
 
@@ -89,5 +87,5 @@ def test_a_real_array_that_fits_only_fairly_is_trusted(shared_data):
         reference_capture(shared_data, f"measured/qca6310/cut-{name}") for name in ("sweep", "check")
     )
     for method in ("angle-table", "average", "boresight"):
-        score = verify_directions(calibrate(method, sweep), check)
+        score = verify_capture(calibrate(method, sweep), check)
         assert score.trusted and not score.warnings

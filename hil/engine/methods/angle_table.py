@@ -17,6 +17,7 @@ from hil.engine.model_plots import table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
 from hil.engine.sweeps.fitting import ripple
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import channel_parts, noise_share, separate
 from hil.engine.sweeps.fitting.side import Side, SideFit
 from hil.engine.sweeps.fitting.tables import (
@@ -32,7 +33,7 @@ from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.units import Degrees
 
-_CURE = "Measure more directions, or with less noise."
+_CURE = "Leave smoothing on and sectors_deg unset, and check that nothing moves during a chirp or between channels."
 _HAIR_DEG = 1e-6
 _WIDE_SIDE_DETAIL_DEG = 3.0  # that of some eight wavelengths
 
@@ -50,7 +51,7 @@ class AngleTableOptions(SweepOptions):
 class _Fit:
     model: ArrayModel
     held_out: RealArray | None = None
-    predicted: float | None = None
+    error: FitError | None = None
     figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
 
 
@@ -78,7 +79,7 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
         sweep,
         fit.model,
         fit.held_out,
-        fit.predicted,
+        fit.error,
         _CURE,
         figures=fit.figures,
         arrays={"azimuth_deg": sweep.azimuth_deg, "elevation_deg": sweep.elevation_deg, **arrays},
@@ -147,7 +148,11 @@ def _published(sweep: Sweep, given: Sweep, labels: Array, interpolation: Interpo
         return points.model(tx=tx, rx=rx)
 
     held_out = held_out_mismatch(sweep, fit, folds(sweep, 4 if len(sweep) > 300 else 10))
-    return _Fit(fit(sweep, given), held_out, _less_noise(sweep, held_out, sum(sweep.geometry.shape) - 2))
+    return _Fit(
+        fit(sweep, given),
+        held_out,
+        _less_noise(sweep, held_out, sum(sweep.geometry.shape) - 2, "interpolation"),
+    )
 
 
 def _sectors(sweep: Sweep, boundaries_deg: tuple[float, ...]) -> _Fit:
@@ -166,7 +171,10 @@ def _sectors(sweep: Sweep, boundaries_deg: tuple[float, ...]) -> _Fit:
     held_out = held_out_mismatch(sweep, fit, folds(sweep, 10))
     noise_dimensions = (sum(sweep.geometry.shape) - 2) * len(counts) / len(sweep)
     return _Fit(
-        fit(sweep), held_out, _less_noise(sweep, held_out, noise_dimensions), {"sectors": len(counts)}
+        fit(sweep),
+        held_out,
+        _less_noise(sweep, held_out, noise_dimensions, "model"),
+        {"sectors": len(counts)},
     )
 
 
@@ -186,10 +194,11 @@ def _fit_sectors(sweep: Sweep, arc: tuple[float, float], edges_deg: RealArray) -
     return sweep.model(tx=table(parts.tx), rx=table(parts.rx))
 
 
-def _less_noise(sweep: Sweep, held_out: RealArray, noise_dimensions: float) -> float:
+def _less_noise(sweep: Sweep, held_out: RealArray, noise_dimensions: float, rest: str) -> FitError:
     """A held-out point's own noise is no error of the table, but the noise that the table keeps is."""
     noise = noise_share(sweep)
-    return max(float(np.nanmean(held_out)) - noise, noise * noise_dimensions / sweep.response[0].size / 2)
+    kept = noise * noise_dimensions / sweep.response[0].size / 2
+    return FitError.of(max(float(np.nanmean(held_out)) - noise, kept), kept, rest)
 
 
 METHOD = Method(

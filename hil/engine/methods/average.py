@@ -8,6 +8,7 @@ from hil.core.model import ArrayModel
 from hil.engine.method import Method
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import common_vector, merge_repeats
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
@@ -31,7 +32,10 @@ def _solve(measurements: Measurements, options: SweepOptions) -> Calibration:
     # Unlike a table, these gains miss most at the ends of a sweep, which are never held out.
     everywhere = float(np.mean(np.where(np.isnan(held_out), sweep.mismatch(model), held_out)))
     noise = noise_share(sweep)
-    return calibration_of(sweep, model, held_out, max(everywhere - noise, noise / len(sweep)), CURE)
+    kept = noise / len(sweep)
+    return calibration_of(
+        sweep, model, held_out, FitError.of(max(everywhere - noise, kept), kept, "model"), CURE
+    )
 
 
 METHOD = Method(

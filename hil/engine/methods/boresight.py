@@ -10,6 +10,7 @@ from hil.engine.method import Method
 from hil.engine.methods.average import CURE, fit_gains
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of
@@ -33,9 +34,9 @@ def _solve(measurements: Measurements, options: SweepOptions) -> Calibration:
     held_out = sweep.mismatch(model)
     held_out[used] = np.nan
     others = float(np.nanmean(held_out))
-    return calibration_of(
-        sweep, model, held_out, max(others - noise_share(sweep), others / 4), CURE, figures=figures
-    )
+    noise = noise_share(sweep)
+    error = FitError.of(max(others - noise, others / 4), noise, "model")
+    return calibration_of(sweep, model, held_out, error, CURE, figures=figures)
 
 
 METHOD = Method(

@@ -11,6 +11,7 @@ from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _MOST_DIRECTIONS = 3000
 _LEAST_OVERLAP = 0.25
+_SMALL = 40
 
 
 def common_vector(vectors: ComplexArray) -> ComplexArray:
@@ -19,7 +20,9 @@ def common_vector(vectors: ComplexArray) -> ComplexArray:
     It stands in for the mean of Grove 2022, (22), which vanishes when phases spread round the circle.
     """
     rows = vectors.reshape(len(vectors), -1)
-    if len(rows) < rows.shape[1]:
+    if min(rows.shape) > _SMALL:
+        leading = _by_iteration(rows)
+    elif len(rows) < rows.shape[1]:
         leading = np.linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj() @ rows
     else:
         leading = np.linalg.eigh(rows.T @ rows.conj())[1][:, -1]
@@ -27,6 +30,17 @@ def common_vector(vectors: ComplexArray) -> ComplexArray:
     return np.asarray(unit_norm(leading[None]) * np.exp(-1j * np.angle(first_strong))).reshape(
         vectors.shape[1:]
     )
+
+
+def _by_iteration(rows: ComplexArray) -> ComplexArray:
+    """The leading right singular vector, from a Krylov space: its cost grows only as the data does."""
+    space = [rows[np.argsort(np.sum(np.abs(rows) ** 2, axis=1))[len(rows) // 2 :]].sum(axis=0) + 1e-30]
+    for _ in range(8):
+        space[-1] = space[-1] / max(float(np.linalg.norm(space[-1])), 1e-300)
+        space.append((rows @ space[-1].conj()).conj() @ rows)
+    basis = np.linalg.qr(np.transpose(space))[0]
+    reduced = rows @ basis.conj()
+    return np.asarray(basis @ np.linalg.eigh(reduced.T @ reduced.conj())[1][:, -1])
 
 
 def overlaps(vectors: ComplexArray, references: ComplexArray) -> ComplexArray:
@@ -63,6 +77,9 @@ def aligned(vectors: ComplexArray, directions: RealArray) -> ComplexArray:
 
 def split_sides(responses: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """Unit vectors [point, tx] and [point, rx] whose outer product best fits each response."""
+    if 1 in responses.shape[1:]:
+        whole, lone = unit_norm(responses.reshape(len(responses), -1)), np.ones((len(responses), 1), complex)
+        return (lone, whole) if responses.shape[1] == 1 else (whole, lone)
     left, _, right = np.linalg.svd(responses, full_matrices=False)
     return left[:, :, 0], right[:, 0]
 

@@ -13,8 +13,8 @@ from hil.core.model import ArrayModel
 from hil.core.plots import Plot
 from hil.engine.model_plots import gain_plots, mismatch_plot
 from hil.engine.sweeps.alignment import outer
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import separate
-from hil.engine.sweeps.fitting.validation import accuracy_findings
 from hil.engine.sweeps.sweep import Sweep
 
 
@@ -22,15 +22,14 @@ def calibration_of(
     sweep: Sweep,
     model: ArrayModel,
     held_out: RealArray | None,
-    predicted: float | None,
+    error: FitError | None,
     cure: str,
     *,
     figures: Mapping[str, Figure] | None = None,
     arrays: Mapping[str, Array] | None = None,
     plots: tuple[Plot, ...] = (),
 ) -> Calibration:
-    """`held_out` is each point's mismatch when left out, and `predicted` that to expect against the truth."""
-    predicted = None if predicted is None else predicted + sweep.far_field_error
+    """`held_out` is each point's mismatch when left out, and `cure` is for the model's part of the error."""
     curves = {"geometry alone": sweep.mismatch(sweep.model()), "fitted": sweep.mismatch(model)}
     own: dict[str, Figure] = {
         "directions": len(sweep),
@@ -45,22 +44,18 @@ def calibration_of(
     gains = (ahead.predicted(model) / ahead.predicted(sweep.model()))[0]
     where = f" at {sweep.name_points(separation_deg(sweep.directions, ahead.directions) == 0)}"
     caption = "A held-out point is predicted from the others, and its own noise counts against it."
-    problems, warnings = ((), ()) if sweep.problems else accuracy_findings(predicted, cure)
     calibration = Calibration(
         model,
         sweep.coverage,
-        None if predicted is None else power_db(min(predicted, 1.0)),
-        problems,
-        warnings,
-        {**own, **(figures or {})},
-        dict(arrays or {}),
-        (
+        figures={**own, **(figures or {})},
+        arrays=dict(arrays or {}),
+        plots=(
             *gain_plots(gains, where if model.depends_on_direction else ""),
             *plots,
             mismatch_plot("Mismatch over the sweep", sweep.azimuth_deg, sweep.elevation_deg, curves, caption),
         ),
     )
-    return sweep.stamp(calibration)
+    return sweep.stamp(calibration, error and error.terms(cure))
 
 
 def single_direction(sweep: Sweep, strictly: bool = False) -> Calibration:

@@ -1,20 +1,35 @@
 """One complex value per channel at each of a set of known directions."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.budget import ErrorTerm, total_db
 from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
 from hil.core.coverage import Coverage
 from hil.core.geometry import ArrayGeometry, PhaseConvention, unit_vectors
 from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import ArrayModel
+from hil.engine.verdict import USELESS_DB, judged, miss
 
-_PER_POINT = ("azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated")
+_PER_POINT = ("azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated", "echo_range_m")
+_MATTERS, _NOTHING = 0.1, 1e-7  # an open point is listed if it could add 0.4 dB to the prediction
+BENCH_LIMIT_DB = -12.0
+"""For rig and room, which a bench can mend and its own verification cannot see: a seventh of a beamwidth."""
+
+
+@dataclass(frozen=True)
+class OpenPoint:
+    """An entry of `unchecked`, and the mismatch that a plausible error would cost."""
+
+    power: float
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +49,25 @@ class Sweep:
     spreading_exponent: float = 1.0
     far_field_error: float = 0.0
     """The mismatch that doubt about that exponent brings in the far field. No held-out point shows it."""
+    echo_range_m: RealArray | None = None
+    ranged_by_echo: bool = False
+    """No range was stated, so `range_m` is the echo's."""
+    doubts: tuple[ErrorTerm, ...] = ()
+    """What the rig and the room may have done to these points, whatever is fitted to them."""
+    open_points: tuple[OpenPoint, ...] = ()
     figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
+    arrays: dict[str, Array] = dataclasses.field(default_factory=dict)
     problems: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.response)
 
-    @property
+    @cached_property
     def directions(self) -> RealArray:
         return unit_vectors(self.azimuth_deg, self.elevation_deg)
 
-    @property
+    @cached_property
     def coverage(self) -> Coverage:
         return Coverage.of(self.azimuth_deg, self.elevation_deg, self.band_hz)
 
@@ -72,7 +94,13 @@ class Sweep:
 
     def residual(self) -> ComplexArray:
         """[point, tx, rx] of unit norm, with the geometry divided out: Grove 2022, (21)."""
-        return unit_norm(self.response / self.predicted(self.model()))
+        return self._residual
+
+    @cached_property
+    def _residual(self) -> ComplexArray:
+        residual = unit_norm(self.response / self.predicted(self.model()))
+        residual.flags.writeable = False
+        return residual
 
     def select(self, points: Array) -> "Sweep":
         kept = {name: value[points] for name in _PER_POINT if (value := getattr(self, name)) is not None}
@@ -82,6 +110,15 @@ class Sweep:
         return dataclasses.replace(
             self, problems=(*self.problems, *(problems or ())), warnings=(*self.warnings, *(warnings or ()))
         )
+
+    def doubting(
+        self, term: ErrorTerm, suspects: Sequence[str] = (), limit_db: float = BENCH_LIMIT_DB
+    ) -> "Sweep":
+        """With one more term. `suspects` explain it: as problems if it misses the limit, or else as warnings."""
+        sweep = dataclasses.replace(self, doubts=(*self.doubts, term))
+        if term.mismatch_db <= limit_db:
+            return sweep.noting(warnings=list(suspects))
+        return sweep.noting([*suspects, miss([term], limit_db)])
 
     def name_points(self, points: Array) -> str:
         """A phrase such as `azimuth 10, 20 deg`, for a mask or indices."""
@@ -105,16 +142,32 @@ class Sweep:
             elevation_deg=self.elevation_deg,
             range_m=self.range_m,
             isolated=self.isolated,
+            pivot_m=np.zeros(3),
         )
 
-    def stamp(self, calibration: Calibration) -> Calibration:
-        """The calibration with what was found while reading this sweep put before its own findings."""
-        return dataclasses.replace(
+    def stamp(self, calibration: Calibration, fit: Sequence[ErrorTerm] | None) -> Calibration:
+        """The calibration with what reading this sweep found, and judged if the fit's own error is known."""
+        budget = [*(fit or ()), *self.doubts]
+        if self.far_field_error:
+            cause = "doubt about how amplitude falls across the array at this range"
+            budget.append(ErrorTerm.of("rig", self.far_field_error, cause, "Move the target farther away."))
+        predicted = 10 ** (total_db(budget) / 10) if fit else 0.0
+        open_points = sorted(self.open_points, key=lambda point: -point.power)
+        calibration = dataclasses.replace(
             calibration,
             figures={**calibration.figures, **self.figures},
+            arrays={**calibration.arrays, **self.arrays},
             problems=(*self.problems, *calibration.problems),
             warnings=(*self.warnings, *calibration.warnings),
+            unchecked=(
+                *calibration.unchecked,
+                *(point.text for point in open_points if point.power > _MATTERS * predicted + _NOTHING),
+            ),
         )
+        if not fit:
+            return calibration
+        # A sweep with a fault has had its say, and what is fitted to it misses for that same reason.
+        return judged(calibration, budget, 0.0 if self.problems else USELESS_DB)
 
 
 def unit_norm(vectors: ComplexArray) -> ComplexArray:

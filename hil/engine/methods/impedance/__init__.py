@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from hil.arrays import ComplexArray
+from hil.core.budget import ErrorTerm, unchecked
 from hil.core.calibration import Calibration, Figure
 from hil.core.coverage import Coverage
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase, steering
@@ -21,11 +22,13 @@ from hil.engine.model_plots import amplitude_db, gain_plots, matrix_plot, mismat
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import outer
-from hil.engine.sweeps.fitting.validation import accuracy_findings, folds
+from hil.engine.sweeps.fitting.errors import FitError
+from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep
 from hil.networks.coupling import conditioning_findings, coupling_matrix, embedded_patterns
 
 _CLOSEST_WAVELENGTHS = 0.3
+_ENOUGH_WAVES = 5
 _CURE = "The elements are not single-mode, or the S-matrix is not of this array. Use manifold or angle-table."
 
 
@@ -67,16 +70,6 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
         plots += _side_plots(network, side, options)
     figures["condition_number"] = float(np.linalg.cond(whole))
     figures["strongest_coupling_db"] = float(amplitude_db(network.s - np.diag(np.diag(network.s))).max())
-    errors = [fit.error for fit in fits.values() if fit.error is not None]
-    predicted = min(sum(errors), 1.0) if len(errors) == len(fits) else None
-    if (
-        sweep is not None
-        and predicted
-        and isinstance(searched_db := sweep.figures.get("search_mismatch_db"), float)
-    ):
-        # A direction that was searched for takes up part of the error, unseen.
-        predicted = max(predicted, 2 * 10 ** (searched_db / 10))
-    poor, fair = accuracy_findings(predicted, _CURE)
     if sweep is not None:
         curves = {"geometry alone": sweep.mismatch(sweep.model()), "fitted": sweep.mismatch(model)}
         figures["reference_mismatch_db"] = power_db(float(curves["fitted"].mean()))
@@ -90,14 +83,38 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
     calibration = Calibration(
         model,
         Coverage((-180.0, 180.0), (-90.0, 90.0), capture.band_hz if capture else (network.frequency_hz,) * 2),
-        None if predicted is None else power_db(predicted),
-        (*network.problems, *problems, *poor),
-        (*network.warnings, *warnings, *(text for fit in fits.values() for text in fit.warnings), *fair),
+        None,
+        (*network.problems, *problems),
+        (*network.warnings, *warnings, *(text for fit in fits.values() for text in fit.warnings)),
         figures,
         {"s": network.s, **{f"{side}_coupling": matrix for side, matrix in matrices.items()}},
         (*gain_plots(outer(*diagonals)), *plots),
+        unchecked=_unchecked(sweep),
     )
-    return calibration if sweep is None else sweep.stamp(calibration)
+    return calibration if sweep is None else sweep.stamp(calibration, _budget(sweep, fits))
+
+
+def _budget(sweep: Sweep, fits: dict[SideName, SideFit]) -> list[ErrorTerm] | None:
+    errors = [fit.error for fit in fits.values() if fit.error is not None]
+    if len(errors) < len(fits):
+        return None
+    error = sum(errors, FitError())
+    if isinstance(searched_db := sweep.figures.get("search_mismatch_db"), float):
+        # A direction that was searched for takes up part of the error, unseen.
+        error += FitError(model=max(2 * 10 ** (searched_db / 10) - error.total, 0))
+    return error.terms(_CURE)
+
+
+def _unchecked(sweep: Sweep | None) -> tuple[str, ...]:
+    if sweep is None:
+        cost = "An imbalance of 1 dB and 10 deg would cost -14 dB."
+        return (unchecked("channel imbalance, and rho", cost, "Add reference waves from two directions."),)
+    if len(sweep) >= _ENOUGH_WAVES:
+        return ()
+    what = "whether the elements are single-mode and alike, away from the reference waves"
+    return (
+        unchecked(what, "Patterns that differ by 10 % would cost -20 dB.", "Verify in other directions."),
+    )
 
 
 def _fit_sides(

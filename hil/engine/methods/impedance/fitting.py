@@ -8,6 +8,7 @@ from hil.arrays import Array, ComplexArray
 from hil.core.mismatch import power_db
 from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import Reference
+from hil.engine.sweeps.fitting.errors import FitError
 
 _BEYOND_COUPLING = 10**-2.5
 """Single-mode elements fit better than this, so a worse fit is channel imbalance."""
@@ -19,7 +20,7 @@ class SideFit:
     matrix: ComplexArray
     rho: complex
     has_gains: bool
-    error: float | None
+    error: FitError | None
     """The mismatch to expect in other directions, where the reference can tell."""
     warnings: list[str] = field(default_factory=list)
 
@@ -81,4 +82,7 @@ def fit_side(reference: Reference, options: ImpedanceOptions, noise: float, held
             f"rho's phase is {np.angle(rho, deg=True):.0f} deg, far more than single-mode elements give. "
             "Check that the S-matrix is de-embedded to the elements' own terminals."
         )
-    return SideFit(matrix, rho, has_gains, error, warnings)
+    parts = (
+        None if error is None else FitError.of(error, noise / (points if points > 1 else elements), "model")
+    )
+    return SideFit(matrix, rho, has_gains, parts, warnings)

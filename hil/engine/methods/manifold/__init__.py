@@ -11,6 +11,7 @@ from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.model_plots import matrix_plot, table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats, outer
+from hil.engine.sweeps.fitting.coupling import condition
 from hil.engine.sweeps.fitting.separation import channel_parts, separate
 from hil.engine.sweeps.fitting.side import Side
 from hil.engine.sweeps.fitting.tables import sparsity_warnings
@@ -20,7 +21,7 @@ from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 
-_CURE = "Measure more directions, or with less noise."
+_CURE = "Check that nothing moves during a chirp or between channels."
 _FEWEST_FOR_COUPLING = 3
 
 
@@ -58,7 +59,7 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
         if (coupling := fit.model.coupling) is not None:
             arrays[f"{name}_coupling"] = coupling
             relative = coupling / np.diag(coupling)[:, None]
-            figures[f"{name}_condition_number"] = float(np.linalg.cond(relative))
+            figures[f"{name}_condition_number"] = condition(coupling)
             plots.append(matrix_plot(f"{name.upper()} coupling matrix", relative, "Element", "Channel"))
     mismatch = mismatch_where_held_out(sweep, outer(*held_out) * factor)
     return calibration_of(

@@ -1,10 +1,12 @@
 """Coupling between simultaneous codes on transmit, cancelled in the matched filter: Babur et al. 2014."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
+from hil.core.budget import unchecked
 from hil.core.calibration import Calibration, Figure
 from hil.core.coverage import Coverage
 from hil.core.geometry import convert_phase
@@ -21,8 +23,8 @@ from hil.engine.model_plots import amplitude_db, matrix_plot, mismatch_plot
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import channel_parts, separate
-from hil.engine.sweeps.fitting.validation import accuracy_findings
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
@@ -31,7 +33,12 @@ from hil.networks.coupling import conditioning_findings, coupling_matrix
 _MOST_FREQUENCIES = 41
 _NEIGHBOURS = 1.2  # times the distance to the nearest element
 _SIDES: tuple[SideName, ...] = ("tx", "rx")
-_CURE = "Measure the embedded patterns in more directions, and leave patterns=embedded."
+_CURE = "Leave patterns=embedded."
+_S_MATRIX_ALONE = unchecked(
+    "channel imbalance, and coupling that passes no port",
+    "An imbalance of 1 dB and 10 deg would cost -14 dB.",
+    "Add measured element patterns.",
+)
 
 
 def _lacks(measurements: Measurements) -> str | None:
@@ -55,7 +62,7 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
     model = from_s = ArrayModel(network.geometry, network.frequency_hz, convention, **sides)
     figures: dict[str, Figure] = {"side": side}
     plots: list[Plot] = []
-    sweep, predicted, actual = None, None, None
+    sweep, error, actual = None, None, None
     if capture is None:
         warnings.append(
             "This rests on the S-matrix alone, which leaves out channel imbalance and, unless the elements are "
@@ -63,7 +70,7 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
         )
     else:
         sweep, _ = merge_repeats(sweep_to_fit(measurements, options))
-        model, predicted = _with_patterns(sweep, couplings, options)
+        model, error = _with_patterns(sweep, couplings, options)
         if len(sweep) > 1:
             actual, _ = _with_patterns(sweep, couplings, options.model_copy(update={"patterns": "embedded"}))
             coverage = sweep.coverage
@@ -78,14 +85,13 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
     scan = Scan.over(network, side, coverage, convention)
     beam_figures, beam_plots, replicas = scan.beams(model, actual, options)
     by_frequency, band_plots = _over_frequency(measurements, network, scan, options)
-    poor, fair = accuracy_findings(predicted, _CURE)
     ports = network.sides[side]
     calibration = Calibration(
         model,
         coverage,
-        None if predicted is None else power_db(min(predicted, 1.0)),
-        (*network.problems, *problems, *poor),
-        (*network.warnings, *warnings, *fair),
+        None,
+        (*network.problems, *problems),
+        (*network.warnings, *warnings),
         {**figures, **beam_figures},
         {
             "s": network.s,
@@ -102,7 +108,9 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
             *plots,
         ),
     )
-    return calibration if sweep is None else sweep.stamp(calibration)
+    if sweep is None:
+        return dataclasses.replace(calibration, unchecked=(_S_MATRIX_ALONE,))
+    return sweep.stamp(calibration, error and error.terms(_CURE))
 
 
 def _coupling(network: ArrayNetwork, side: SideName, options: TransmitCouplingOptions) -> ComplexArray:
@@ -119,11 +127,11 @@ def _coupling(network: ArrayNetwork, side: SideName, options: TransmitCouplingOp
 
 def _with_patterns(
     sweep: Sweep, couplings: dict[SideName, ComplexArray], options: TransmitCouplingOptions
-) -> tuple[ArrayModel, float | None]:
+) -> tuple[ArrayModel, FitError | None]:
     parts = separate(sweep, strictly=options.patterns != "embedded")
     sides: dict[str, SideModel] = {}
     channels, _, unmodelled = channel_parts(sweep, parts)
-    errors = [unmodelled]
+    error: FitError | None = unmodelled
     for side, elements in zip(_SIDES, sweep.geometry.shape, strict=True):
         if elements > 1:
             settings = (
@@ -135,9 +143,8 @@ def _with_patterns(
                 sweep, parts, side, couplings.get(side, np.eye(elements, dtype=complex)), settings
             )
             sides[side] = fit.model
-            errors.append(np.nan if fit.error is None else fit.error)
-    error = float(np.sum(errors))
-    return sweep.model(**channels, **sides), None if np.isnan(error) else error
+            error = error and fit.error and error + fit.error
+    return sweep.model(**channels, **sides), error
 
 
 def _over_frequency(

@@ -11,6 +11,7 @@ from hil.core.model import SideModel
 from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
 from hil.engine.s_matrix.ports import SideName
 from hil.engine.sweeps.alignment import aligned
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import Separation
 from hil.engine.sweeps.fitting.tables import scaled_to_one, smoothed_table
 from hil.engine.sweeps.sweep import Sweep
@@ -20,7 +21,7 @@ from hil.errors import InputError
 @dataclass(frozen=True, eq=False)
 class PatternFit:
     model: SideModel
-    error: float | None
+    error: FitError | None
 
 
 def fit_patterns(
@@ -33,7 +34,8 @@ def fit_patterns(
     measured = getattr(parts, side) * ideal
     if options.patterns == "none":
         return PatternFit(
-            SideModel(coupling), float(mismatch_per_direction(ideal @ coupling.T, measured).mean())
+            SideModel(coupling),
+            FitError(model=float(mismatch_per_direction(ideal @ coupling.T, measured).mean())),
         )
     if options.patterns == "isolated":
         if sweep.isolated is None or sweep.isolated.shape != ideal.shape or len(sweep) < 2:
@@ -43,7 +45,7 @@ def fit_patterns(
             )
         table = smoothed_table(sweep, aligned(sweep.isolated, sweep.directions), None).table
         error = float(mismatch_per_direction((ideal * sweep.isolated) @ coupling.T, measured).mean())
-        return PatternFit(SideModel(coupling, scaled_to_one(table)), error)
+        return PatternFit(SideModel(coupling, scaled_to_one(table)), FitError(model=error))
     if len(sweep) == 1:
         gains = (measured / (ideal @ coupling.T))[0]
         return PatternFit(SideModel((gains / np.sqrt(np.mean(np.abs(gains) ** 2)))[:, None] * coupling), None)

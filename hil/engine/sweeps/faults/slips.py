@@ -9,7 +9,6 @@ from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.engine.sweeps.sweep import Sweep
 
 _ENOUGH_POINTS = 5
-_GRAVE_OFFSET_DEG = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +19,6 @@ class Slip:
     """A sweep that fits better than this is not suspected."""
     gain: float
     """The factor by which undoing the slip must lower the misfit."""
-    is_grave: bool = True
-    """False where a sound array might look the same."""
 
 
 def slips(sweep: Sweep) -> Iterator[Slip]:
@@ -108,12 +105,11 @@ def _wrong_ranges(sweep: Sweep) -> Iterator[Slip]:
 
 
 def _wrong_amounts(sweep: Sweep) -> Iterator[Slip]:
-    """An array may sit a little askew in its fixture, and coupling changes its apparent size."""
-    for size_deg in (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 45, 60, 90):
+    """Those too large for the fit of the rig to reach."""
+    for size_deg in (10, 15, 20, 25, 30, 45, 60, 90):
         for offset_deg in (size_deg, -size_deg):
             cause = f"about {offset_deg:+} deg is added to the azimuths (check the turntable's zero)"
-            undone = replace(sweep, azimuth_deg=sweep.azimuth_deg + offset_deg)
-            yield Slip(cause, undone, 0.03, 4, size_deg > _GRAVE_OFFSET_DEG)
-    for scale in (0.6, 0.7, 0.77, 0.83, 0.9, 0.95, 1.05, 1.1, 1.2, 1.3, 1.45, 1.6):
+            yield Slip(cause, replace(sweep, azimuth_deg=sweep.azimuth_deg + offset_deg), 0.03, 4)
+    for scale in (0.6, 0.67, 1.45, 1.6):
         cause = f"the spacing, the frequency or the angles are about {scale:g} times those stated"
-        yield Slip(cause, _scaled(sweep, scale), 0.03, 4, False)
+        yield Slip(cause, _scaled(sweep, scale), 0.1, 4)

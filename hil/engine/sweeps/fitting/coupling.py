@@ -1,14 +1,19 @@
 """The coupling matrix by least squares: Yang 2015, (7), regularised, with each point's factor free."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hil.arrays import ComplexArray, RealArray
+from hil.arrays import Array, ComplexArray, RealArray
 from hil.engine.sweeps.alignment import aligned, overlaps
 from hil.engine.sweeps.sweep import unit_norm
 
-_ROUNDS = 25
+WHOLE_MATRIX = 32
+"""On a larger side each element couples to this many, its nearest."""
+_ROUNDS, _ROUNDS_OF_A_LARGE_SIDE = 25, 2  # many elements fix each point's factor at once
+_SETTLED = 1e-4
+_ROWS_AT_ONCE = 64
 _PATTERN_DEGREE = 2
 
 
@@ -36,30 +41,58 @@ class CouplingProblem:
         target = (
             measured * np.exp(1j * np.angle(overlaps(in_step, measured * uncoupled[points].conj())))[:, None]
         )
-        basis = _broad_patterns(self.directions, points)
+        basis = _broad_patterns(self.directions, points) if fit_patterns else np.ones((len(self.ideal), 1))
         coupling = np.eye(measured.shape[1], dtype=complex)
-        for _ in range(3 if fit_patterns else 1):
+        for count in range(3 if fit_patterns and len(coupling) <= WHOLE_MATRIX else 1):
             if fit_patterns:
-                own = np.linalg.solve(coupling, target.T).T / self.ideal[points]
+                own = (np.linalg.solve(coupling, target.T).T if count else target) / self.ideal[points]
                 uncoupled = unit_norm(self.ideal * (basis @ np.linalg.lstsq(basis[points], own)[0]))
             coupling, target = self._alternate(uncoupled[points], target, ridge)
         return coupling, uncoupled
 
+    @cached_property
+    def _neighbours(self) -> tuple[Array, RealArray]:
+        """[element, neighbour]: which they are, and the price of coupling to each."""
+        elements = len(self.positions_m)
+        apart = np.sqrt(sum(np.subtract.outer(along, along) ** 2 for along in self.positions_m.T))
+        closest = apart[apart > 0].min() if apart.any() else 1.0
+        prices = np.where(np.eye(elements), 1e-9, np.maximum(apart / closest, 1) ** 2)
+        near = np.sort(np.argsort(prices, axis=1, kind="stable")[:, :WHOLE_MATRIX], axis=1)
+        return near, np.take_along_axis(prices, near, axis=1) / elements
+
     def _alternate(
         self, uncoupled: ComplexArray, target: ComplexArray, ridge: float
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Solves in turn for the matrix and for the points' factors."""
-        elements = uncoupled.shape[1]
-        apart = np.linalg.norm(self.positions_m[:, None] - self.positions_m, axis=-1)
-        closest = apart[apart > 0].min() if apart.any() else 1.0
-        penalty = ridge / elements * np.where(np.eye(elements), 1e-9, np.maximum(apart / closest, 1) ** 2)
-        inverses = np.linalg.inv(uncoupled.conj().T @ uncoupled + penalty[:, :, None] * np.eye(elements))
-        measured = unit_norm(target)
-        for _ in range(_ROUNDS):
-            coupling = (inverses @ (target.T @ uncoupled.conj())[:, :, None])[:, :, 0]
-            factors = overlaps(uncoupled @ coupling.T, measured)
-            target = measured * (factors / np.sqrt(np.mean(np.abs(factors) ** 2)))[:, None]
+        """Solves in turn for the matrix and for the points' factors, a block of rows at a time."""
+        near, prices = self._neighbours
+        elements, blocks = len(near), []
+        for first in range(0, elements, _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            columns, places = np.unique(near[rows], return_inverse=True)
+            places, inputs = places.reshape(near[rows].shape), uncoupled[:, columns]
+            normal = (inputs.conj().T @ inputs)[places[:, :, None], places[:, None]]
+            inverses = np.linalg.inv(normal + ridge * prices[rows, :, None] * np.eye(near.shape[1]))
+            blocks.append((rows, columns, (np.arange(len(places))[:, None], places), inputs, inverses))
+        measured, coupling = unit_norm(target), np.zeros((elements, elements), complex)
+        conjugate, factors = measured.conj(), np.ones(len(target), complex)
+        for _ in range(_ROUNDS if elements <= WHOLE_MATRIX else _ROUNDS_OF_A_LARGE_SIDE):
+            before, factors = factors, np.zeros(len(target), complex)
+            for rows, columns, places, inputs, inverses in blocks:
+                block = np.zeros((len(inverses), len(columns)), complex)
+                block[places] = (inverses @ (target[:, rows].T @ inputs.conj())[places][:, :, None])[:, :, 0]
+                coupling[rows, columns] = block
+                factors += np.einsum("pe,pe->p", inputs @ block.T, conjugate[:, rows])
+            factors *= np.sqrt(len(factors) / np.vdot(factors, factors).real)
+            target = measured * factors[:, None]
+            if np.abs(factors - before).max() < _SETTLED:
+                break
         return coupling / np.sqrt(np.mean(np.abs(np.diag(coupling)) ** 2)), target
+
+
+def condition(coupling: ComplexArray) -> float:
+    """With the channels' gains taken out. Of a large side, that of its first elements."""
+    part = coupling[: 8 * WHOLE_MATRIX, : 8 * WHOLE_MATRIX]
+    return float(np.linalg.cond(part / np.diag(part)[:, None]))
 
 
 def _broad_patterns(directions: RealArray, points: np.ndarray) -> RealArray:

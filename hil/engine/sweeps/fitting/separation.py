@@ -9,6 +9,7 @@ from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_layout import nearest
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import aligned, common_vector, in_phase, outer, overlaps, split_sides
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.fitting.tables import resolves_detail, smoothed_table
 from hil.engine.sweeps.sweep import Sweep, unit_norm
@@ -31,6 +32,8 @@ class Separation:
     """The share of each point's power that is noise, where known."""
     unmodelled: float
     """The mismatch that is left even with perfect tables."""
+    stray: float = 0.0
+    """That of a stray echo, if the remainder is one's: no array answers so, and the sides hold the rest of it."""
 
     def noise_of(self, elements: int) -> RealArray | None:
         """The noise that falls on a side's vector. Its common factor takes one degree of freedom."""
@@ -71,20 +74,22 @@ def separate(sweep: Sweep, strictly: bool = False) -> Separation:
     if is_smooth and not strictly:
         strength = np.abs(product) ** 2
         remainder = 1 + left * product.conj() / (strength + 1e-3 * strength.mean())
-        return Separation(tx, rx, gains, remainder, noise, unmodelled)
+        stray = shared * float(power.mean()) * (product[0].size - 1) / spare
+        return Separation(tx, rx, gains, remainder, noise, unmodelled, stray)
     return Separation(tx, rx, gains, None, noise, unmodelled + is_smooth * shared * float(power.mean()))
 
 
-def channel_parts(sweep: Sweep, parts: Separation) -> tuple[dict[str, Any], ComplexArray, float]:
+def channel_parts(sweep: Sweep, parts: Separation) -> tuple[dict[str, Any], ComplexArray, FitError]:
     """What belongs to neither side: as parts of a model, as a held-out factor, and the error that it leaves."""
     factor = np.ones(sweep.response.shape, complex) * (
         1 if parts.channel_gains is None else parts.channel_gains
     )
     if parts.remainder is None:
-        return {"channel_gains": parts.channel_gains}, factor, parts.unmodelled
+        return {"channel_gains": parts.channel_gains}, factor, FitError(model=parts.unmodelled)
     smoothed = smoothed_table(sweep, parts.remainder, None)
     model = {"channel_gains": parts.channel_gains, "channel_table": smoothed.table}
-    return model, factor * smoothed.held_out, parts.unmodelled + smoothed.error / factor[0].size
+    error = FitError(model=parts.unmodelled, room=parts.stray) + smoothed.error / factor[0].size
+    return model, factor * smoothed.held_out, error
 
 
 def noise_share(sweep: Sweep) -> float:

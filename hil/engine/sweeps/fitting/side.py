@@ -1,7 +1,7 @@
 """Fits Yang's models to one side of the array, and chooses among them on held-out directions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -14,7 +14,8 @@ from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import SideModel
 from hil.engine.sweeps.alignment import aligned, common_vector
 from hil.engine.sweeps.fitting import ripple
-from hil.engine.sweeps.fitting.coupling import CouplingProblem
+from hil.engine.sweeps.fitting.coupling import WHOLE_MATRIX, CouplingProblem, condition
+from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.smoothing import Smoother, Tuning
 from hil.engine.sweeps.fitting.tables import is_coarse, scaled_to_one, smoothed_table
 from hil.engine.sweeps.fitting.validation import folds
@@ -22,8 +23,9 @@ from hil.engine.sweeps.sweep import Sweep
 
 _RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 _WORST_CONDITION = 30.0
-_FEWEST_TO_CHOOSE, _MANY_POINTS = 6, 300
+_FEWEST_TO_CHOOSE, _FEW_POINTS, _MANY_POINTS = 6, 48, 300
 _RIPPLE_ROUNDS = 3
+_WORTH_LESS_RIDGE = 0.99
 _PRICE_OF_A_MATRIX = 1.05
 _BENEFIT_OF_THE_DOUBT = 0.5
 
@@ -36,6 +38,15 @@ class _Structure:
     by_ripple: bool = False
 
 
+@dataclass(frozen=True)
+class SideChoice:
+    """All that is decided by trial. It holds for like data, such as the same side at another frequency."""
+
+    structure: _Structure
+    interpolation: str
+    tuning: Tuning
+
+
 @dataclass(frozen=True, eq=False)
 class SideFit:
     model: SideModel
@@ -43,7 +54,8 @@ class SideFit:
     interpolation: str
     held_out: ComplexArray
     """[point, element] with the geometry divided out; NaN where the point was never held out."""
-    error: float
+    error: FitError
+    choice: SideChoice
     warnings: list[str]
 
 
@@ -67,22 +79,40 @@ class Side:
         self.coarse = is_coarse(sweep)
         self.everything = np.arange(len(sweep))
         self.periodic = bool(np.ptp(sweep.coverage.azimuth_deg) == 360)
-        held_out = folds(sweep, 12)[: 1 if len(sweep) > _MANY_POINTS else None]
+        # Among many points, a fold may be large and still leave each its neighbours.
+        self.is_dense = len(sweep) > _FEW_POINTS and not self.coarse
+        held_out = (
+            folds(sweep, 12)[:1] if len(sweep) > _MANY_POINTS else folds(sweep, 4 if self.is_dense else 12)
+        )
         self.splits = [(np.setdiff1d(self.everything, points), points) for points in held_out]
 
-    def fit(self, model_name: str, interpolation_name: str, given: Sweep, labels: Array) -> SideFit:
+    def fit(
+        self,
+        model_name: str,
+        interpolation_name: str,
+        given: Sweep,
+        labels: Array,
+        choice: SideChoice | None = None,
+    ) -> SideFit:
         """`given` has the directions before repeats were merged, which keep a grid whole at its pole."""
-        usual = ("smooth", "spline") if Cut.through(self.sweep.directions) else ("smooth",)
+        # A spline passes through the noise, which many points can average away.
+        usual = (
+            ("smooth", "spline") if Cut.through(self.sweep.directions) and not self.is_dense else ("smooth",)
+        )
         interpolations = usual if interpolation_name == "auto" else (interpolation_name,)
+        if choice and choice.structure.by_ripple and not self._prepare_ripple(choice.structure.ridge):
+            choice = replace(choice, structure=replace(choice.structure, by_ripple=False))
         trials = {
             (structure, interpolation): held_out
-            for structure in self._structures(model_name)
-            for interpolation, held_out in self._held_out(structure, interpolations).items()
+            for structure in ([choice.structure] if choice else self._structures(model_name))
+            for interpolation, held_out in self._held_out(
+                structure, (choice.interpolation,) if choice else interpolations
+            ).items()
         }
         structure, interpolation = min(trials, key=lambda key: self._score(trials[key]) * self._price(*key))
         held_out = trials[structure, interpolation]
         coupling, correction, path = self._decompose(structure, self.everything)
-        smoothed = smoothed_table(self.sweep, correction, self.noise)
+        smoothed = smoothed_table(self.sweep, correction, self.noise, choice and choice.tuning)
         is_smooth = interpolation == "smooth"
         table = smoothed.table if is_smooth else self._table(given, correction[labels], interpolation)
         is_direct = structure.name == "direct"
@@ -95,9 +125,12 @@ class Side:
         baseline = self._score(
             np.where(np.isnan(held_out), np.nan, self._compose(coupling, smoothed.held_out * path))
         )
-        relief = min(1.0, smoothed.error / max(baseline - smoothed.noise, 1e-30))
-        error = smoothed.error + relief * max(self._score(held_out) - baseline, 0)
-        return SideFit(model, structure.name, interpolation, held_out, error, self._warnings(structure))
+        relief = min(1.0, smoothed.error.total / max(baseline - smoothed.noise, 1e-30))
+        error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
+        choice = SideChoice(structure, interpolation, smoothed.tuning)
+        return SideFit(
+            model, structure.name, interpolation, held_out, error, choice, self._warnings(structure)
+        )
 
     def _price(self, structure: _Structure, interpolation: str) -> float:
         """Tips a close contest. Holding points out of a coarse sweep hides what a matrix or a spline gains."""
@@ -111,7 +144,15 @@ class Side:
         if model != "coupling":
             yield _Structure("geometry" if model == "auto" else model)
         if model == "coupling" or (model == "auto" and len(self.sweep) >= _FEWEST_TO_CHOOSE):
-            for fit_patterns in (False, True) if self.problem.isolated is None else (False,):
+            is_large = self.residual.shape[1] > WHOLE_MATRIX
+            ways = (
+                (False,)
+                if self.problem.isolated is not None
+                else (True,)
+                if is_large or self.is_dense
+                else (False, True)
+            )
+            for fit_patterns in ways:
                 ridge = self._best_ridge(fit_patterns)
                 yield _Structure("coupling", ridge, fit_patterns)
             if fit_patterns and self._prepare_ripple(ridge):
@@ -123,11 +164,11 @@ class Side:
             return False
         coupling, _ = self.problem.solve(self.everything, ridge, True)
         for _ in range(_RIPPLE_ROUNDS):
-            if _condition(coupling) > _WORST_CONDITION:
+            if condition(coupling) > _WORST_CONDITION:
                 return False
             coupling, tuning = self._by_ripple(coupling, self.everything, None)
         self._ripple_start = coupling, tuning
-        return _condition(coupling) <= _WORST_CONDITION
+        return condition(coupling) <= _WORST_CONDITION
 
     def _by_ripple(
         self, coupling: ComplexArray, points: Array, tuning: Tuning | None
@@ -149,16 +190,23 @@ class Side:
 
         def cost(ridge: float) -> float:
             total = 0.0
-            for kept, points in self.splits[::3]:
+            for kept, points in self.splits[:: 4 if self.is_dense else 3]:
                 coupling, uncoupled = self.problem.solve(kept, ridge, fit_patterns)
-                if _condition(coupling) > _WORST_CONDITION:
+                if condition(coupling) > _WORST_CONDITION:
                     return np.inf
                 total += mismatch_per_direction(
                     uncoupled[points] @ coupling.T, self.problem.measured[points]
                 ).sum()
             return total
 
-        return min(reversed(_RIDGES), key=cost)
+        if len(self.sweep) <= _FEW_POINTS:
+            return min(reversed(_RIDGES), key=cost)
+        best, least = _RIDGES[-1], cost(_RIDGES[-1])
+        for ridge in _RIDGES[-2::-1]:
+            if (trial := cost(ridge)) > _WORTH_LESS_RIDGE * least:
+                break
+            best, least = ridge, trial
+        return best
 
     def _decompose(
         self, structure: _Structure, points: Array
@@ -227,7 +275,3 @@ class Side:
             f"The {self.name} coupling matrix was regularised, as {' and '.join(reasons)}. "
             "It serves to predict responses; its single entries are not measurements."
         ]
-
-
-def _condition(coupling: ComplexArray) -> float:
-    return float(np.linalg.cond(coupling / np.diag(coupling)[:, None]))

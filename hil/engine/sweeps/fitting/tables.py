@@ -9,10 +9,12 @@ from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
-from hil.engine.sweeps.fitting.smoothing import Smoother
+from hil.engine.sweeps.fitting.errors import FitError
+from hil.engine.sweeps.fitting.smoothing import Smoother, Tuning
 from hil.engine.sweeps.sweep import Sweep
 
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
+_MOST_VALUES = 4_000_000
 _MOST_PROBES = 500
 _NOISE_TOLERANCE = 1.5
 _COARSE_STEPS = 2.0
@@ -25,18 +27,29 @@ class SmoothedTable:
     table: DirectionTable
     held_out: ComplexArray
     """The value at each point as the other points predict it."""
-    error: float
+    error: FitError
     """The expected power of the table's error over the coverage."""
-    length_deg: float
+    tuning: Tuning
     noise: float
     """The part of the held-out points' error that is their own noise."""
 
+    @property
+    def length_deg(self) -> float:
+        return float(np.degrees(self.tuning[0].length))
 
-def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) -> SmoothedTable:
-    """From values [point, ...] and the power of their noise, for a sweep of two or more points, none repeated."""
+
+def smoothed_table(
+    sweep: Sweep, values: ComplexArray, noise: RealArray | None, tuning: Tuning | None = None
+) -> SmoothedTable:
+    """From values [point, ...] and the power of their noise, for a sweep of two or more points, none repeated.
+
+    `tuning` is that of a table of like data, such as at another frequency.
+    """
     columns = values.reshape(len(values), -1)
-    smoother = Smoother(sweep.directions, columns, noise, coarse=is_coarse(sweep))
-    azimuth_deg, elevation_deg = _nodes(sweep)
+    smoother = Smoother(sweep.directions, columns, noise, tuning, is_coarse(sweep))
+    azimuth_deg, elevation_deg = _nodes(
+        sweep, min(_MOST_GRID_NODES, max(_MOST_VALUES // columns.shape[1], 3 * len(sweep)))
+    )
     nodes = unit_vectors(azimuth_deg, elevation_deg)
     tabulated = np.concatenate([smoother(part) for part in np.array_split(nodes, len(nodes) // 1000 + 1)])
     table = DirectionTable(azimuth_deg, elevation_deg, tabulated.reshape(-1, *values.shape[1:]), "spline")
@@ -52,9 +65,10 @@ def smoothed_table(sweep: Sweep, values: ComplexArray, noise: RealArray | None) 
     between_ends = misses[:-2] if len(misses) >= 8 else misses
     most_gain = min(len(misses), 6) * (2 if is_resolved or noise is not None else 1)
     error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
-    length_deg = float(np.degrees(smoother.kernel.length))
     own_noise = smoother.roughness if is_resolved else 0.0 if noise is None else float(noise.mean())
-    return SmoothedTable(table, smoother.held_out.reshape(values.shape), error, length_deg, own_noise)
+    kept_noise = min(float(smoother.variance(sweep.directions[:: len(sweep) // 100 + 1]).mean()), own_noise)
+    parts = FitError.of(error, kept_noise, "interpolation")
+    return SmoothedTable(table, smoother.held_out.reshape(values.shape), parts, smoother.tuning, own_noise)
 
 
 def scaled_to_one(table: DirectionTable) -> DirectionTable:
@@ -95,7 +109,7 @@ def step_deg(sweep: Sweep) -> float:
     return float(np.median(nearest(sweep.directions, sweep.directions, 2)[0][:, 1]))
 
 
-def _nodes(sweep: Sweep) -> tuple[RealArray, RealArray]:
+def _nodes(sweep: Sweep, most: int) -> tuple[RealArray, RealArray]:
     """Evenly spaced directions over the sweep, fine enough for a spline to follow the smoother."""
 
     def along(ends: tuple[float, float], spacing_deg: float) -> RealArray:
@@ -110,7 +124,7 @@ def _nodes(sweep: Sweep) -> tuple[RealArray, RealArray]:
         return angles_deg(cut.directions(along_deg))
     coverage = sweep.coverage
     area = np.ptp(coverage.azimuth_deg) * np.ptp(coverage.elevation_deg)
-    spacing_deg = max(step_deg(sweep) / 4, float(np.sqrt(area / _MOST_GRID_NODES)))
+    spacing_deg = max(step_deg(sweep) / 4, float(np.sqrt(area / most)))
     azimuths, elevations = np.meshgrid(
         along(coverage.azimuth_deg, spacing_deg), along(coverage.elevation_deg, spacing_deg)
     )

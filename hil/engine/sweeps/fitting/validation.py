@@ -1,4 +1,4 @@
-"""Scores a way of fitting on points that it was not given, and says what a score means."""
+"""Scores a way of fitting on points that it was not given."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.direction_layout import Cut, arc_deg, unwrapped_deg
-from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import ArrayModel
 from hil.engine.sweeps.sweep import Sweep
-
-_USELESS_DB, _POOR_DB = -3.0, -10.0
 
 
 def folds(sweep: Sweep, most: int) -> list[Array]:
@@ -39,16 +37,6 @@ def held_out_mismatch(sweep: Sweep, fit: Callable[[Sweep], ArrayModel], held_out
         model = fit(sweep.select(np.setdiff1d(np.arange(len(sweep)), points)))
         mismatch[points] = sweep.select(points).mismatch(model)
     return mismatch
-
-
-def accuracy_findings(predicted: float | None, cure: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Problems and warnings for a predicted mismatch, given as a power."""
-    if predicted is None or power_db(predicted) <= _POOR_DB:
-        return (), ()
-    text = (
-        f"Directions that it was not fitted to are predicted to only {power_db(predicted):.1f} dB. {cure}",
-    )
-    return (text, ()) if power_db(predicted) > _USELESS_DB else ((), text)
 
 
 def mismatch_where_held_out(sweep: Sweep, predicted: ComplexArray) -> RealArray:

@@ -6,23 +6,34 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
+from hil.arrays import RealArray
+from hil.core.budget import unchecked
 from hil.core.capture import Capture
-from hil.core.direction_layout import nearest
 from hil.core.measurements import Measurements
-from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.faults.channels import channel_levels
-from hil.engine.sweeps.faults.diagnosis import geometry_findings
+from hil.engine.sweeps.faults.diagnosis import with_diagnosis
 from hil.engine.sweeps.reading.echoes import with_echoes
 from hil.engine.sweeps.reading.near_field import with_spreading
-from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.reading.outliers import leaving_out, outliers, without_empty_points
+from hil.engine.sweeps.rig.findings import with_findings
+from hil.engine.sweeps.rig.fit import fit_rig
+from hil.engine.sweeps.rig.parameters import corrected, stated_rig
+from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
 from hil.schema import Schema
 from hil.signals.clipping import clipping
 from hil.units import Metres
 
 _FEWEST_SAMPLES = 8
-_MOSTLY_NOISE = 0.6
+_SECOND_PATH = OpenPoint(
+    0.01,
+    unchecked(
+        "a second path, such as by a wall or the floor",
+        "At one frequency it passes for the elements' patterns, and one at -20 dB would cost up to -20 dB.",
+        "Measure over a band, so that it can be gated out, or sweep again at another range.",
+    ),
+)
 
 
 def _checked_window(window_m: tuple[float, float]) -> tuple[float, float]:
@@ -47,8 +58,8 @@ def lacks_directions(measurements: Measurements) -> str | None:
     return None
 
 
-def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) -> Sweep:
-    """Every point that holds an echo, with whatever is wrong with the channels or the geometry noted."""
+def read_points(capture: Capture, window_m: tuple[float, float] | None = None) -> Sweep:
+    """Every point that holds an echo, at the angles that the turntable gave."""
     assert capture.azimuth_deg is not None
     sweep = Sweep(
         capture.geometry,
@@ -63,7 +74,9 @@ def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) ->
     )
     _refuse_ranges_inside(sweep)
     if capture.samples is None:
-        sweep = dataclasses.replace(sweep, response=np.asarray(capture.echoes(), complex))
+        sweep = dataclasses.replace(
+            sweep, response=np.asarray(capture.echoes(), complex), open_points=(_SECOND_PATH,)
+        )
     elif capture.samples.shape[-1] < _FEWEST_SAMPLES:
         raise InputError(
             f"{capture.samples.shape[-1]} samples a chirp cannot resolve range. Check the axes' order."
@@ -72,18 +85,38 @@ def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) ->
         sweep = with_echoes(sweep, capture, window_m and _checked_window(window_m)).noting(
             *clipping(capture.samples, capture.adc_full_scale)
         )
-    sweep = _without_empty_points(sweep)
-    distinct, _ = merge_repeats(sweep)
-    problems, warnings = channel_levels(distinct)
-    sweep = sweep.noting(problems, warnings)
-    return sweep if problems else sweep.noting(*geometry_findings(distinct))
+    return without_empty_points(sweep)
+
+
+def checked(points: Sweep, pivot_m: RealArray | None, keeps_outliers: bool = False) -> Sweep:
+    """Those points as the array's origin saw them, with what is wrong with the channels, the geometry or the rig."""
+    as_stated = corrected(points, stated_rig(pivot_m))
+    problems, warnings = channel_levels(merge_repeats(as_stated)[0])
+    if problems:
+        return as_stated.noting(problems, warnings)
+    points = points.noting(warnings=warnings)
+    is_outlier = outliers(as_stated)
+    fit = fit_rig(points, pivot_m, ~is_outlier)
+    is_left_out = is_outlier & (not keeps_outliers)
+    sweep = with_diagnosis(leaving_out(corrected(points, fit.applied), is_left_out))
+    if len(sweep.problems) > len(points.problems) and not fit.explains:
+        # What is fitted to a wrong description means nothing, and would garble the words for it.
+        plain = with_diagnosis(leaving_out(corrected(points, stated_rig(pivot_m)), is_left_out))
+        return plain if len(plain.problems) > len(points.problems) else sweep
+    return with_findings(sweep, fit, pivot_m is not None)
+
+
+def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) -> Sweep:
+    """Every point that holds an echo, checked."""
+    return checked(read_points(capture, window_m), capture.pivot_m, keeps_outliers=True)
 
 
 def sweep_to_fit(measurements: Measurements, options: SweepOptions) -> Sweep:
     """As `read_sweep`, less the points that contradict their neighbours."""
-    assert measurements.capture is not None
-    sweep = read_sweep(measurements.capture, options.range_window_m)
-    return sweep if sweep.problems else with_spreading(_without_outliers(sweep))
+    capture = measurements.capture
+    assert capture is not None
+    sweep = checked(read_points(capture, options.range_window_m), capture.pivot_m)
+    return sweep if sweep.problems else with_spreading(sweep)
 
 
 def _refuse_ranges_inside(sweep: Sweep) -> None:
@@ -96,39 +129,3 @@ def _refuse_ranges_inside(sweep: Sweep) -> None:
             f"range_m is {sweep.range_m.min():.4g} m, but the elements lie up to {radius_m:.4g} m from the origin. "
             "Check that both are in metres."
         )
-
-
-def _without_empty_points(sweep: Sweep) -> Sweep:
-    is_empty = ~np.any(sweep.response, axis=(1, 2))
-    if sweep.noise is not None:
-        is_empty |= sweep.noise > _MOSTLY_NOISE
-    if is_empty.all():
-        raise InputError(
-            "No point holds a signal above the noise. Check that the target was in place, "
-            "and that the background was taken without it."
-        )
-    if not is_empty.any():
-        return sweep
-    text = [
-        f"There is no echo above the noise at {sweep.name_points(is_empty)}, so those points were left out."
-    ]
-    return sweep.select(~is_empty).noting(*((text, []) if is_empty.mean() > 0.5 else ([], text)))
-
-
-def _without_outliers(sweep: Sweep) -> Sweep:
-    if len(sweep) < 8:
-        return sweep
-    residual = sweep.residual()
-    apart_deg, neighbours = nearest(sweep.directions, sweep.directions, 5)
-    unlike = np.array([mismatch_per_direction(residual[column], residual) for column in neighbours.T])
-    # Repeats are in no set order, so the point itself is dropped as the most alike.
-    least = np.sort(unlike, axis=0)[1]
-    expected = np.maximum(np.median(least[neighbours], axis=1), 0 if sweep.noise is None else sweep.noise)
-    is_outlier = (least > 0.1) & (least > 15 * expected) & (apart_deg[:, 1] <= 3 * np.median(apart_deg[:, 2]))
-    if not is_outlier.any():
-        return sweep
-    text = [
-        f"The data at {sweep.name_points(is_outlier)} contradicts that in the directions around it and was left out. "
-        "Check the angles recorded there, and whether anything moved."
-    ]
-    return sweep.select(~is_outlier).noting(*((text, []) if is_outlier.mean() > 0.2 else ([], text)))

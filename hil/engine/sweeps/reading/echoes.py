@@ -6,17 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.budget import ErrorTerm, unchecked
 from hil.core.capture import Capture
 from hil.core.chirp import Chirp
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase
 from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import phase_misfit
-from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
+from hil.signals.background import LevelledBackground, level_background
 from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
 
 _LEAKAGE_STEPS = 12
 _CANDIDATES = 4
+_STEP_OF_2_DB = 0.067  # the share of the clutter that it leaves
 _NOISY_DB = 15.0
 _CLEARLY_STRONGER = 10.0
 _OFFSETS_BINS = np.linspace(-1.5, 1.5, 25)
@@ -38,10 +41,8 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
     """The sweep with its responses, their noise and (if it had none) its ranges taken from the samples."""
     chirp = capture.chirp
     assert chirp is not None
-    beat = convert_phase(capture.echoes(), capture.phase_convention, "beat")
-    beat = beat if chirp.slope_hz_per_s > 0 else beat[..., ::-1]
-    window = range_window(chirp.samples)
-    beat = (beat - (beat @ window)[..., None]) * window
+    levelled = level_background(capture)
+    beat = _windowed(levelled.capture.echoes(), capture)
     profiles = RangeProfiles.of(beat, chirp.range_bin_m)
     search = _Search(sweep, chirp, np.iscomplexobj(beat), window_m, profiles)
     echoes = [_extract(sweep, chirp, beat, range_m) for range_m in search.candidates()]
@@ -54,15 +55,57 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
         sweep = sweep.noting(
             warnings=[f"The echo is only {figures['snr_db']:.0f} dB above the noise. Average more chirps."]
         )
-    if sweep.range_m is not None:
-        figures["range_offset_m"] = 2 * float(np.median(echo.range_m - sweep.range_m))
+    sweep = _with_room(sweep.noting(list(levelled.problems), list(levelled.warnings)), levelled, echo)
     return dataclasses.replace(
         sweep.noting(*search.doubts(echo, capture.background is not None)),
         response=convert_phase(echo.values, "beat", capture.phase_convention),
         range_m=echo.range_m if sweep.range_m is None else sweep.range_m,
         noise=noise,
+        echo_range_m=echo.range_m,
+        ranged_by_echo=sweep.range_m is None,
         figures={**sweep.figures, **figures},
     )
+
+
+def _windowed(samples: Array, capture: Capture) -> Array:
+    """[point, tx, rx, sample] of a rising chirp in the beat convention, without its offset."""
+    assert capture.chirp is not None
+    beat = convert_phase(samples, capture.phase_convention, "beat")
+    beat = beat if capture.chirp.slope_hz_per_s > 0 else beat[..., ::-1]
+    window = range_window(capture.chirp.samples)
+    return np.asarray((beat - (beat @ window)[..., None]) * window)
+
+
+def _with_room(sweep: Sweep, levelled: LevelledBackground, echo: _Echo) -> Sweep:
+    """With what may be left, in the target's range bin, of things other than the target."""
+    capture = levelled.capture
+    assert capture.chirp is not None
+    bin_m = capture.chirp.range_bin_m
+    what = f"a second path or clutter within {2 * bin_m:.2g} m of the target's range"
+    cure = "Sweep again at another range" + (
+        ", and take a background." if capture.background is None else "."
+    )
+    points = [OpenPoint(1e-3, unchecked(what, "One at -30 dB would cost up to -30 dB.", cure))]
+    if capture.background is not None:
+        empty = _windowed(capture.background.mean(axis=1), capture)
+        tones = np.exp(
+            -2j * np.pi * np.outer(echo.range_m / bin_m, np.arange(empty.shape[-1]) / empty.shape[-1])
+        )
+        levels = np.mean(np.abs(np.einsum("ptrs,ps->ptr", empty, tones)) ** 2, axis=(1, 2))
+        clutter = float(
+            np.mean(np.minimum(levels / np.maximum(echo.power, np.median(echo.power) / 100), 1e4))
+        )
+        cure = "Take the background again, without restarting the radar or moving anything."
+        if levelled.leftover is None:
+            power = min(_STEP_OF_2_DB * clutter, 1.0)
+            what = "a step of the radar's gain between the background and the data"
+            points.append(
+                OpenPoint(power, unchecked(what, f"One of 2 dB would cost {power_db(power):.0f} dB.", cure))
+            )
+        elif not levelled.problems:
+            cause = "clutter that the background does not cancel"
+            sweep = sweep.doubting(ErrorTerm.of("room", levelled.leftover * clutter, cause, cure))
+    return dataclasses.replace(sweep, open_points=(*sweep.open_points, *points))
 
 
 def _extract(sweep: Sweep, chirp: Chirp, beat: Array, near_m: RealArray) -> _Echo:
@@ -151,13 +194,17 @@ class _Search:
         if not len(inside):
             raise InputError(self._nothing_found())
         found = [self.profiles.range_m[step] + self.shifts_m for step in inside[:_CANDIDATES]]
-        if self.sweep.range_m is None:
-            # A target placed by hand is at another range each time.
-            power, range_m = self.profiles.power, self.profiles.range_m
-            is_peak = (power >= np.roll(power, 1, axis=1)) & (power > np.roll(power, -1, axis=1))
-            is_peak &= (range_m >= near_m) & (range_m <= min(far_m, self.farthest_m))
-            own_m = np.where(is_peak.any(axis=1), range_m[(power * is_peak).argmax(axis=1)], found[0])
-            if np.abs(own_m - found[0]).max() > self.bin_m:
+        power, range_m = self.profiles.power, self.profiles.range_m
+        is_peak = (power >= np.roll(power, 1, axis=1)) & (power > np.roll(power, -1, axis=1))
+        is_peak &= (range_m >= near_m) & (range_m <= min(far_m, self.farthest_m))
+        own_m = np.where(is_peak.any(axis=1), range_m[(power * is_peak).argmax(axis=1)], found[0])
+        if np.abs(own_m - found[0]).max() > self.bin_m:
+            # Off the turntable's axis the range follows the direction. A target placed by hand follows nothing.
+            terms = np.column_stack([np.ones(len(own_m)), self.sweep.directions])
+            left_m = own_m - terms @ np.linalg.lstsq(terms, own_m)[0]
+            if len(own_m) >= 8 and np.abs(left_m).max() < self.bin_m / 2:
+                found.insert(0, own_m)
+            elif self.sweep.range_m is None:
                 found.insert(1, own_m)
         return found
 
