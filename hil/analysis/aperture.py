@@ -31,8 +31,6 @@ from hil.schema import labelled, validate
 from hil.signals.clipping import clipping
 
 _LEAST_EXPLAINED = 0.8
-_POOR_DB, _FAIR_DB, _FINE_DB = -10.0, -20.0, -35.0
-_FAR_SHORT_DB = 10.0
 
 
 def verify_aperture(
@@ -84,12 +82,12 @@ def verify_aperture(
         "directions": int(judged.sum()),
         "main_lobe_db": power_db(1 - 10 ** (ours_db / 10)),
         "uncalibrated_main_lobe_db": power_db(1 - 10 ** (none_db / 10)),
+        **({} if covered.any() else {"covered_mismatch_db": None}),
         **beam_figures,
         **image_figures,
     }
     doubts = [
         *_capture_doubts(capture, survey),
-        *_score_doubts(calibration, ours_db, none_db, noise_db, bool(covered.any())),
     ]
     if not covered.all():
         fate = "are left out of the figures" if covered.any() else "are all there is to score"
@@ -176,26 +174,3 @@ def _capture_doubts(capture: Capture, survey: Survey) -> Iterator[tuple[str, boo
             "Check the stage, and that nothing moved."
         )
         yield message, survey.explained < 0.5
-
-
-def _score_doubts(
-    calibration: Calibration, ours_db: float, none_db: float, noise_db: float, is_covered: bool
-) -> Iterator[tuple[str, bool]]:
-    cause = "It may be of another unit, or the array, its cables or the stage's direction have changed since."
-    predicted_db = calibration.predicted_mismatch_db
-    if ours_db < noise_db + 3:
-        if ours_db > _FAIR_DB:
-            yield (
-                f"Noise at {noise_db:.0f} dB hides how good the calibration is. Average more chirps.",
-                ours_db > _POOR_DB,
-            )
-    elif ours_db > _POOR_DB or ours_db > max(none_db + 2, _FAIR_DB):
-        yield (
-            f"The calibration fits this data to {ours_db:.1f} dB, and none to {none_db:.1f} dB. {cause}",
-            True,
-        )
-    elif predicted_db is not None and is_covered:
-        expected_db = power_db(10 ** (predicted_db / 10) + 10 ** (noise_db / 10))
-        if ours_db > max(expected_db + _FAR_SHORT_DB, _FINE_DB):
-            message = f"The calibration fits this data to {ours_db:.1f} dB, where {expected_db:.1f} dB was expected."
-            yield f"{message} {cause}", ours_db > _FAIR_DB

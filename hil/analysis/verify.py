@@ -114,7 +114,7 @@ def _judged(score: Verification, calibration: Calibration) -> Verification:
     noise = 10 ** (noise_db / 10) if isinstance(noise_db, float) else 0.0
     is_noise = shown_db is not None and ours_db < power_db(noise) + 3
     text, is_problem, figures = "", False, dict(score.figures)
-    expected_db = None
+    fits, expected_db = f"The calibration fits this data to {ours_db:.1f} dB", None
     if calibration.predicted_mismatch_db is not None and covered_db is not None:
         figures["expected_mismatch_db"] = expected_db = power_db(
             10 ** (calibration.predicted_mismatch_db / 10) + noise
@@ -124,16 +124,16 @@ def _judged(score: Verification, calibration: Calibration) -> Verification:
         is_problem = ours_db > _POOR_DB
     elif ours_db > USELESS_DB or (ours_db > _POOR_DB and ours_db > none_db - 1):
         text, is_problem = (
-            f"The calibration fits this data to {ours_db:.1f} dB, and none to {none_db:.1f} dB. {_CAUSE}",
+            f"{fits}, and none to {none_db:.1f} dB. {_CAUSE}",
             True,
         )
     elif expected_db is not None and ours_db > max(expected_db + _SHORT_DB, _EXACT_DB):
         noisy = " Or this data is noisier than the calibration's." if shown_db is None else ""
-        text = f"The calibration fits this data to {ours_db:.1f} dB, where {expected_db:.1f} dB was expected. {_CAUSE}{noisy}"
+        text = f"{fits}, where {expected_db:.1f} dB was expected. {_CAUSE}{noisy}"
         is_problem = ours_db > max(expected_db + _FAR_SHORT_DB, min(_REPEATABLE_DB, expected_db + _WILD_DB))
         text = text if is_problem or ours_db > _REPEATABLE_DB else ""
     if not is_problem and not is_noise and ours_db > max(none_db + 1, _EXACT_DB):
-        text = f"This data fits better without the calibration ({none_db:.1f} dB) than with it ({ours_db:.1f} dB). {_CAUSE}"
+        text = f"{fits}, but it fits better without, to {none_db:.1f} dB. {_CAUSE}"
         is_problem = ours_db > max(_FAIR_DB, none_db + 2)
     found = (text,) * bool(text)
     problems, notes = (found, ()) if is_problem else ((), found)

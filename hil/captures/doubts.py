@@ -1,11 +1,9 @@
 """Looks in a capture for the signs of a wrong description: swapped I and Q, a reversed angle, radians."""
 
-import dataclasses
-
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.captures.units import tiny_sides, wrong_unit
+from hil.captures.units import wrong_unit
 from hil.core.capture import Capture
 from hil.core.geometry import unit_vectors
 from hil.errors import InputError
@@ -14,7 +12,6 @@ _POINTS_EXAMINED = 256
 _CHIRPS_EXAMINED = 8
 _LEAKAGE_BINS = 3
 _MIRROR_RATIO = 10.0
-_UNIT_SLIPS = (1e2, 1e3, 1e6)
 _CONVINCING_FIT = 0.5
 _CONVINCING_GAIN = 2.5  # the factor by which another description must shrink what is left unexplained
 
@@ -107,15 +104,6 @@ def _angle_doubts(
         fit = _fit(capture, responses, other_azimuth, other_elevation)
         return fit > _CONVINCING_FIT and 1 - stated > max(0.02, _CONVINCING_GAIN * (1 - fit))
 
-    if check_units and (tiny := tiny_sides(capture.geometry, capture.centre_frequency_hz)):
-        for factor in _UNIT_SLIPS:
-            sides = {name: factor * side for name, side in vars(capture.geometry).items()}
-            larger = _fit(dataclasses.replace(capture, **sides), responses, azimuth, elevation)
-            if larger > _CONVINCING_FIT and 1 - stated > max(0.02, _CONVINCING_GAIN * (1 - larger)):
-                raise wrong_unit(
-                    f"{tiny[0]} Its phases are those of an array {factor:g} times as large. "
-                    "Give the positions in metres and the frequency in Hz."
-                )
     if check_units and np.abs(azimuth).max() < 7:
         elevations = [elevation, np.degrees(elevation)] if np.abs(elevation).max() < 2 else [elevation]
         if any(is_better(sign * np.degrees(azimuth), other) for other in elevations for sign in (1, -1)):

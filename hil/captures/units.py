@@ -13,6 +13,7 @@ _WIDEST_SWEEP_HZ = 50e9  # or the start frequency, if that is more
 _WIDEST_PITCH_WAVELENGTHS = 25  # on the denser side
 _WIDEST_SPARSE_PITCH_WAVELENGTHS = 150
 _NARROWEST_PITCH_WAVELENGTHS = 0.003
+_UNLIKE_PATTERNS = 0.02  # crossed loops give 0.1 or more, and coupling between like elements about 0.01
 _FARTHEST_TARGET_M = 400.0
 _LONGEST_STAGE_M = 20.0
 _LONGEST_STEP_WAVELENGTHS = 100
@@ -29,7 +30,7 @@ def refuse_wrong_units(capture: Capture) -> None:
     else:
         _check_sweep(capture)
     refuse_wrong_positions(
-        capture.geometry, capture.centre_frequency_hz, may_be_tiny=_has_directions(capture)
+        capture.geometry, capture.centre_frequency_hz, may_be_tiny=_has_unlike_patterns(capture)
     )
     _check_distances(capture)
     if capture.azimuth_deg is not None and capture.elevation_deg is not None:
@@ -49,37 +50,34 @@ def refuse_wrong_frequency(name: str, frequency_hz: float) -> None:
         )
 
 
-def _has_directions(capture: Capture) -> bool:
-    if capture.azimuth_deg is None or capture.elevation_deg is None:
+def _has_unlike_patterns(capture: Capture) -> bool:
+    """Elements at next to one place, such as crossed loops, tell directions apart by their amplitudes."""
+    if capture.azimuth_deg is None or capture.points < 3:
         return False
-    return len(np.unique(capture.azimuth_deg + 1j * capture.elevation_deg)) >= 3
-
-
-def tiny_sides(geometry: ArrayGeometry, frequency_hz: float) -> list[str]:
-    """A sentence on each side that is next to no size, as crossed loops are, or positions in the wrong unit."""
-    sides = {"tx_positions_m": geometry.tx_positions_m, "rx_positions_m": geometry.rx_positions_m}
-    return [
-        f"'{name}' spans only {span:.2g} wavelengths at {frequency_hz:g} Hz."
-        for name, positions_m in sides.items()
-        if (span := np.ptp(positions_m, axis=0).max() * frequency_hz / SPEED_OF_LIGHT_M_PER_S) > 0
-        and span < _NARROWEST_PITCH_WAVELENGTHS * min(len(positions_m), 64)
-    ]
+    data = capture.at(capture.centre_frequency_hz).data[:: capture.points // 64 + 1]
+    levels = np.abs(data) if capture.samples is None else np.std(data[:, 0], axis=-1)
+    levels = levels.reshape(len(levels), -1)
+    levels = levels / np.linalg.norm(levels, axis=1, keepdims=True).clip(1e-300)
+    return bool(np.sum(np.var(levels, axis=0)) > _UNLIKE_PATTERNS)
 
 
 def refuse_wrong_positions(geometry: ArrayGeometry, frequency_hz: float, may_be_tiny: bool = False) -> None:
-    """Elements may share one place. `may_be_tiny` where the data will show whether they nearly do."""
+    """Elements may share one place. `may_be_tiny` where the data shows that they nearly do."""
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / frequency_hz
     sides = {"tx_positions_m": geometry.tx_positions_m, "rx_positions_m": geometry.rx_positions_m}
     spans = {name: np.ptp(positions_m, axis=0).max() / wavelength_m for name, positions_m in sides.items()}
-    pitches = {name: _pitch_m(sides[name]) / wavelength_m for name, span in spans.items() if span > 0}
+    pitches = {name: _pitch_m(sides[name]) / wavelength_m for name, span in spans.items() if span > 1e-12}
     for name, pitch in pitches.items():
         if pitch > _WIDEST_SPARSE_PITCH_WAVELENGTHS or min(pitches.values()) > _WIDEST_PITCH_WAVELENGTHS:
             raise wrong_unit(
                 f"'{name}' puts neighbours {pitch * wavelength_m:.4g} m apart, {pitch:.0f} wavelengths at "
                 f"{frequency_hz / 1e9:g} GHz. Is it in millimetres, centimetres or wavelengths? Give metres."
             )
-    if not may_be_tiny and (tiny := tiny_sides(geometry, frequency_hz)):
-        raise wrong_unit(f"{tiny[0]} Give the positions in metres and the frequency in Hz.")
+        if not may_be_tiny and spans[name] < _NARROWEST_PITCH_WAVELENGTHS * min(len(sides[name]), 64):
+            raise wrong_unit(
+                f"'{name}' spans only {spans[name]:.2g} wavelengths at {frequency_hz:g} Hz. Give the positions in "
+                "metres and the frequency in Hz, and one position for elements that share a place."
+            )
 
 
 def _pitch_m(positions_m: RealArray) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hil.analysis.verify import verify_capture
+from hil.errors import InputError
 from support.sweeps import LIGHT, Board, calibrate, changed, line, mismatch_on, reference_capture
 
 AZIMUTHS = np.linspace(-60, 60, 25)
@@ -89,3 +90,47 @@ def test_a_real_array_that_fits_only_fairly_is_trusted(shared_data):
     for method in ("angle-table", "average", "boresight"):
         score = verify_capture(calibrate(method, sweep), check)
         assert score.trusted and not score.warnings
+
+
+def test_the_direction_error_is_that_of_the_strongest_peak(calibration):
+    board = Board.ti()
+    capture = board.responses([-30.0])
+    mixed = changed(capture, response=0.5 * board.truth(-30.0) + board.truth(22.0))
+    assert verify_capture(calibration, mixed).figures["direction_error_deg"] == pytest.approx(52, abs=2)
+
+
+def test_a_grating_lobe_is_no_direction_error():
+    board = Board(np.zeros((1, 3)), line(6, 1.5 * LIGHT / 77e9), coupling=0)
+    score = verify_capture(
+        calibrate("average", board.responses(AZIMUTHS)), board.responses(BETWEEN, snr_db=30)
+    )
+    assert score.figures["direction_error_deg"] < 0.5
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (1, 8)])
+def test_noise_in_the_data_is_not_held_against_the_calibration(shape):
+    half = LIGHT / 77e9 / 2
+    board = Board(line(shape[0], 4 * half), line(shape[1], half))
+    exact, noisy = calibrate("angle-table", board.responses(AZIMUTHS)), board.responses(BETWEEN, snr_db=25)
+    score = verify_capture(exact, noisy)
+    assert score.trusted and score.figures["noise_floor_db"] == pytest.approx(-25, abs=2)
+    drift = np.exp(1j * np.resize([0, 0.7, 0, 0], shape[1]))
+    assert not verify_capture(exact, changed(noisy, response=noisy.response * drift)).trusted
+
+
+def test_each_condition_is_scored_against_its_own_calibration():
+    def both(azimuths, seeds):
+        parts = [Board.ti(seed=seed).responses(azimuths, snr_db=40) for seed in seeds]
+        labels = {"polarisation": np.repeat(["H", "V"], len(azimuths))}
+        capture = parts[0].select(np.tile(np.arange(len(azimuths)), 2))
+        return changed(
+            capture, response=np.concatenate([part.response for part in parts]), coordinates=labels
+        )
+
+    calibration = calibrate("angle-table", both(AZIMUTHS[::2], (0, 1)))
+    score = verify_capture(calibration, both(BETWEEN[::3], (0, 1)))
+    assert score.trusted and score.mismatch_db < -35 and score.figures["conditions"] == 2
+    problems = verify_capture(calibration, both(BETWEEN[::3], (0, 2))).problems
+    assert problems and all("V" in text.partition(":")[0] for text in problems)
+    with pytest.raises(InputError, match="--set polarisation="):
+        verify_capture(calibration, Board.ti().responses(BETWEEN))

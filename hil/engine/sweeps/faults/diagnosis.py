@@ -21,6 +21,7 @@ _MOST_POINTS, _MOST_ELEMENTS = 48, 64
 _SHARE_OF_CHANCE = 0.55  # of the misfit that noise gives; the measured QCA6310 has 0.15
 _ONE_PLACE_WAVELENGTHS = 0.03  # across which the phase moves by 0.2 rad at most
 _ALIKE = 0.3
+_LOWEST_HZ = 3e3
 
 
 def _spacings(geometry: ArrayGeometry, frequency_hz: float) -> RealArray:
@@ -31,9 +32,10 @@ def _spacings(geometry: ArrayGeometry, frequency_hz: float) -> RealArray:
 
 
 def implausible_geometry(geometry: ArrayGeometry, frequency_hz: float) -> str | None:
-    """A sentence if the elements are far too far apart, in wavelengths, to be an array."""
+    """A sentence if the elements are far too far apart to be an array, or the frequency is no radio's."""
     spacings = _spacings(geometry, frequency_hz)
-    if spacings.any() and (closest := spacings[spacings > 0].min()) > 12:
+    closest = spacings[spacings > 0].min() if spacings.any() else 0.0
+    if closest > 12 or frequency_hz < _LOWEST_HZ:
         return (
             f"The closest elements are {closest:.3g} wavelengths apart at {frequency_hz / 1e9:.4g} GHz. "
             "Check that the positions are in metres and the frequency in Hz."
@@ -47,9 +49,11 @@ def with_diagnosis(sweep: Sweep) -> Sweep:
     few = distinct.select(np.random.default_rng(0).permutation(len(distinct))[:_MOST_POINTS])
     if (len(few) - 1) * (few.response[0].size - 1) < 3:
         return sweep.noting([implausible] if implausible else [])
-    misfit = _misfit(few)
+    misfit = geometry_misfit(few)
     tried = (slip for slip in slips(few) if misfit > slip.least_misfit)
-    explanations = [(better, slip) for slip in tried if (better := _misfit(slip.undone)) < misfit / slip.gain]
+    explanations = [
+        (better, slip) for slip in tried if (better := geometry_misfit(slip.undone)) < misfit / slip.gain
+    ]
     if explanations:
         least, likeliest = min(explanations, key=lambda pair: pair[0])
         causes = [slip.cause for better, slip in explanations if better <= 1.05 * least + 1e-9]
@@ -85,7 +89,7 @@ def _read_as(stated: Sweep, undone: Sweep) -> ComplexArray:
     return np.asarray(undone.response / _ideal(undone) * _ideal(stated))
 
 
-def _misfit(sweep: Sweep) -> float:
+def geometry_misfit(sweep: Sweep) -> float:
     geometry = sweep.geometry
     if max(geometry.shape) > _MOST_ELEMENTS:
         tx, rx = (np.random.default_rng(0).permutation(size)[:_MOST_ELEMENTS] for size in geometry.shape)

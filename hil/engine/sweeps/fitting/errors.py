@@ -5,6 +5,10 @@ from dataclasses import astuple, dataclass
 from hil.core.budget import ErrorTerm
 
 _WORDS = {
+    "near_field": (
+        "ripple that is otherwise in the far field than at this range",
+        "Move the target farther away, or use manifold with model=coupling.",
+    ),
     "noise": ("noise", "Average more at each direction, or measure more directions."),
     "interpolation": ("what lies between the measured directions", "Measure more directions."),
     "room": (
@@ -22,6 +26,7 @@ class FitError:
     interpolation: float = 0.0
     model: float = 0.0
     room: float = 0.0
+    near_field: float = 0.0
 
     @classmethod
     def of(cls, total: float, noise: float, rest: str) -> "FitError":
@@ -46,5 +51,6 @@ class FitError:
                 "model", self.model, "what this form of calibration cannot hold of the array", model_cure
             ),
             ErrorTerm.of("room", self.room, *_WORDS["room"]),
+            ErrorTerm.of("rig", self.near_field, *_WORDS["near_field"]),
         ]
         return [term for term in terms if term.power > 1e-20] or terms[:1]

@@ -125,7 +125,9 @@ class Side:
         baseline = self._score(
             np.where(np.isnan(held_out), np.nan, self._compose(coupling, smoothed.held_out * path))
         )
-        relief = min(1.0, smoothed.error.total / max(baseline - smoothed.noise, 1e-30))
+        relief = min(
+            1.0, (smoothed.error.noise + smoothed.error.interpolation) / max(baseline - smoothed.noise, 1e-30)
+        )
         error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
         choice = SideChoice(structure, interpolation, smoothed.tuning)
         return SideFit(

@@ -67,8 +67,24 @@ def smoothed_table(
     error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
     own_noise = smoother.roughness if is_resolved else 0.0 if noise is None else float(noise.mean())
     kept_noise = min(float(smoother.variance(sweep.directions[:: len(sweep) // 100 + 1]).mean()), own_noise)
-    parts = FitError.of(error, kept_noise, "interpolation")
+    parts = FitError.of(error, kept_noise, "interpolation") + FitError(
+        near_field=_fresnel_error(sweep, smoother)
+    )
     return SmoothedTable(table, smoother.held_out.reshape(values.shape), parts, smoother.tuning, own_noise)
+
+
+def _fresnel_error(sweep: Sweep, smoother: Smoother) -> float:
+    """At range R a pattern differs from its far field by its angular Laplacian over 2kR: Wilcox 1956's second term."""
+    if sweep.range_m is None:
+        return 0.0
+    few = sweep.select(np.arange(0, len(sweep), len(sweep) // 100 + 1))
+    at_deg, nudge_deg = np.stack([few.azimuth_deg, few.elevation_deg]), max(step_deg(sweep) / 2, 1.0)
+    bend, here = np.zeros(1), smoother(few.directions)
+    for axis in np.eye(2)[np.ptp(at_deg, axis=1) > 2 * nudge_deg, :, None]:
+        either = (smoother(unit_vectors(*(at_deg + sense * nudge_deg * axis))) for sense in (1, -1))
+        bend = bend + (sum(either) - 2 * here) / np.radians(nudge_deg) ** 2
+    twice_kr = 4 * np.pi * sweep.frequency_hz / SPEED_OF_LIGHT_M_PER_S * float(np.median(sweep.range_m))
+    return float(np.sum(np.abs(bend) ** 2)) / len(few) / twice_kr**2
 
 
 def scaled_to_one(table: DirectionTable) -> DirectionTable:

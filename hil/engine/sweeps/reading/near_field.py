@@ -36,10 +36,21 @@ def with_spreading(sweep: Sweep) -> Sweep:
         # Coupling tilts single elements, alike at mirrored places. Their scatter tells how far to believe the fit.
         scatter = np.sum(np.sum(nearness * (levels - excess * nearness), axis=0) ** 2) / energy**2
         variance = 8 * elements / (elements - 3) * scatter + 0.002**2 * nearness.size / energy
+        variance = max(variance, _by_chance(nearness, levels, sweep.directions))
+        # A fit beyond what any pattern gives shows by how much it can be wrong.
+        variance += 4 * (1 + excess - np.clip(1 + excess, 0, _MOST)) ** 2
         precision += 1 / variance
         weighted_excess += excess / variance
     exponent = float(np.clip(1 + weighted_excess / precision, 0, _MOST))
     return dataclasses.replace(sweep, spreading_exponent=exponent, far_field_error=taper_power / precision)
+
+
+def _by_chance(nearness: RealArray, levels: RealArray, directions: RealArray) -> float:
+    """The mean square of the same fit to tapers that no range gives. A few elements' scatter may be small by luck."""
+    along = directions[:, [np.ptp(directions, axis=0).argmax()]]
+    shapes = [(nearness * (along - along.mean()) ** power).ravel() for power in range(4)]
+    others = np.linalg.qr(np.transpose(shapes))[0][:, 1:]
+    return float(np.mean((levels.ravel() @ others) ** 2) / np.sum(nearness**2))
 
 
 def _centred_log(magnitudes: RealArray) -> RealArray:

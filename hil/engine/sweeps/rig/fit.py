@@ -29,7 +29,7 @@ _CLEAR_GAIN = 5.0
 _ONE_DRAW = 2.0  # one Gaussian error exceeds its variance by 5 dB one time in 13, and twice it one time in 84
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 4, 160, 96
 _ROUNDS = 7
-_MAY_HAVE_WRAPPED, _FOLLOWS_GEOMETRY = 0.1, 0.35  # misfits: phase errors of 0.3 and 0.65 rad
+_MAY_HAVE_WRAPPED, FOLLOWS_GEOMETRY = 0.1, 0.35  # misfits: phase errors of 0.3 and 0.65 rad
 _OTHER_READING = 4.0  # the log evidence by which a less usual reading of the paths must win
 
 
@@ -86,7 +86,7 @@ def fit_rig(sweep: Sweep, pivot_m: RealArray | None, is_sound: Array) -> RigFit:
         values = priors.explain(readings[0].likelihood, ("pivot",)).values
     telling = [side for side in sides if len(side.modes.degrees) and np.ptp(side.positions_m, axis=0).any()]
     values = _unwrapped(telling, values)
-    telling = [side for side in telling if side.misfit(values) < _FOLLOWS_GEOMETRY]
+    telling = [side for side in telling if side.misfit(values) < FOLLOWS_GEOMETRY]
     for count in range(_ROUNDS if telling else 1):
         across = sum((side.linearised(values) for side in telling), Likelihood.flat())
         reading, likelihood, doubts, is_open = _likeliest(priors, across, readings)

@@ -80,18 +80,18 @@ def path_evidence(sweep: Sweep, turns: Turns, values: RealArray) -> list[PathEvi
     echo = None if sweep.echo_range_m is None else _from_echoes(both_ways, sweep.echo_range_m, neighbours)
     readings = [both_ways]
     is_own = [len(side) > 1 or bool(side.any()) for side in sides]
-    if echo is None and not all(is_own):
+    if sweep.echo_range_m is None and not all(is_own):
         # A lone element at the origin stands for a probe, but may be a radar's own.
         readings.insert(0, dataclasses.replace(both_ways, centres_m=centres_m[is_own]))
     phasors = _common_phasors(dataclasses.replace(sweep, range_m=np.full(len(sweep), range_m)))
     found = []
-    for paths in readings if phasors is not None else ():
+    for paths in readings:
         if phasors is not None and (phase := _from_phases(paths, phasors, radians_per_m(sweep), neighbours)):
             found.append(phase)
         elif not found:
             break
     if echo is None:
-        return found
+        return found if sweep.echo_range_m is None else []
     agrees = found and echo.likelihood.at(found[0].values) > -_CONTRADICTION
     return found if agrees else [echo]
 
@@ -112,12 +112,15 @@ def _common_phasors(sweep: Sweep) -> ComplexArray | None:
     return np.asarray(np.exp(1j * np.angle(overlaps(residual, common_vector(residual)))))
 
 
-def _from_echoes(paths: _Paths, echo_range_m: RealArray, neighbours: np.ndarray) -> PathEvidence:
+def _from_echoes(paths: _Paths, echo_range_m: RealArray, neighbours: np.ndarray) -> PathEvidence | None:
+    """None if the range moves by more than any pivot explains, as when the target was placed by hand."""
     pivot_m = np.zeros(3)
     for _ in range(4):
         lengths_m, slopes = paths(pivot_m)
         left_m = 2 * echo_range_m - lengths_m
-        pivot_m = _within_reach(paths, pivot_m + _step(slopes, left_m) @ paths.axes)
+        pivot_m = pivot_m + _step(slopes, left_m) @ paths.axes
+    if pivot_m @ pivot_m > (_REACH * np.linalg.norm(paths.stated_m[0])) ** 2:
+        return None
     return _evidence(
         "the echo's range", paths, pivot_m, 2 * echo_range_m - paths(pivot_m)[0], 2 * _ECHO_BIAS_M, neighbours
     )
@@ -187,11 +190,6 @@ def _starts(steps: ComplexArray, rates: RealArray, reach_m: float) -> RealArray:
 
 def _step(slopes: RealArray, left_m: RealArray) -> RealArray:
     return np.asarray(np.linalg.lstsq(slopes - slopes.mean(axis=0), left_m - left_m.mean(), 1e-4)[0])
-
-
-def _within_reach(paths: _Paths, pivot_m: RealArray) -> RealArray:
-    reach_m = 2 * _REACH * np.linalg.norm(paths.stated_m[0])
-    return np.asarray(pivot_m * reach_m / max(np.linalg.norm(pivot_m), reach_m))
 
 
 def _evidence(

@@ -15,9 +15,10 @@ from hil.engine.sweeps.alignment import common_vector, in_phase
 from hil.engine.sweeps.rig.parameters import SIZE, Likelihood, Turns
 from hil.engine.sweeps.sweep import unit_norm
 
-_MOST_COUPLED = 16
+_MOST_COUPLED = 16  # and only with modes enough that the data outnumbers the matrix
 _MOST_MODES = {1: 2, 2: 12, 3: 35}  # by the number of axes along which the directions vary
 _NEIGHBOURS_COUPLING = 0.15
+_OWN_SHARE = 0.2
 _NOT_INDEPENDENT = 2.0  # in variance: the two ends of a row err alike
 _MOST_INDEPENDENT = 16  # elements; on a larger side they share its edges and its cover
 _LEAST_RIPPLE = 1e-3**2  # rad², so that the last digits of noise-free data prove nothing
@@ -81,14 +82,20 @@ class Wavefronts:
         self.name, self.positions_m, self.turns, self.modes = name, positions_m, turns, modes
         self._vectors, self._wavenumber = vectors, wavenumber
         elements = len(positions_m)
-        self._pairs = np.triu_indices(elements if elements <= _MOST_COUPLED else 0, 1)
-        apart_m = np.linalg.norm(positions_m[self._pairs[0]] - positions_m[self._pairs[1]], axis=1)
-        falling = 1 / np.maximum(apart_m / apart_m[apart_m > 0].min(initial=np.inf), 1)
-        self._spreads = np.concatenate([falling, falling])
-        self._strength = _NEIGHBOURS_COUPLING**2
-        self._terms = np.zeros(2 * len(apart_m) + 1)
-        """The decoupling matrix's real and imaginary parts, and last the near field's taper."""
-        self._gains = np.ones(elements, complex)
+        self._pairs = np.triu_indices(
+            elements if elements <= min(_MOST_COUPLED, 1.4 * len(modes.degrees)) else 0, 1
+        )
+        offsets_m = positions_m[self._pairs[0]] - positions_m[self._pairs[1]]
+        apart_m = np.linalg.norm(offsets_m, axis=1)
+        closest_m = apart_m[apart_m > 0].min(initial=np.inf)
+        falling = _NEIGHBOURS_COUPLING / np.maximum(apart_m / closest_m, 1)
+        kinds = np.unique(np.abs(offsets_m / closest_m).round(1), axis=0, return_inverse=True)[1].ravel()
+        # Pairs that lie alike couple alike, but for a small part of their own.
+        alike = np.outer(falling, falling) * ((kinds[:, None] == kinds) + _OWN_SHARE**2 * np.eye(len(kinds)))
+        self._prior = np.eye(2 * len(kinds) + 1)
+        self._prior[:-1, :-1] = np.kron(np.eye(2), np.linalg.inv(alike))
+        self._terms = np.zeros(len(self._prior))
+        """The coupling matrix's real and imaginary parts, and last the near field's taper."""
         self._variances: RealArray | None = None
 
     def misfit(self, values: RealArray) -> float:
@@ -102,24 +109,23 @@ class Wavefronts:
         """Of the rig's parameters, whatever the coupling."""
         ideal = self._ideal(values)
         raw = self.modes.of_each(_logs(self._vectors / ideal)[0])
-        errors, by_terms = self._decoupled(ideal)
+        errors, by_coupling, by_paths = self._coupled(
+            ideal, self.turns.slopes(values, self.positions_m, self.name)
+        )
         taper = self.turns.paths_m(values, self.positions_m, self.name)
         taper = taper * (0 if self.turns.range_m is None else 1 / self.turns.range_m[:, None])
         errors = self.modes.of_each(errors + self._terms[-1] * taper)
-        by_terms = np.concatenate([by_terms, 1j * by_terms, self.modes.of_each(taper)[..., None]], axis=-1)
-        by_rig = (
-            -1j
-            * self._wavenumber
-            * self.modes.of_each(self.turns.slopes(values, self.positions_m, self.name))
+        by_terms = np.concatenate(
+            [by_coupling, 1j * by_coupling, self.modes.of_each(taper)[..., None]], axis=-1
         )
+        by_rig = -1j * self._wavenumber * self.modes.of_each(by_paths)
         if self._variances is None:
             self._variances = self._pooled(_real(raw) ** 2, np.zeros(_real(raw).shape), raw)
         weights = np.repeat(self._variances.ravel() ** -0.5, len(self.positions_m))
         self._left, self._raw, self._at = _real(errors).ravel() * weights, raw, values
         self._by_terms = _real(by_terms).reshape(len(weights), -1) * weights[:, None]
         self._by_rig = _real(by_rig).reshape(len(weights), SIZE) * weights[:, None]
-        self._prior = np.append(1 / (self._strength * self._spreads**2), 1.0)
-        self._inverse = np.linalg.inv(self._by_terms.T @ self._by_terms + np.diag(self._prior))
+        self._inverse = np.linalg.inv(self._by_terms.T @ self._by_terms + self._prior)
         shared = self._by_terms.T @ self._by_rig
         precision = self._by_rig.T @ self._by_rig - shared.T @ self._inverse @ shared
         slope = shared.T @ self._inverse @ self._pull(self._left) - self._by_rig.T @ self._left
@@ -132,39 +138,35 @@ class Wavefronts:
         left = self._left + self._by_rig @ (values - self._at)
         step = -self._inverse @ self._pull(left)
         self._terms = self._terms + step
-        if len(self._spreads):
-            measured = np.sum(1 - self._prior[:-1] * np.diag(self._inverse)[:-1])
-            power = np.sum((self._terms[:-1] / self._spreads) ** 2)
-            self._strength = float(min((power + _NEIGHBOURS_COUPLING**2 / 10) / (measured + 1), 0.1))
         shape = (*self._variances.shape, -1)
         squares = (left + self._by_terms @ step).reshape(shape) ** 2 * self._variances[..., None]
         leverage = np.sum(self._by_terms @ self._inverse * self._by_terms, axis=1).reshape(shape)
         self._variances = self._pooled(squares, leverage, self._raw)
 
     def _pull(self, left: RealArray) -> RealArray:
-        return np.asarray(self._by_terms.T @ left + self._prior * self._terms)
+        return np.asarray(self._by_terms.T @ left + self._prior @ self._terms)
 
     def _ideal(self, values: RealArray) -> ComplexArray:
         return np.asarray(
             np.exp(1j * self._wavenumber * self.turns.paths_m(values, self.positions_m, self.name))
         )
 
-    def _decoupled(self, ideal: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """The logarithm of what coupling leaves [point, element], and its slopes [mode, element, pair]."""
+    def _coupled(self, ideal: ComplexArray, slopes: RealArray) -> tuple[ComplexArray, ComplexArray, Array]:
+        """The logarithm of what coupling leaves, its slopes [mode, element, pair], and the paths' slopes, coupled."""
         rows, columns = self._pairs
+        by_coupling = np.zeros((len(self.modes.degrees), ideal.shape[1], len(rows)), complex)
+        if not len(rows):
+            return _logs(self._vectors / ideal)[0], by_coupling, slopes
         matrix = np.eye(ideal.shape[1], dtype=complex)
         matrix[rows, columns] = matrix[columns, rows] = np.array([1, 1j]) @ self._terms[:-1].reshape(2, -1)
-        for _ in range(3 if len(rows) else 1):
-            balanced = self._vectors / self._gains
-            own = balanced @ matrix
-            errors, gains, weights = _logs(own / ideal)
-            self._gains = self._gains * gains
-        slopes = np.zeros((len(self.modes.degrees), len(matrix), len(rows)), complex)
-        inverse = weights * own.conj() / np.maximum(np.abs(own) ** 2, 1e-300)
+        coupled = ideal @ matrix
+        errors, weights = _logs(self._vectors / coupled)
+        inverse = weights / coupled * np.minimum(np.abs(coupled) / _WEAK, 1)
         for ours, theirs in ((rows, columns), (columns, rows)):
-            ripples = inverse[:, ours] * balanced[:, theirs]
-            slopes[:, ours, np.arange(len(rows))] = self.modes.functions.T @ ripples / len(own)
-        return errors, slopes - slopes.mean(axis=1, keepdims=True)
+            ripples = inverse[:, ours] * ideal[:, theirs]
+            by_coupling[:, ours, np.arange(len(rows))] = -self.modes.functions.T @ ripples / len(ideal)
+        by_paths = inverse[..., None] * (matrix @ (ideal[..., None] * slopes))
+        return errors, by_coupling - by_coupling.mean(axis=1, keepdims=True), by_paths
 
     def _pooled(self, squares: RealArray, leverage: RealArray, raw: ComplexArray) -> RealArray:
         """[(amplitude, phase), mode]: variances, from squares [part, mode, element] and what fitting took of them."""
@@ -188,14 +190,14 @@ def _real(values: ComplexArray) -> RealArray:
     return np.stack([values.real, values.imag])
 
 
-def _logs(errors: ComplexArray) -> tuple[ComplexArray, ComplexArray, RealArray]:
-    """Of errors [point, element]: their weighted logarithms about each element's gain, the gains, and the weights."""
+def _logs(errors: ComplexArray) -> tuple[ComplexArray, RealArray]:
+    """Of errors [point, element]: their weighted logarithms about each element's gain, and the weights."""
     errors = unit_norm(errors)
     gains = common_vector(errors)
     gains = np.where(np.abs(gains) > 1e-3 * np.abs(gains).max(), gains, np.abs(gains).max())
     relative = in_phase(errors, gains) / gains
     weights = np.minimum(np.abs(relative) / _WEAK, 1)
-    return weights * np.log(relative + 1e-30), gains / np.sqrt(np.mean(np.abs(gains) ** 2)), weights
+    return weights * np.log(relative + 1e-30), weights
 
 
 def phase_centres(
