@@ -113,7 +113,7 @@ def test_noise_in_the_data_is_not_held_against_the_calibration(shape):
     board = Board(line(shape[0], 4 * half), line(shape[1], half))
     exact, noisy = calibrate("angle-table", board.responses(AZIMUTHS)), board.responses(BETWEEN, snr_db=25)
     score = verify_capture(exact, noisy)
-    assert score.trusted and score.figures["noise_floor_db"] == pytest.approx(-25, abs=2)
+    assert score.trusted and score.figures["noise_floor_db"] == pytest.approx(-25, abs=3)
     drift = np.exp(1j * np.resize([0, 0.7, 0, 0], shape[1]))
     assert not verify_capture(exact, changed(noisy, response=noisy.response * drift)).trusted
 

@@ -18,7 +18,7 @@ RADAR = replace(OFF_AXIS, layout="mimo2x4", frequency_hz=77e9, bandwidth_hz=3e9,
 GRID = dict(
     zip(
         ("azimuth_deg", "elevation_deg"),
-        np.reshape(np.meshgrid(ANGLES[::3], [-30, -10, 10, 30]), (2, -1)),
+        np.reshape(np.meshgrid(ANGLES[::2], np.linspace(-30, 30, 5)), (2, -1)),
         strict=True,
     )
 )

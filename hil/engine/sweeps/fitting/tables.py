@@ -18,7 +18,7 @@ _MOST_VALUES = 4_000_000
 _MOST_PROBES = 500
 _NOISE_TOLERANCE = 1.5
 _COARSE_STEPS = 2.0
-_FEWEST_POINTS = 5
+_FEWEST_POINTS, _SHORT_SWEEP = 5, 12
 WIDEST_STEP_DEG = 30.0
 
 
@@ -110,8 +110,11 @@ def finest_detail_deg(positions_m: RealArray, frequency_hz: float) -> float:
 
 
 def is_coarse(sweep: Sweep) -> bool:
-    """Whether the steps miss even the ripple from near neighbours' coupling."""
-    return not resolves_detail(sweep, _COARSE_STEPS)
+    """Whether the steps miss even the ripple from near neighbours' coupling.
+
+    A short sweep has too few points to show that it does not.
+    """
+    return not resolves_detail(sweep, _COARSE_STEPS if len(sweep) > _SHORT_SWEEP else 1.0)
 
 
 def resolves_detail(sweep: Sweep, slack: float = 1.0) -> bool:
