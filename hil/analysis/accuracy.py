@@ -37,7 +37,10 @@ def searched_axes(sweep: Sweep) -> RealArray:
     if cut is None and not is_line:
         return np.eye(2)
     is_upright = np.ptp(positions_m[:, 2]) > 10 * np.ptp(positions_m[:, :2], axis=0).max()
-    is_upright &= extents[0] * sweep.frequency_hz > _ONE_PLACE * SPEED_OF_LIGHT_M_PER_S or np.ptp(sweep.elevation_deg) > 0
+    is_upright &= (
+        extents[0] * sweep.frequency_hz > _ONE_PLACE * SPEED_OF_LIGHT_M_PER_S
+        or np.ptp(sweep.elevation_deg) > 0
+    )
     by_elevation = is_upright or (cut is not None and not cut.is_azimuth and not is_line)
     return np.eye(2)[[int(by_elevation)]]
 

@@ -21,6 +21,7 @@ from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import channel_parts, noise_share, separate
 from hil.engine.sweeps.fitting.side import Side, SideFit
 from hil.engine.sweeps.fitting.tables import (
+    aliased,
     finest_detail_deg,
     scaled_to_one,
     smoothed_table,
@@ -105,22 +106,23 @@ def _smoothed(sweep: Sweep) -> _Fit:
             held_out.append(vectors)
             continue
         noise = parts.noise_of(vectors.shape[1])
-        smoothed = smoothed_table(sweep, vectors, noise)
-        model[name] = _side(smoothed.table, sweep.typical_range_m)
-        figures[f"{name}_smoothing_deg"] = smoothed.length_deg
-        coupled = _coupling_of_wide_side(sweep, name, vectors, noise)
-        if coupled:
-            model[name], figures[f"{name}_model"] = coupled.model, coupled.structure
-        error += (coupled or smoothed).error
-        held_out.append((coupled or smoothed).held_out)
+        fit = _wide_side(sweep, name, vectors, noise)
+        if fit and fit.structure == "coupling":
+            model[name], figures[f"{name}_model"], tuning = fit.model, fit.structure, fit.choice.tuning
+            error, own = error + fit.error, fit.held_out
+        else:
+            smoothed = smoothed_table(sweep, vectors, noise, fit.choice.tuning if fit else None)
+            model[name], tuning = _side(smoothed.table, sweep.typical_range_m), smoothed.tuning
+            positions_m, own = getattr(sweep.geometry, f"{name}_positions_m"), smoothed.held_out
+            error += smoothed.error + aliased(sweep, positions_m, vectors, smoothed)
+        figures[f"{name}_smoothing_deg"] = float(np.degrees(tuning[0].length))
+        held_out.append(own)
     return _Fit(
         sweep.model(**model), mismatch_where_held_out(sweep, outer(*held_out) * factor), error, figures
     )
 
 
-def _coupling_of_wide_side(
-    sweep: Sweep, name: str, vectors: ComplexArray, noise: RealArray | None
-) -> SideFit | None:
+def _wide_side(sweep: Sweep, name: str, vectors: ComplexArray, noise: RealArray | None) -> SideFit | None:
     """Coupling across many wavelengths ripples faster than a sweep's steps, and otherwise in the near field than
     in the far. A table can hold neither, so it is taken out as a matrix wherever held-out points bear that out.
     """
@@ -128,8 +130,7 @@ def _coupling_of_wide_side(
     is_wide = finest_detail_deg(positions_m, sweep.frequency_hz) < _WIDE_SIDE_DETAIL_DEG
     if not is_wide or not ripple.applies(*vectors.shape):
         return None
-    fit = Side(sweep, name, vectors, None, noise).fit("auto", "smooth", sweep, np.arange(len(sweep)))
-    return fit if fit.structure == "coupling" else None
+    return Side(sweep, name, vectors, None, noise).fit("auto", "smooth", sweep, np.arange(len(sweep)))
 
 
 def _published(sweep: Sweep, given: Sweep, labels: Array, interpolation: Interpolation) -> _Fit:

@@ -55,7 +55,7 @@ def calibration_of(
             mismatch_plot("Mismatch over the sweep", sweep.azimuth_deg, sweep.elevation_deg, curves, caption),
         ),
     )
-    return sweep.stamp(calibration, error and error.terms(cure))
+    return sweep.stamp(calibration, error.terms(cure) if error else None)
 
 
 def single_direction(sweep: Sweep, strictly: bool = False) -> Calibration:

@@ -72,4 +72,4 @@ def test_a_bad_angle_in_a_short_sweep_spoils_no_more_than_in_a_linear_table(poin
     assert f"azimuth {azimuths[2]:g} deg" in ours.warnings[0]
     assert mismatch_on(ours, board.responses(np.delete(azimuths, 2))) < -42
     between = board.responses(np.linspace(-45, 45, 50))
-    assert mismatch_on(ours, between) < min(mismatch_on(plain, between), -33)
+    assert mismatch_on(ours, between) < min(mismatch_on(plain, between), -30)

@@ -110,7 +110,7 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
     )
     if sweep is None:
         return dataclasses.replace(calibration, unchecked=(_S_MATRIX_ALONE,))
-    return sweep.stamp(calibration, error and error.terms(_CURE))
+    return sweep.stamp(calibration, error.terms(_CURE) if error else None)
 
 
 def _coupling(network: ArrayNetwork, side: SideName, options: TransmitCouplingOptions) -> ComplexArray:

@@ -77,9 +77,9 @@ class CouplingProblem:
         conjugate, factors = measured.conj(), np.ones(len(target), complex)
         for _ in range(_ROUNDS if elements <= WHOLE_MATRIX else _ROUNDS_OF_A_LARGE_SIDE):
             before, factors = factors, np.zeros(len(target), complex)
-            for rows, columns, places, inputs, inverses in blocks:
+            for rows, columns, cells, inputs, inverses in blocks:
                 block = np.zeros((len(inverses), len(columns)), complex)
-                block[places] = (inverses @ (target[:, rows].T @ inputs.conj())[places][:, :, None])[:, :, 0]
+                block[cells] = (inverses @ (target[:, rows].T @ inputs.conj())[cells][:, :, None])[:, :, 0]
                 coupling[rows, columns] = block
                 factors += np.einsum("pe,pe->p", inputs @ block.T, conjugate[:, rows])
             factors *= np.sqrt(len(factors) / np.vdot(factors, factors).real)

@@ -16,8 +16,9 @@ from hil.engine.sweeps.alignment import aligned, common_vector
 from hil.engine.sweeps.fitting import ripple
 from hil.engine.sweeps.fitting.coupling import WHOLE_MATRIX, CouplingProblem, condition
 from hil.engine.sweeps.fitting.errors import FitError
-from hil.engine.sweeps.fitting.smoothing import Smoother, Tuning
-from hil.engine.sweeps.fitting.tables import is_coarse, scaled_to_one, smoothed_table
+from hil.engine.sweeps.fitting.smoothing import Smoother
+from hil.engine.sweeps.fitting.tables import aliased, is_coarse, scaled_to_one, smoothed_table
+from hil.engine.sweeps.fitting.tuning import Tuning
 from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep
 
@@ -112,7 +113,7 @@ class Side:
         structure, interpolation = min(trials, key=lambda key: self._score(trials[key]) * self._price(*key))
         held_out = trials[structure, interpolation]
         coupling, correction, path = self._decompose(structure, self.everything)
-        smoothed = smoothed_table(self.sweep, correction, self.noise, choice and choice.tuning)
+        smoothed = smoothed_table(self.sweep, correction, self.noise, choice.tuning if choice else None)
         is_smooth = interpolation == "smooth"
         table = smoothed.table if is_smooth else self._table(given, correction[labels], interpolation)
         is_direct = structure.name == "direct"
@@ -129,6 +130,8 @@ class Side:
             1.0, (smoothed.error.noise + smoothed.error.interpolation) / max(baseline - smoothed.noise, 1e-30)
         )
         error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
+        if coupling is None:
+            error += aliased(self.sweep, self.problem.positions_m, self.residual, smoothed)
         choice = SideChoice(structure, interpolation, smoothed.tuning)
         return SideFit(
             model, structure.name, interpolation, held_out, error, choice, self._warnings(structure)

@@ -10,7 +10,8 @@ from hil.core.direction_layout import SAME_ANGLE_DEG, Cut, arc_deg, nearest
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
 from hil.engine.sweeps.fitting.errors import FitError
-from hil.engine.sweeps.fitting.smoothing import Smoother, Tuning
+from hil.engine.sweeps.fitting.smoothing import Smoother
+from hil.engine.sweeps.fitting.tuning import Tuning
 from hil.engine.sweeps.sweep import Sweep
 
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
@@ -18,6 +19,7 @@ _MOST_VALUES = 4_000_000
 _MOST_PROBES = 500
 _NOISE_TOLERANCE = 1.5
 _COARSE_STEPS = 2.0
+_ALIASED_CYCLES = 0.45  # a step; at a half, the ripple can vanish at every point
 _FEWEST_POINTS, _SHORT_SWEEP = 5, 12
 WIDEST_STEP_DEG = 30.0
 
@@ -32,10 +34,6 @@ class SmoothedTable:
     tuning: Tuning
     noise: float
     """The part of the held-out points' error that is their own noise."""
-
-    @property
-    def length_deg(self) -> float:
-        return float(np.degrees(self.tuning[0].length))
 
 
 def smoothed_table(
@@ -66,11 +64,27 @@ def smoothed_table(
     most_gain = min(len(misses), 6) * (2 if is_resolved or noise is not None else 1)
     error = max(error, float(between_ends.mean() - smoother.roughness) / most_gain)
     own_noise = smoother.roughness if is_resolved else 0.0 if noise is None else float(noise.mean())
+    if len(sweep) < _FEWEST_POINTS and not is_resolved:
+        # So few show nothing of what lies between them, except that it varies as much as they do.
+        error = max(error, (float(misses.mean()) - 2 * own_noise) / max(len(sweep) - 2, 1))
     kept_noise = min(float(smoother.variance(sweep.directions[:: len(sweep) // 100 + 1]).mean()), own_noise)
     parts = FitError.of(error, kept_noise, "interpolation") + FitError(
         near_field=_fresnel_error(sweep, smoother)
     )
     return SmoothedTable(table, smoother.held_out.reshape(values.shape), parts, smoother.tuning, own_noise)
+
+
+def aliased(sweep: Sweep, positions_m: RealArray, vectors: ComplexArray, smoothed: SmoothedTable) -> FitError:
+    """What to add where the steps alias even the ripple between a side's nearest elements.
+
+    All the variation seen may then be that ripple, however smooth it looks, and the table follows none of it.
+    """
+    apart_m = np.linalg.norm(positions_m[:64, None] - positions_m, axis=-1)
+    closest = apart_m[apart_m > 0].min(initial=np.inf) * sweep.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    if not _ALIASED_CYCLES < closest * np.radians(step_deg(sweep)) < np.inf:
+        return FitError()
+    varied = float(np.sum(np.var(vectors, axis=0, ddof=1))) - smoothed.noise
+    return FitError(interpolation=max(varied - smoothed.error.interpolation, 0))
 
 
 def _fresnel_error(sweep: Sweep, smoother: Smoother) -> float:

@@ -28,7 +28,8 @@ _NEGLIGIBLE = 10**-5.5  # below what any real array repeats to
 _CLEAR_GAIN = 5.0
 _ONE_DRAW = 2.0  # one Gaussian error exceeds its variance by 5 dB one time in 13, and twice it one time in 84
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 4, 160, 96
-_ROUNDS = 7
+_FREE_ROUNDS, _MOST_ROUNDS = 3, 4
+_SETTLED = 2e-3  # in metres, radians and fractions alike, whose squares are then too small to show
 _MAY_HAVE_WRAPPED, FOLLOWS_GEOMETRY = 0.1, 0.35  # misfits: phase errors of 0.3 and 0.65 rad
 _OTHER_READING = 4.0  # the log evidence by which a less usual reading of the paths must win
 
@@ -87,16 +88,25 @@ def fit_rig(sweep: Sweep, pivot_m: RealArray | None, is_sound: Array) -> RigFit:
     telling = [side for side in sides if len(side.modes.degrees) and np.ptp(side.positions_m, axis=0).any()]
     values = _unwrapped(telling, values)
     telling = [side for side in telling if side.misfit(values) < FOLLOWS_GEOMETRY]
-    for count in range(_ROUNDS if telling else 1):
-        across = sum((side.linearised(values) for side in telling), Likelihood.flat())
-        reading, likelihood, doubts, is_open = _likeliest(priors, across, readings)
+    for _ in range(_FREE_ROUNDS if telling else 0):
         # Until the scatter is known, every fault is left free: one that is held would swell the scatter and hide.
-        values = priors.explain(likelihood, priors.possible).values if count < 3 else doubts[0][0].values
+        across = sum((side.linearised(values) for side in telling), Likelihood.flat())
+        values = priors.explain(
+            sum((each.likelihood for each in readings[:1]), across), priors.possible
+        ).values
         for side in telling:
             side.follow(values)
-        if count == 4 and values[PARTS["scale"]].any():
+    for _ in range(_MOST_ROUNDS):
+        across = sum((side.linearised(values) for side in telling), Likelihood.flat())
+        reading, likelihood, doubts, is_open = _likeliest(priors, across, readings)
+        step, values = doubts[0][0].values - values, doubts[0][0].values
+        if np.abs(step).max() < _SETTLED or not telling:
+            break
+        for side in telling:
+            side.follow(values)
+        if "scale" in doubts[0][0].faults:
             readings = path_evidence(sweep, turns, values)
-    slopes = [side.turns.slopes(stated, side.positions_m, side.name).reshape(-1, SIZE) for side in sides]
+    slopes = [side.slopes(values).reshape(-1, SIZE) for side in sides]
     sensitivity = radians_per_m(sweep) ** 2 * sum(each.T @ each / len(each) for each in slopes)
     source = reading.source if reading else None
     before, after = (sum(side.misfit(each) for side in sides) for each in (stated, values))

@@ -19,6 +19,7 @@ _MOST_COUPLED = 16  # and only with modes enough that the data outnumbers the ma
 _MOST_MODES = {1: 2, 2: 12, 3: 35}  # by the number of axes along which the directions vary
 _NEIGHBOURS_COUPLING = 0.15
 _OWN_SHARE = 0.2
+_SLOPES_HOLD = 0.015  # in metres, radians and fractions alike
 _NOT_INDEPENDENT = 2.0  # in variance: the two ends of a row err alike
 _MOST_INDEPENDENT = 16  # elements; on a larger side they share its edges and its cover
 _LEAST_RIPPLE = 1e-3**2  # rad², so that the last digits of noise-free data prove nothing
@@ -97,6 +98,7 @@ class Wavefronts:
         self._terms = np.zeros(len(self._prior))
         """The coupling matrix's real and imaginary parts, and last the near field's taper."""
         self._variances: RealArray | None = None
+        self._sloped: tuple[RealArray, RealArray] | None = None
 
     def misfit(self, values: RealArray) -> float:
         """The share of the phases that geometry and one phase per element leave unexplained."""
@@ -105,13 +107,17 @@ class Wavefronts:
         left /= np.abs(left).sum(axis=1, keepdims=True).clip(1e-300)
         return 1 - float(np.mean(np.abs(left @ np.exp(-1j * np.angle(common_vector(left)))) ** 2))
 
+    def slopes(self, values: RealArray) -> RealArray:
+        """[point, element, parameter]: of the paths. They change slowly, and are kept while they hold."""
+        if self._sloped is None or np.abs(values - self._sloped[0]).max() > _SLOPES_HOLD:
+            self._sloped = values, self.turns.slopes(values, self.positions_m, self.name)
+        return self._sloped[1]
+
     def linearised(self, values: RealArray) -> Likelihood:
         """Of the rig's parameters, whatever the coupling."""
         ideal = self._ideal(values)
         raw = self.modes.of_each(_logs(self._vectors / ideal)[0])
-        errors, by_coupling, by_paths = self._coupled(
-            ideal, self.turns.slopes(values, self.positions_m, self.name)
-        )
+        errors, by_coupling, by_paths = self._coupled(ideal, self.slopes(values))
         taper = self.turns.paths_m(values, self.positions_m, self.name)
         taper = taper * (0 if self.turns.range_m is None else 1 / self.turns.range_m[:, None])
         errors = self.modes.of_each(errors + self._terms[-1] * taper)

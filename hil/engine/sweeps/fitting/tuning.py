@@ -1,0 +1,143 @@
+"""Chooses a smoother's kernel and its ratio of noise to signal, by leave-one-out cross-validation."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from hil.arrays import Array, RealArray
+from hil.core.direction_layout import nearest
+
+_NOISE_RATIOS = np.logspace(-9, 2, 34)
+_RATIOS_EACH_WAY = 3
+_MATERN_POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}
+_ORDERS, _LENGTHS = (*_MATERN_POLYNOMIALS, np.inf), 8
+_FEW_POINTS, _MOST_COLUMNS = 48, 32
+_PRICE_OF_SMOOTHING = 0.05
+_PATCHES, _PATCH_POINTS = 4, 80
+
+
+@dataclass(frozen=True)
+class Kernel:
+    order: float
+    """Matern's: 0.5 joins points by straight lines, 1.5 bends as a cubic spline, infinity is a Gaussian."""
+    length: float
+    """The chord over which values stay alike."""
+
+    def __call__(self, first: RealArray, second: RealArray) -> RealArray:
+        apart = np.sqrt(sum(np.subtract.outer(*pair) ** 2 for pair in zip(first.T, second.T, strict=True)))
+        apart /= self.length
+        if np.isinf(self.order):
+            return np.asarray(np.exp(-(apart**2) / 2))
+        apart *= np.sqrt(2 * self.order)
+        return np.asarray(np.polyval(_MATERN_POLYNOMIALS[self.order], apart) * np.exp(-apart))
+
+
+Tuning = tuple[Kernel, float]
+"""A kernel, and the ratio of noise to signal."""
+
+
+def tune(
+    directions: RealArray, columns: RealArray, relative: RealArray, known: float, coarse: bool
+) -> Tuning:
+    """That under which held-out points are likeliest. `relative` is each point's noise, and `known` their mean."""
+    few = _patches(directions)
+    return _tune(directions[few], _sketch(columns[few]), relative[few], known, coarse)
+
+
+def _sketch(columns: RealArray) -> RealArray:
+    """Few columns with about the same power in every combination of the rows."""
+    if columns.shape[1] <= _MOST_COLUMNS:
+        return columns
+    mix = np.random.default_rng(0).normal(size=(columns.shape[1], _MOST_COLUMNS))
+    return np.asarray(columns @ mix / np.sqrt(_MOST_COLUMNS))
+
+
+def _patches(directions: RealArray) -> Array:
+    """Few enough points to tune on quickly, as dense as the whole and spread over it."""
+    if len(directions) <= _PATCHES * _PATCH_POINTS:
+        return np.arange(len(directions))
+    centres = np.lexsort(directions.T)[((np.arange(_PATCHES) + 0.5) / _PATCHES * len(directions)).astype(int)]
+    return np.unique(nearest(directions[centres], directions, _PATCH_POINTS)[1])
+
+
+def _tune(
+    directions: RealArray, columns: RealArray, relative: RealArray, known: float, coarse: bool
+) -> Tuning:
+    """The kernel and the ratio of noise to signal under which held-out points are likeliest."""
+    step = np.radians(np.median(nearest(directions, directions, 2)[0][:, 1]))
+    span = float(np.linalg.norm(np.ptp(directions, axis=0)))
+    lengths = np.geomspace(min(1.5 * step, span) if coarse else min(step, span / 8), 2 * span, _LENGTHS)
+    whiten = relative.round(6) ** -0.5
+    whitened = whiten[:, None] * (columns - columns.mean(axis=0))
+
+    is_few, ratio = len(directions) <= _FEW_POINTS, -1
+
+    def costs_of(kernel: Kernel, tried: slice) -> RealArray:
+        modes, gains, precision = _spectrum(kernel, directions.tobytes(), whiten.tobytes())
+        ratios, gains, precision = _NOISE_RATIOS[tried], gains[:, tried], precision[:, tried]
+        weights = modes @ (gains[:, :, None] * (modes.T @ whitened)[:, None]).reshape(len(modes), -1)
+        weights = weights.reshape(*gains.shape, -1)
+        scale = np.mean(np.einsum("prc,prc->pr", weights, weights) / precision, axis=0) + 1e-300
+        # The signal's power is free, but not so low that the points would be cleaner than they are known to be.
+        allowed = np.maximum(scale, known / ratios)
+        costs = np.log(allowed) + scale / allowed - np.mean(np.log(precision), axis=0)
+        smoothed_share = ratios * precision.mean(axis=0)
+        if not known:
+            costs += _PRICE_OF_SMOOTHING * smoothed_share
+        if coarse:
+            costs[(smoothed_share > 0.01) & (ratios * allowed > 2 * known)] = np.inf
+        return np.asarray(costs)
+
+    @cache
+    def trial(order: int, length: int) -> tuple[float, Kernel, float]:
+        """Among many points the ratios near the last kernel's are tried first, and all if the best lies beyond."""
+        nonlocal ratio
+        kernel, first = Kernel(_ORDERS[order], float(lengths[length])), ratio - _RATIOS_EACH_WAY
+        costs = np.zeros(1)
+        if first >= 0 and not (is_few or coarse):
+            costs = costs_of(kernel, slice(first, ratio + _RATIOS_EACH_WAY + 1))
+        if costs.argmin() in (0, len(costs) - 1):
+            costs, first = costs_of(kernel, slice(None)), 0
+        ratio = first + int(costs.argmin())
+        return float(costs.min()), kernel, float(_NOISE_RATIOS[ratio])
+
+    if is_few:
+        cells = list(itertools.product(range(len(_ORDERS)), range(_LENGTHS)))
+    else:
+        cells = _valley(lambda order, length: trial(order, length)[0])
+    cost, kernel, ratio = min((trial(*cell) for cell in cells), key=lambda each: each[0])
+    return (kernel, ratio) if np.isfinite(cost) else (Kernel(1.5, span), 1.0)
+
+
+def _valley(cost: Callable[[int, int], float]) -> list[tuple[int, int]]:
+    """The best length of each order, smoothest first. A rougher order does best at a length no shorter."""
+    cells: list[tuple[int, int]] = []
+    length = _LENGTHS // 2
+    for order in reversed(range(len(_ORDERS))):
+        for step in (1, -1):
+            while 0 <= length + step < _LENGTHS and cost(order, length + step) < cost(order, length):
+                length += step
+        cells.append((order, length))
+        if len(cells) > 2 and cost(*cells[-1]) > cost(*cells[-2]) > cost(*cells[-3]):
+            break
+    return cells
+
+
+@lru_cache(maxsize=40)
+def _spectrum(kernel: Kernel, directions: bytes, whiten: bytes) -> tuple[RealArray, RealArray, RealArray]:
+    """The kernel's modes with the mean left free, and at each ratio their gains and each point's precision.
+
+    None of it depends on the values, so the sides and the models of one sweep share it.
+    """
+    points, weights = np.frombuffer(directions).reshape(-1, 3), np.frombuffer(whiten)
+    level = weights / np.linalg.norm(weights)
+    matrix = kernel(points, points) * np.outer(weights, weights)
+    matrix -= np.outer(level, level @ matrix)
+    matrix -= np.outer(matrix @ level, level)
+    strengths, modes = np.linalg.eigh(matrix)
+    modes -= np.outer(level, level @ modes)
+    gains = 1 / (np.maximum(strengths, 0)[:, None] + _NOISE_RATIOS)
+    return modes, gains, modes**2 @ gains
