@@ -134,7 +134,7 @@ def one_trial(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=500)
+    parser.add_argument("--campaigns", type=int, default=700)
     trials = [one_trial(seed) for seed in range(parser.parse_args().campaigns)]
     failures = [wrong for _, _, wrong in trials if wrong]
     for digits, label in ((False, "failing wires"), (True, "changed digits")):
