@@ -8,7 +8,7 @@ from hil.instruments.vna import Parameter
 
 from .bases.named_traces import NamedTraceVna
 from .bases.scpi_vna import parameter_name
-from .links.scpi import COUNT, KEYWORD, NUMBER
+from .links.scpi import KEYWORD, NUMBER
 
 _NO_CALIBRATION = "No Calset Selected"
 _CORRECTED = {"MAST": "exact", "INT": "interpolated", "DELT": "delta match"}
@@ -73,12 +73,23 @@ class KeysightVna(NamedTraceVna):
         measurement = self._measurement(parameter)
         return f"{measurement}:DATA? SDATA" if measurement == self.calc else f"{measurement}:DATA:SDATA?"
 
+    def selected(self) -> str:
+        return "" if self._is_numbered else super().selected()
+
+    @property
+    def _is_numbered(self) -> bool:
+        """The E5080 has only the commands that number a measurement, and old PNAs only those that select one."""
+        return self.scpi.identity[1].startswith("E5080")
+
     def _measurement(self, parameter: Parameter) -> str:
-        """Selects it. The E5080 has only the numbered form, and old PNAs only the other."""
-        self.select(parameter)
-        if not self.scpi.identity[1].startswith("E5080"):
+        if not self._is_numbered:
+            self.select(parameter)
             return self.calc
-        return f"{self.calc}:MEAS{int(self.scpi.ask_setting(f'{self.calc}:PAR:MNUM?', COUNT))}"
+        listed = self.scpi.ask_text(f"SYST:MEAS:CAT? {self.settings.channel}")
+        for number in filter(str.isdecimal, reversed(listed.split(","))):
+            if self.scpi.ask_text(f"SYST:MEAS{number}:NAME?") == self._name(parameter):
+                return f"{self.calc}:MEAS{number}"
+        raise self.scpi.garbled(listed)
 
     def _calibration(self) -> str:
         return self.scpi.ask_text(f"{self.sense}:CORR:CSET:ACT? NAME")

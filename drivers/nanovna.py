@@ -19,12 +19,14 @@ from .links.confirming import confirmed
 from .links.serial_link import SerialLink
 
 _PROMPT = b"ch> "
+_DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")  # an option of DiSlord's firmware
 _BAUD = 115200
 _FREQUENCY_S11_S21 = 7
 _OLDEST_FIRMWARE = (0, 7, 1)
-_SLOWEST_POINT_S = 0.15
+_SLOWEST_POINT_S = 0.3  # about 0.2 s at a bandwidth of 10 Hz
 _LARGEST_PLAUSIBLE = 1e4
 _LARGEST_DIVIDER = 511
+_SAME_TERM = 1e-4  # above the rounding of interpolation, and below the noise between two calibrations
 
 
 class NanoVnaSettings(VnaSettings):
@@ -50,12 +52,19 @@ class NanoVna(Vna):
         self._link = SerialLink(context, settings.port, _BAUD, settings.timeout_s)
         self._in_step = False
         self._probes = 0
+        self._is_vouched = False
         self._firmware = ""
         self._found: tuple[int, int, int] | None = None
         self._undo: dict[str, str] = {}
 
     def describe(self) -> VnaDescription:
         return dataclasses.replace(super().describe(), drives_every_port=False, min_points=2)
+
+    def caveats(self) -> list[str]:
+        return ["Its shell cannot switch the source off: a paused sweep may leave a weak carrier on port 1."]
+
+    def confirms_safe(self) -> bool:
+        return False
 
     def open(self) -> None:
         self._in_step = False
@@ -78,6 +87,7 @@ class NanoVna(Vna):
 
     def close(self) -> None:
         """It stays paused: 'resume' on its own menu starts it again."""
+        self._is_vouched = False
         undo, self._undo, self._found = self._undo, {}, None
         try:
             for command in [*undo.values(), "pause"] if undo else ():
@@ -87,7 +97,7 @@ class NanoVna(Vna):
 
     def identify(self) -> Identity:
         boards = [line.partition(":")[2].strip() for line in self._ask("info") if line.startswith("Board:")]
-        state = {"corrected": self._is_corrected()}
+        state = {"corrected": "cal'ed" in self._terms()}
         return Identity("NanoVNA", boards[0] if boards else "NanoVNA", firmware=self._firmware, state=state)
 
     def make_safe(self) -> None:
@@ -96,8 +106,10 @@ class NanoVna(Vna):
 
     def acquire(self, sweep: FrequencySweep, parameters: Sequence[Parameter]) -> Traces:
         assert self._found is not None
-        corrected = self._is_corrected()
-        self.insist_on_correction(corrected)
+        terms = self._terms()
+        needed = {"cal'ed", "Es", "Er"} | ({"Et"} if (2, 1) in parameters else set())  # Et comes from a thru
+        corrected = needed <= terms
+        self.insist_on_correction(corrected, " ".join(sorted(terms)))
         is_unvouched = self.settings.require_correction and not self.settings.calibrated_range_hz
         if is_unvouched and not sweep.lies_within(*self._found[:2]):
             problem = (
@@ -106,6 +118,8 @@ class NanoVna(Vna):
             cure = "Narrow the sweep, or state calibrated_range_hz if the calibration covers more."
             raise InstrumentError(self.role, f"{problem} to {sweep}", cure=cure)
         self._undo.setdefault("sweep", "sweep {} {} {}".format(*self._found))
+        if corrected:
+            self._refuse_unsaved()
         self._set_bandwidth(sweep.if_bandwidth_hz)
         segments = np.array_split(
             sweep.frequencies_hz, math.ceil(sweep.points / self.settings.points_per_scan)
@@ -150,8 +164,32 @@ class NanoVna(Vna):
                 self._undo.setdefault("bandwidth", f"bandwidth {told[1]}")
                 self._ask(f"bandwidth {divider}")
 
-    def _is_corrected(self) -> bool:
-        return "cal'ed" in " ".join(self._ask("cal")).split()
+    def _terms(self) -> set[str]:
+        return set(" ".join(self._ask("cal")).split())
+
+    def _refuse_unsaved(self) -> None:
+        """ttrftech's `scan` puts the last saved calibration in place of the present one.
+
+        A scan of the very sweep that it was found with changes the error terms only if they were not saved.
+        """
+        if self._is_vouched or not self._firmware.startswith("0."):
+            return
+        assert self._found is not None
+        before = self._error_term()
+        self._scan(np.linspace(*self._found[:2], min(self._found[2], self.settings.points_per_scan)))
+        after = self._error_term()
+        if before.shape != after.shape or not np.allclose(before, after, rtol=0, atol=_SAME_TERM):
+            problem = "had a calibration that was not saved, and its firmware has put the last saved one in its place"
+            raise InstrumentError(self.role, problem, cure="Calibrate again, and save that to a slot.")
+        self._is_vouched = True
+
+    def _error_term(self) -> RealArray:
+        """The directivity."""
+        lines = confirmed(self.role, lambda: self._ask("data 2"))
+        try:
+            return np.array(" ".join(lines).split(), float)
+        except ValueError:
+            raise self._garbled(lines) from None
 
     def _do(self, command: str) -> None:
         lines = self._ask(command)
@@ -175,7 +213,7 @@ class NanoVna(Vna):
         if echo != command or not reply.isascii():
             raise self._link.garbled(reply)
         self._in_step = True
-        return [line for line in lines if line]
+        return [_DECIMAL_COMMA.sub(".", line) for line in lines if line]
 
     def _resynchronise(self) -> None:
         """An unknown word is echoed with a question mark, so one never used before marks the end of old replies."""

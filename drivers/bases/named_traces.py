@@ -36,7 +36,7 @@ class NamedTraceVna(ScpiVna):
     def define_traces(self, parameters: Sequence[Parameter]) -> None:
         present = self._traces()
         if "traces" not in self.undo:
-            selected = self.scpi.ask_text(f"{self.calc}:PAR:SEL?") if present else ""
+            selected = self.selected() if present else ""
             self.undo["traces"] = partial(self._delete_ours, selected)
         wanted = {self._name(parameter): parameter for parameter in parameters}
         self.scpi.send(
@@ -51,6 +51,10 @@ class NamedTraceVna(ScpiVna):
 
     def select(self, parameter: Parameter) -> None:
         self.scpi.send(f"{self.calc}:PAR:SEL '{self._name(parameter)}'")
+
+    def selected(self) -> str:
+        """The name of the trace to select again on closing, if any."""
+        return self.scpi.ask_text(f"{self.calc}:PAR:SEL?")
 
     def _name(self, parameter: Parameter) -> str:
         return f"hil{self.settings.channel}_{parameter_name(parameter)}"

@@ -17,6 +17,7 @@ from .placeholders import refuse_placeholder
 
 _SOCKET = re.compile(r"socket://([\w.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}/?")
 _POLL_S = 0.01
+_WINDOWS_BUFFER_BYTES = 1 << 20  # pyserial asks for 4096, which is less than one frame of a radar
 _MAX_UNREAD_BYTES = 1 << 24
 
 
@@ -70,6 +71,8 @@ class SerialLink:
                 raise ValueError("only a device's name or socket://host:port is accepted")
             else:
                 self._serial = serial.Serial(self.port, exclusive=True, **self._line)
+                if enlarge := getattr(self._serial, "set_buffer_size", None):
+                    enlarge(rx_size=_WINDOWS_BUFFER_BYTES)
         except ValueError as error:
             raise InstrumentError(self.role, f"cannot use the port {self.port}: {error}") from error
         except OSError as error:

@@ -49,8 +49,7 @@ class VisaLink:
             self._resource = manager.open_resource(self.address, open_timeout=round(1e3 * self.timeout_s))
             self._resource.read_termination = self._resource.write_termination = "\n"
             if not self.is_socket:
-                # These buses keep an unread reply from one session to the next.
-                self._resource.clear()
+                self._clear()
         except ValueError as error:
             self.close()
             raise InputError(f"{self.role}: {self.address} cannot be used: {error}") from error
@@ -95,6 +94,17 @@ class VisaLink:
                 self.role, problem, self.last_command, cure="Try a raw socket (::5025::SOCKET)."
             )
         return data[:count]
+
+    def _clear(self) -> None:
+        """These buses keep an unread reply from one session to the next. It is skipped if it cannot be cleared."""
+        from pyvisa.constants import StatusCode
+        from pyvisa.errors import VisaIOError
+
+        try:
+            self._resource.clear()
+        except VisaIOError as error:  # pyvisa-py cannot on USB and serial resources
+            if error.error_code != StatusCode.error_nonsupported_operation:
+                raise
 
     def _read(self, count: int | None, allowed_s: float) -> bytes:
         data, deadline_s = bytearray(), time.monotonic() + allowed_s

@@ -1,13 +1,17 @@
-"""The chip calibrates itself at each boot, which may move its channels' phases in the middle of a run."""
+"""The chip calibrates itself at each boot, which may move its channels' phases, and again at each start, which
+may step their common gain and phase.
+"""
 
+import warnings
 from collections import deque
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
-from hil.errors import BadPoint
+from hil.errors import BadPoint, HilWarning
 
 _TOLERANCE_DEG = 3.0
+_LEAST_STEP = 0.1  # of the leakage: under half of a 2 dB step, and far above its drift from point to point
 _NEAREST_BINS = 4
 _REMEMBERED = 4  # since the last few may have been spoilt, and retaken
 
@@ -40,8 +44,23 @@ class BootWatch:
                     cure="Data from before and after must not be mixed. 'hil resume' tests that on an earlier "
                     "point; if it refuses, run anew.",
                 )
+        elif self._before and (step := _common_step(self._before[-1], now)):
+            warnings.warn(
+                f"{self._role}: its common gain and phase stepped by {20 * np.log10(abs(step)):+.1f} dB and "
+                f"{np.angle(step, deg=True):+.0f} deg as it calibrated itself. Sweeps over angle allow for that; "
+                "a synthetic aperture should be measured again.",
+                HilWarning,
+                stacklevel=2,
+            )
         self.rebooted = False
         self._before.append(now)
+
+
+def _common_step(before: ComplexArray, now: ComplexArray) -> complex | None:
+    """The factor by which the leakage of every channel has changed alike, if there is one."""
+    step = complex(np.vdot(before, now) / max(np.vdot(before, before).real, 1e-30))
+    is_common = np.linalg.norm(now - step * before) < 0.3 * np.linalg.norm(now - before)
+    return step if is_common and step and abs(step - 1) > _LEAST_STEP else None
 
 
 def _change_deg(before: ComplexArray, now: ComplexArray) -> float:

@@ -18,6 +18,7 @@ _RAW_TWO_LANES_TO_ETHERNET = bytes([1, 2, 1, 2, 3, 30])
 _PACKET_SIZE = 1470
 _TICK_S = 8e-9
 _ALARMS = {6: "could not set its mode", 7: "has filled its memory", 9: "has overrun its LVDS buffer"}
+LOCK_S = 0.015  # TI's demo gives the card's FPGA 12 ms to lock
 _PINGS = 8
 _POLL_S = 0.05
 _STRAGGLER_S = 0.1
@@ -58,6 +59,7 @@ class Card:
         self.reserve(stream_bytes)
         self._command(_RESET)
         self._await_readiness()
+        reset_s = self._context.clock.now()
         self._command(_CONFIGURE, _RAW_TWO_LANES_TO_ETHERNET)
         self._await_readiness()
         self._command(
@@ -66,6 +68,7 @@ class Card:
         self._data.drain()
         self._alarms, self.recording = 0, True
         self._command(_START)
+        self._context.clock.sleep(reset_s + LOCK_S - self._context.clock.now())
         return Reassembly(self.role, stream_bytes)
 
     def collect(self, packets: Reassembly, patience_s: float) -> None:

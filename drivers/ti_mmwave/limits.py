@@ -5,10 +5,14 @@ from collections.abc import Iterator, Sequence
 from hil.formats.ti.boards import Board
 from hil.formats.ti.profile import Profile
 
+from .range_profiles import range_bins
+
 LONGEST_FRAME_S = 1.342
 _BANDS_GHZ = {"xWR68xx": ((57, 60.75), (60, 64))}
 _BANDS_77_GHZ = ((76, 78), (77, 81))
 _LVDS_BYTES_PER_S = 150e6
+_CUBE_KIB = {"xWR18xx": 1024}
+_USUAL_CUBE_KIB = 768
 
 
 def breaches(profile: Profile, sweep: Sequence[str], board: Board, has_card: bool) -> Iterator[str]:
@@ -31,17 +35,26 @@ def breaches(profile: Profile, sweep: Sequence[str], board: Board, has_card: boo
             f"profileCfg sweeps {low_ghz:.6g} to {high_ghz:.6g} GHz, but the {board.name} must stay within "
             f"{allowed} GHz. Check the board, the slope and the ramp."
         )
+    if chirp.slope_hz_per_s < 0:
+        yield "profileCfg sweeps downward, which the demo refuses. Start at the low end, with a positive slope."
     if abs(chirp.slope_hz_per_s) > (steepest := 250 if platform == "xWR68xx" else 100) * 1e12:
         yield f"profileCfg has a slope beyond the {steepest} MHz/us of the {board.name}."
     if not 2e6 <= chirp.sample_rate_hz <= (fastest := 6250 if platform == "xWR16xx" else 12500) * 1e3:
         yield f"profileCfg samples at {chirp.sample_rate_hz / 1e3:g} ksps. Choose 2000 to {fastest}."
-    if not 64 <= chirp.samples <= 1024 or (has_card and chirp.samples % 2):
-        yield f"profileCfg takes {chirp.samples} samples. Choose an even number from 64 to 1024."
+    if not 32 < chirp.samples <= 1024:
+        yield f"profileCfg takes {chirp.samples} samples. Choose 34 to 1024."
     if has_card and chirp.samples * 16 > profile.chirp_period_s * _LVDS_BYTES_PER_S:
         yield "profileCfg leaves too little time to send a chirp to the card. Lengthen the idle time."
 
-    if not 16 <= profile.loops <= 255 or (platform != "xWR18xx" and profile.loops % 4):
-        yield f"frameCfg has {profile.loops} loops. Choose a multiple of 4 from 16 to 252."
+    if not 8 <= profile.loops <= 255 or (platform != "xWR18xx" and profile.loops % 4):
+        yield f"frameCfg has {profile.loops} loops. Choose a multiple of 4 from 8 to 252."
+    slots, most_kib = len(profile.slot_transmitters), _CUBE_KIB.get(platform, _USUAL_CUBE_KIB)
+    loop_bytes = 4 * range_bins(chirp.samples) * slots * len(board.receivers)
+    if profile.loops * loop_bytes > 1024 * most_kib:
+        yield (
+            f"a frame takes {profile.loops * loop_bytes // 1024} KiB with all four receivers on, and the {board.name} "
+            f"has {most_kib} KiB for it. Take at most {1024 * most_kib // loop_bytes // 4 * 4} loops, or fewer samples."
+        )
     chirping_s = profile.loops * len(profile.slot_transmitters) * profile.chirp_period_s
     if not chirping_s < profile.frame_period_s <= LONGEST_FRAME_S:
         yield (

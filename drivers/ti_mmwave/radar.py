@@ -13,22 +13,23 @@ from hil.core.calibration import Calibration
 from hil.errors import InputError, InstrumentError, TransientFault
 from hil.formats.ti.boards import find_board
 from hil.formats.ti.coefficients import coefficient_line
-from hil.formats.ti.profile import read_profile
 from hil.formats.ti.samples import Layout, decode
 from hil.instruments.base import Context, Identity
 from hil.instruments.radar import Radar, RadarDescription
 
 from ..links.placeholders import refuse_placeholder
 from ..links.serial_link import SerialLink
+from .adapting import read_adapted
 from .boot_watch import BootWatch
-from .card import Card
+from .card import LOCK_S, Card
 from .configuration import Burst, Configuration
 from .console import Halted
-from .range_profiles import read_frame, usable_chirp, without_window
+from .range_profiles import Clipped, ceiling, read_frame, usable_chirp, without_window
 from .sensor import USUAL_DATA_BAUD, Sensor
 from .settings import TiSettings
 
-_START_AND_STOP_S = 0.01
+_START_AND_STOP_S = LOCK_S + 0.005
+_BACK_OFFS_DB = (0, 10, 20)
 _CORRECTED_FRAMES = 2
 _BAND_TOLERANCE = 0.07  # a little more than the whole band of one chip
 
@@ -55,7 +56,9 @@ class TiMmwave(Radar):
         super().__init__(settings, context)
         self._board = find_board(settings.board)
         self._card = Card(context, settings) if settings.card_address else None
-        self._setup = Configuration(read_profile(self.files()[0]), self._board, self._card is not None)
+        self._setup = Configuration(
+            read_adapted(self.files()[0]), self._board, self._card is not None, settings.extra_commands
+        )
         self._sensor = Sensor(context, settings, self._board)
         self._data: SerialLink | None = None
         self._watch = BootWatch(self.role)
@@ -132,6 +135,16 @@ class TiMmwave(Radar):
             with suppress(TransientFault):  # the card radiates nothing
                 self._card.stop()
 
+    def caveats(self) -> list[str]:
+        setup, caveats = self._setup, []
+        if self._card is None and setup.profiled != setup.profile.transmitters:
+            caveats.append("Without a capture card this demo does not send TX2, which is left uncalibrated.")
+        if setup.profile.chirp.start_frequency_hz < 60e9:
+            caveats.append(
+                "The demo may calibrate the chip itself only from 60 to 64 GHz, and the sweep starts lower."
+            )
+        return caveats
+
     def diagnose(self) -> list[str]:
         setup, profile = self._setup, self._setup.profile
         problems = []
@@ -178,7 +191,7 @@ class TiMmwave(Radar):
     def capture_corrected(self) -> Array:
         """With the profile's own coefficients until a calibration is loaded."""
         description = self._storing()
-        windowed = self._profiles(_CORRECTED_FRAMES, self._loaded or self._setup.own_coefficients)
+        windowed = self._unclipped(self._loaded or self._setup.own_coefficients)
         if self._card is None:
             return without_window(windowed)
         transmitters = list(description.transmitters or ())
@@ -233,9 +246,27 @@ class TiMmwave(Radar):
         loops = decode(words, setup.loop, Layout())
         return self._of_receivers(loops.reshape(-1, *loops.shape[2:]))
 
-    def _profiles(self, frames: int, coefficients: str) -> Array:
+    def _unclipped(self, coefficients: str) -> Array:
+        """An echo that suits the card may overfill the range FFT, which coefficients below 1 would hide.
+
+        So the transmitters are backed off until the uncorrected profiles fit. Without a card they have fitted.
+        """
+        if self._card is None:
+            return self._profiles(_CORRECTED_FRAMES, coefficients)
+        for back_off_db in _BACK_OFFS_DB:
+            try:
+                self._profiles(1, self._setup.unity, back_off_db)
+                break
+            except Clipped:
+                if back_off_db == _BACK_OFFS_DB[-1]:
+                    raise
+        return self._profiles(_CORRECTED_FRAMES, coefficients, back_off_db)
+
+    def _profiles(self, frames: int, coefficients: str, back_off_db: int = 0) -> Array:
         setup, samples = self._setup, self._setup.profile.chirp.samples
-        burst = setup.profile_burst(frames, coefficients, self._sensor.data_baud)
+        burst = setup.profile_burst(frames, coefficients, self._sensor.data_baud, back_off_db)
+        on_dsp = self._sensor.platform.lower() in ("xwr16xx", "xwr68xx") and not setup.on_package
+        full = ceiling(setup.profile.loops, on_accelerator=not on_dsp)
         windowed = []
         with self._running(burst):
             assert self._data is not None
@@ -244,7 +275,9 @@ class TiMmwave(Radar):
                 self.clock.sleep(0)  # where an abort lands
                 try:
                     windowed.append(
-                        read_frame(self._data, number, samples, len(setup.profiled), self._patience_s(burst))
+                        read_frame(
+                            self._data, number, samples, len(setup.profiled), self._patience_s(burst), full
+                        )
                     )
                 except TransientFault:
                     self._sensor.console.explain_silence()

@@ -23,10 +23,20 @@ _MAX_FRAME_BYTES = 1 << 20
 _BITS_PER_BYTE = 10
 _TRIMMED = 0.15  # of each end, where the window is below a tenth
 _FULL_SCALE = 32767
+_HEADROOM = 0.9  # noise and rounding keep a clipped peak a little under its ceiling
+
+
+class Clipped(BadPoint):
+    """An echo fills the 16 bits of the demo's range FFT, long before it fills the converter."""
 
 
 def range_bins(samples: int) -> int:
     return 1 << (samples - 1).bit_length()
+
+
+def ceiling(loops: int, on_accelerator: bool) -> float:
+    """What a full range FFT comes out as. The accelerator sums the loops under a Hann window, padded with zeros."""
+    return _FULL_SCALE * ((loops - 1) / 2 / range_bins(loops) if on_accelerator else 1.0)
 
 
 def frame_seconds(samples: int, channels: int, baud: int) -> float:
@@ -46,7 +56,14 @@ def without_window(windowed: Array) -> Array:
     return np.asarray(windowed[..., kept] / np.blackman(samples)[kept], np.complex64)
 
 
-def read_frame(link: SerialLink, number: int, samples: int, transmitters: int, patience_s: float) -> Array:
+def read_frame(
+    link: SerialLink,
+    number: int,
+    samples: int,
+    transmitters: int,
+    patience_s: float,
+    ceiling: float = _FULL_SCALE,
+) -> Array:
     """The windowed samples [tx, rx, sample] of the frame of that number, counted from 1 at each start.
 
     Frames have no checksum. Lost or added bytes show in their lengths, their numbers and their magic words.
@@ -68,7 +85,7 @@ def read_frame(link: SerialLink, number: int, samples: int, transmitters: int, p
         raise TransientFault(
             link.role, f"lost bytes of frame {number} on its data port", reply=header, cure=cure
         )
-    return _windowed(link.role, payload, samples, transmitters)
+    return _windowed(link.role, payload, samples, transmitters, ceiling)
 
 
 def _find_profiles(body: bytes, items: int) -> bytes | None:
@@ -84,15 +101,18 @@ def _find_profiles(body: bytes, items: int) -> bytes | None:
     return found if 0 <= len(body) - offset < 32 else None
 
 
-def _windowed(role: str, payload: bytes, samples: int, transmitters: int) -> Array:
+def _windowed(role: str, payload: bytes, samples: int, transmitters: int, ceiling: float) -> Array:
     bins = range_bins(samples)
     if (sent := len(payload) // (16 * bins)) < transmitters:
         problem = f"sent the range profiles of {sent} transmitters, not {transmitters}"
         raise InstrumentError(role, problem, cure="Flash the demo that is built for this board.")
     parts = np.frombuffer(payload, "<i2").reshape(bins, sent, 4, 2)[:, :transmitters].astype(float)
-    if np.abs(parts).max() >= _FULL_SCALE:
-        cure = "Lower the gain in profileCfg, or use a weaker or farther target."
-        raise BadPoint(role, "clipped its range profiles", cure=cure)
     profiles = np.moveaxis(parts[..., 1] + 1j * parts[..., 0], 0, -1)
+    if np.abs(profiles).max() >= _HEADROOM * ceiling:
+        cure = (
+            "Lower the RX gain or add TX back-off in profileCfg (789516 is 12 dB on each), or use a weaker or "
+            "farther target."
+        )
+        raise Clipped(role, "clipped its range profiles", cure=cure)
     # So that an echo has the amplitude that its peak had.
     return np.asarray(np.fft.ifft(profiles)[..., :samples] * np.blackman(samples).sum(), np.complex64)

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from hil.errors import InstrumentError, TransientFault
 from hil.formats.ti.boards import Board
+from hil.formats.ti.chips import find_chip
 from hil.instruments.base import Context
 
 from .configuration import OPTIONAL
@@ -26,6 +27,8 @@ class Sensor:
         self._pending: tuple[str, ...] = ()
         self._may_be_running = True
         self.data_baud = USUAL_DATA_BAUD
+        self.platform = board.platform
+        """As the firmware names itself."""
         self.was_fresh = False
         """Whether it had never been started when it was last asked."""
         self.coefficients: str | None = None
@@ -44,6 +47,11 @@ class Sensor:
                 self._role, "runs an unknown firmware", "version", error.reply, cure
             ) from None
         platform, sdk = facts.get("Platform", "?"), facts.get("mmWave SDK Version", "?")
+        if (chip := find_chip(platform)) and chip.not_driven:
+            raise InstrumentError(
+                self._role, f"is an {platform}, which hil cannot drive", cure=chip.not_driven
+            )
+        self.platform = platform
         # The demo for the xWR64xx also runs on the xWR68xx.
         family = platform.lower().replace("64xx", "68xx")
         if not family.startswith(self._board.platform.lower()) or not re.match(r"0?3\.", sdk):

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hil.errors import InputError
 from hil.formats.ti.boards import find_board
+from hil.formats.ti.chips import find_chip
 from hil.schema import Schema
 from hil.units import Metres, Seconds
 
@@ -33,6 +34,8 @@ class TiSettings(Schema):
     """The card's pause between packets. Lengthen it if packets are lost."""
     pitch_m: Metres | None = Field(default=None, gt=1e-3, lt=5e-3)
     """The spacing of the receivers, if it is known better than as the board's nominal half wavelength."""
+    extra_commands: tuple[str, ...] = ()
+    """Commands of the profile that your own build of the demo knows, and TI's does not."""
     timeout_s: Seconds = Field(default=2.0, gt=0)
     """The wait for a reply."""
 
@@ -44,7 +47,13 @@ class TiSettings(Schema):
     @field_validator("board")
     @classmethod
     def _known_board(cls, name: str) -> str:
+        if (chip := find_chip(name)) and chip.not_driven:
+            raise InputError(
+                f"hil cannot drive the {name}. {chip.not_driven} Or wrap its own software with 'driver: python'."
+            )
         board = find_board(name)
+        if (chip := find_chip(board.platform)) and chip.not_driven:  # the cascade, by its own names
+            raise InputError(f"hil cannot drive the {board.name}. {chip.not_driven}")
         if board.platform == "xWR14xx":
             raise InputError(
                 f"the {board.name} cannot be driven, since SDK 3 has no demo for the xWR14xx. "

@@ -45,9 +45,9 @@ world:
   tx: {gain_spread_db: 0.7 dB, coupling: 0.03, pattern_ripple: 0.01}
   rx: {gain_spread_db: 0.7 dB, coupling: 0.1, pattern_ripple: 0.01}
   radar:
-    echo_db: -3 dB
-    noise_db: -55 dB
-    leakage_db: -35 dB
+    echo_db: -22 dB # without a DCA1000, an echo must stay under -30 dB of the converter's full scale
+    noise_db: -74 dB
+    leakage_db: -54 dB
     range_offset_m: 130 mm
     drift_per_hour_deg: 3 deg
   axes:

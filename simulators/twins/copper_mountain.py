@@ -1,5 +1,7 @@
 """The wire twin of Copper Mountain's S2VNA and S4VNA programs."""
 
+import numpy as np
+
 from .bases.scpi import Call, ScpiError
 from .bases.scpi_vna import ScpiVnaOptions, ScpiVnaTwin
 
@@ -58,6 +60,9 @@ class CopperMountainTwin(ScpiVnaTwin):
         on("SENSe<c>:DATA:CORRdata?", lambda call: self._data(call.text().upper()))
         on("CALCulate<c>[:SELected]:DATA:SDATa?", lambda _: self._data(self._parameter(self.selected)))
         on("CALCulate<c>:TRACe<n>:DATA:SDATa?", lambda call: self._data(self._parameter(call.number)))
+        self.choice("CALCulate<c>:TRACe<n>:FORMat", "display", "MLOGarithmic|POLar|SMITh|SCOMplex")
+        on("CALCulate<c>:TRACe<n>:DATA:FDATa?", self._formatted)
+        self.choice("CALCulate<c>:CORRection:EDELay:DISTance:UNIT", "distance_unit", "METers|FEET|INCHes")
         on("SERVice:CHANnel<c>:TRACe:ACTive?", lambda _: str(self.selected))
         on("CALCulate<c>:PARameter<n>:SELect", self._select)
         on("CALCulate<c>:PARameter<n>:DEFine", self._define_trace)
@@ -86,6 +91,13 @@ class CopperMountainTwin(ScpiVnaTwin):
         self._armed, self._swept = False, {self.ports_of(name)[1] for name in self.traces}
         whole_average = self.sweeper.averaging and self.values["trigger_averages"]
         self.trigger(self.sweeper.average_count if whole_average else 1)
+
+    def _formatted(self, call: Call) -> str | bytes:
+        """Two numbers a point. A scalar format's second is 0."""
+        name = self._parameter(call.number)
+        if self.values["display"] != "MLOG":
+            return self._data(name)
+        return self.numbers(20 * np.log10(np.abs(self.trace(name)) + 1e-20) + 0j)
 
     def _data(self, name: str) -> str | bytes:
         swept = {self.ports_of(each)[1] for each in self.traces} if self.is_free_running() else self._swept

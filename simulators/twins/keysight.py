@@ -15,6 +15,8 @@ class KeysightOptions(ScpiVnaOptions):
     """False has *OPC? answer before a sweep begun by SWE:MODE SING ends."""
     interpolates: bool = True
     """False switches correction off on any other grid than the calibration's."""
+    selects_by_name: bool = True
+    """False lacks CALC:PAR:SEL, which the help does not list for the E5080."""
     signed_integers: bool = True
     signed_format: bool = False
     """Answers FORM? with REAL,+64."""
@@ -98,11 +100,16 @@ class KeysightTwin(ScpiVnaTwin):
         on(f"{calc}:PARameter:CATalog[:EXTended]?", self._catalogue)
         on("SYSTem:MEASurement:CATalog?", lambda _: f'"{",".join(map(str, self.measurements))}"')
         on("DISPlay:WINDow[1]:TRACe<n>:FEED", lambda call: self._number_of(call.text()))
-        self.stored(
-            f"{calc}:PARameter:SELect",
-            lambda: f'"{self.measurements[self.selected][0] if self.selected else ""}"',
-            lambda call: self._select(self._number_of(call.text())),
+        on(
+            "SYSTem:MEASurement<n>:NAME?",
+            lambda call: f'"{self.measurements[self._existing(call.number)][0]}"',
         )
+        if self.options.selects_by_name:
+            self.stored(
+                f"{calc}:PARameter:SELect",
+                lambda: f'"{self.measurements[self.selected][0] if self.selected else ""}"',
+                lambda call: self._select(self._number_of(call.text())),
+            )
         self.stored(
             f"{calc}:PARameter:MNUMber[:SELect]",
             lambda: self._existing(self.selected),

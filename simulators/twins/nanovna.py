@@ -19,12 +19,18 @@ _WIDEST_BANDWIDTH_HZ = 4000
 _TTRFTECH_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
 _NOISE_FLOOR_DBM = -115.0
 _POWER_DBM = -10.0
+_UNCORRECTED_THRU = 0.5 - 0.6j
 
 
 class NanoVnaOptions(SweeperOptions):
     firmware: Literal["dislord", "ttrftech", "v2"] = "dislord"
     """`v2` is the binary kind, which answers each line end with a 2."""
     version: str | None = None
+    has_thru: bool = True
+    """False is calibrated for reflection only, and still says `cal'ed`."""
+    calibration_is_saved: bool = True
+    """If not, ttrftech's `scan` puts an older one in its place."""
+    decimal_comma: bool = False
     max_points: int | None = None
     """By default what the bench says of it."""
 
@@ -61,6 +67,7 @@ class NanoVnaTwin(WireTwin):
         self._axis_hz: RealArray = np.round(self.sweeper.frequencies_hz)
         self._last: ComplexArray = np.zeros((101, 2), complex)
         self._typed = ""
+        self._is_replaced = False
         self._run(True)
 
     def start(self) -> dict[str, Any]:
@@ -107,6 +114,7 @@ class NanoVnaTwin(WireTwin):
             return ["frequency range is invalid"]
         if not 0 < points <= self._max_points:
             return [f"sweep points exceeds range {self._max_points}"]
+        self._is_replaced |= not (self._is_dislord or self.options.calibration_is_saved)
         self._measure(
             np.round(np.linspace(start_hz, stop_hz, points)), raw=self._is_dislord and bool(mask & 8)
         )
@@ -118,6 +126,7 @@ class NanoVnaTwin(WireTwin):
         for frequency_hz, waves in zip(self._axis_hz, self._last, strict=True):
             parts = [f"{frequency_hz:.0f}", *map(_pair, waves)]
             lines.append("".join(f"{part} " for bit, part in enumerate(parts) if mask >> bit & 1))
+        lines = [line.replace(".", ",") for line in lines] if self.options.decimal_comma else lines
         return lines if mask & 7 else []
 
     def _measure(self, frequencies_hz: RealArray, raw: bool = False) -> None:
@@ -129,13 +138,17 @@ class NanoVnaTwin(WireTwin):
         self._last = np.zeros((len(frequencies_hz), 2), complex)
         sweeper.sweeps += 1
         try:
-            corrected = sweeper.correcting and covered and not raw
+            corrected = sweeper.correcting and covered and not (raw or self._is_replaced)
             s = self.instrument.scattering(frequencies_hz, sweeper.bandwidth_hz, _POWER_DBM, corrected)
         except InputError:  # the world cannot be measured there, as beyond a path's file
             return
         self._last[:, : s.shape[1]] = s[:, :, 0]
+        if not self.options.has_thru:
+            self._last[:, 1] *= _UNCORRECTED_THRU
 
     def _data(self, arguments: list[str]) -> list[str]:
+        if arguments == ["2"]:
+            return [_pair(0.03 + 0.01j * self._is_replaced)] * self.sweeper.calibrated_points
         if arguments not in ([], ["0"], ["1"]):
             return ["usage: data [array]"]
         if self.instrument.transmitting:
@@ -169,7 +182,10 @@ class NanoVnaTwin(WireTwin):
     def _cal(self, arguments: list[str]) -> list[str]:
         sweeper = self.sweeper
         if not arguments:
-            return ["Es Er Et " * sweeper.has_calibration + "cal'ed " * sweeper.correcting]
+            return [
+                ("Es Er Et " if self.options.has_thru else "load Es Er ") * sweeper.has_calibration
+                + "cal'ed " * sweeper.correcting
+            ]
         if arguments == ["reset"]:
             sweeper.has_calibration = False
         elif arguments not in (["on"], ["off"]):

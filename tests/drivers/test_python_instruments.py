@@ -1,6 +1,7 @@
 """`driver: python` in each role, over the simulated world, and `driver: scikit-rf` on twins and mocks."""
 
 import os
+import socket
 import struct
 from contextlib import contextmanager
 
@@ -166,7 +167,17 @@ class TestScikitRf(VnaContract):
     @pytest.fixture(
         params=[("keysight", "PNA"), ("rohde-schwarz", "ZNA"), ("copper-mountain", "Cobalt")], ids=str
     )
-    def instrument(self, request):
+    def instrument(self, request, monkeypatch):
+        def connect_at_once(session, *arguments):
+            """Nagle's algorithm and pyvisa-py's wait for stray bytes would cost a second a sweep."""
+            status = connect(session, *arguments)
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            session.clear = lambda: status
+            return status
+
+        session_type = pytest.importorskip("pyvisa_py.tcpip").TCPIPSocketSession
+        connect = session_type._connect
+        monkeypatch.setattr(session_type, "_connect", connect_at_once)
         with analyser(request.param[0], connect=False) as self.rig:
             address = self.rig.twin_settings["vna"]["address"]
             with ScikitRfVna.create(model=request.param[1], address=address, sweep=BAND, timeout_s=2) as vna:

@@ -62,7 +62,13 @@ class Board:
 @contextmanager
 def ti_board(folder, *faults, world=None, connect=True, real_time=False, **entry):
     scripted = [{"instrument": "radar", "fault": fault, "at_point": 1} for fault in faults]
-    world = {"targets": [CORNER], "radar": {"noise_db": -55}, "faults": scripted, **(world or {})}
+    # Without a card the echo has to fit the demo's range FFT.
+    levels = (
+        {"noise_db": -55}
+        if entry.get("card_address", True)
+        else {"echo_db": -16, "noise_db": -71, "leakage_db": -51}
+    )
+    world = {"targets": [CORNER], "radar": levels, "faults": scripted, **(world or {})}
     bench = load_bench({"instruments": {"radar": radar_entry(folder, **entry)}, "world": world})
     with Rig(bench, mode="dry-run", clock=Clock() if real_time else None) as rig:
         if connect:

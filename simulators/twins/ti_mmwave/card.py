@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import InstrumentError
+from hil.instruments.clock import Clock
 
 from .options import TiOptions
 
@@ -26,8 +27,9 @@ _SOCKET_TABLE = Path("/proc/net/udp")
 
 
 class CardTwin:
-    def __init__(self, role: str, options: TiOptions, reset_radar: Callable[[], None]) -> None:
+    def __init__(self, role: str, options: TiOptions, clock: Clock, reset_radar: Callable[[], None]) -> None:
         self._role, self._options, self._reset_radar = role, options, reset_radar
+        self._clock = clock
         self._lock = threading.RLock()
         self._thread = threading.Thread(target=self._serve, name=f"capture card of {role}", daemon=True)
         self._host_is_stuck = False
@@ -37,6 +39,7 @@ class CardTwin:
         self.requests: list[bytes] = []
         """The latest, for tests of exactly what was sent."""
         self._reset()
+        self._locked_s = clock.now()
 
     def start(self) -> dict[str, str | int]:
         self._control, self._data = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(2))
@@ -66,6 +69,11 @@ class CardTwin:
             self._thread.join()
             for each in (self._control, self._data, self._wake):
                 each.close()
+
+    def notice_start(self) -> None:
+        """Samples that come before the FPGA has locked to their clock are never found."""
+        with self._lock:
+            self._listens &= self._clock.now() >= self._locked_s
 
     def take(self, lvds: bytes, loses_packet: bool, stopped: threading.Event) -> None:
         """Sends the full packets, and keeps the rest for the next frame."""
@@ -165,6 +173,7 @@ class CardTwin:
     def _carry_out(self, code: int, payload: bytes) -> int:
         if code == 0x01:
             self._reset()
+            self._locked_s = self._clock.now() + self._options.lock_s
         elif code == 0x03 and len(payload) == 6:
             # Raw mode, two lanes, capture, Ethernet, 16 bits: in any other mode it makes nothing of the demo.
             self._listens, self._deaf = payload[:5] == b"\x01\x02\x01\x02\x03", self._options.deaf_requests

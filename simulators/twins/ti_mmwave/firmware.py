@@ -58,8 +58,10 @@ class Firmware:
         chip_number: Callable[[], int],
         on_start: Callable[[Waveform], None],
         on_stop: Callable[[], None],
+        on_package: bool = False,
     ) -> None:
         self.platform, self._options = platform, options
+        self._name = platform + "_AOP" * on_package
         self._chip_number, self._on_start, self._on_stop = chip_number, on_start, on_stop
         self.state = State.FRESH
         self.held: dict[str, Values] = {}
@@ -83,7 +85,7 @@ class Firmware:
         }
 
     def banner(self) -> list[str]:
-        return ["*" * 42, f"{self.platform} MMW Demo {self._options.sdk}", "*" * 42]
+        return ["*" * 42, f"{self._name} MMW Demo {self._options.sdk}", "*" * 42]
 
     def execute(self, line: str) -> list[str]:
         if line.startswith("%"):
@@ -121,7 +123,7 @@ class Firmware:
             if not 0 < values[0] <= 3125000:
                 raise _RefusedError("Error: Invalid baud rate")
             self.data_baud = max(int(values[0]), 1)
-        self.held[name] = values
+        self.held[f"{name} {values[1]:g}" if name in _BY_DIRECTION else name] = values
         if self.state != State.STARTED:
             self._sent |= {f"{name} {values[1]:g}" if name in _BY_DIRECTION else name} & self._required
         return []
@@ -189,7 +191,7 @@ class Firmware:
     def _version(self) -> list[str]:
         chip = self._chip_number()
         facts = {
-            "Platform": self.platform,
+            "Platform": self._name,
             "mmWave SDK Version": self._options.sdk,
             "Device Info": f"IWR{self.platform[3:].upper()} non-secure, simulated",
             "RF F/W Version": "02.00.00.01.17.10.05",

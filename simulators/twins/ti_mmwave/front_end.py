@@ -8,6 +8,7 @@ from hil.arrays import Array
 
 from ...radar import SimulatedRadar
 from ...seeds import generator
+from .options import TiOptions
 from .waveform import Waveform
 
 _MAX_SAMPLES_AT_ONCE = 1 << 23
@@ -20,8 +21,9 @@ def receiver_signs(board: str) -> tuple[int, ...]:
 
 
 class FrontEnd:
-    def __init__(self, radar: SimulatedRadar, board: str, boot_phase_spread_deg: float) -> None:
-        self._radar, self._spread_deg = radar, boot_phase_spread_deg
+    def __init__(self, radar: SimulatedRadar, board: str, options: TiOptions) -> None:
+        self._radar, self._options, self._spread_deg = radar, options, options.boot_phase_spread_deg
+        self._common = 1 + 0j
         self._signs = np.array(receiver_signs(board), np.complex64)
         self._rx_factors: Array = self._signs
         self._boots = 0
@@ -34,6 +36,12 @@ class FrontEnd:
         self._boots += 1
         phases_deg = self._spread_deg * generator(self._radar.world.seed, "boot", self._boots).normal(size=4)
         self._rx_factors = (self._signs * np.exp(1j * np.radians(phases_deg))).astype(np.complex64)
+
+    def recalibrate(self) -> None:
+        """At each start."""
+        options = self._options
+        if options.steps_at_point is not None and self._radar.world.faults.point >= options.steps_at_point:
+            self._common = 10 ** (options.gain_step_db / 20) * np.exp(1j * np.radians(options.phase_step_deg))
 
     def frames(self, waveform: Waveform, at_once: bool) -> Iterator[Array]:
         """Each is [loop, slot, rx, sample]. `at_once` takes a whole burst as one measurement, as far as it can."""
@@ -53,6 +61,6 @@ class FrontEnd:
         taken = np.zeros((loops, len(masks), 4, samples), np.complex64)
         for column, tx in enumerate(self._tx):
             for turn, slot in enumerate(slot for slot, mask in enumerate(masks) if mask >> tx & 1):
-                taken[:, slot, self._rx] += measured[:, turn, column]
-        taken *= self._rx_factors[:, None]
+                taken[:, slot, self._rx] += measured[:, turn, column] * 10 ** (-waveform.back_off_db[tx] / 20)
+        taken *= np.complex64(self._common) * self._rx_factors[:, None]
         return taken[:, :, list(waveform.receivers)]

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hil.units import Degrees, Seconds
+from hil.units import Decibels, Degrees, Seconds
 
 from ..bases.port import PortOptions
 
@@ -22,8 +22,14 @@ class TiOptions(PortOptions):
     """What a 60 GHz chip makes of an odd number of slope steps."""
     boot_phase_spread_deg: Degrees = Field(default=0.0, ge=0)
     """The standard deviation of the phase that each receiver gains at a reboot."""
-    profile_gain: float = Field(default=2.0, gt=0, le=1000)
-    """The peak of an echo in the range profiles, over its amplitude in the samples."""
+    steps_at_point: int | None = Field(default=None, ge=0)
+    """From the start for this point of a run on, the chip's own calibration has stepped the common gain."""
+    gain_step_db: Decibels = Field(default=2.0, ge=-20, le=20)
+    phase_step_deg: Degrees = 25.0
+    profile_gain: float | None = Field(default=None, gt=0, le=1000)
+    """An echo's peak in the range FFT, over its amplitude in the samples. By default the firmware's own."""
+    lock_s: Seconds = Field(default=0.012, ge=0)
+    """How long after its reset the card misses what the radar sends."""
     empty_point_list: bool = False
     """Sends the item of detected points although there are none."""
     tail: Literal["short", "padded"] = "short"

@@ -31,12 +31,19 @@ class Results:
     """The demo's processing of one frame [loop, slot, rx, sample], by the commands that it holds just then."""
 
     def __init__(
-        self, frame: Array, waveform: Waveform, held: Mapping[str, Values], options: TiOptions
+        self,
+        frame: Array,
+        waveform: Waveform,
+        held: Mapping[str, Values],
+        options: TiOptions,
+        platform: str,
+        on_package: bool,
     ) -> None:
         self._frame, self._waveform, self._held, self._options = frame, waveform, held, options
+        self._platform, self._on_package = platform, on_package
         self._bins = 2 ** int(np.ceil(np.log2(waveform.chirp.samples)))
 
-    def data_port_bytes(self, number: int, platform: str, on_package: bool) -> bytes:
+    def data_port_bytes(self, number: int) -> bytes:
         _, points, ranges, noise, channels, doppler, statistics = self._held["guiMonitor"]
         items: list[tuple[int, bytes]] = []
         if points and self._options.empty_point_list:
@@ -49,7 +56,7 @@ class Results:
             items += [(2, levels[0].tobytes())] if ranges else []
             items += [(3, levels[len(levels) // 2 - 1].tobytes())] if noise else []
         if channels:
-            items.append(self._static_profiles(platform, on_package))
+            items.append(self._static_profiles())
         if doppler:
             items.append((5, levels.T.tobytes()))
         if statistics:
@@ -57,7 +64,16 @@ class Results:
         body = b"".join(struct.pack("<II", kind, len(payload)) + payload for kind, payload in items)
         padding = -(40 + len(body)) % 32
         version = int("".join(f"{int(part):02x}" for part in self._options.sdk.split(".")), 16)
-        fields = (version, 40 + len(body) + padding, _PLATFORM_CODES[platform], number, 0, 0, len(items), 0)
+        fields = (
+            version,
+            40 + len(body) + padding,
+            _PLATFORM_CODES[self._platform],
+            number,
+            0,
+            0,
+            len(items),
+            0,
+        )
         # The padding is whatever lay in memory.
         return _MAGIC + struct.pack("<8I", *fields) + body + (_MAGIC[:7] * 5)[:padding]
 
@@ -82,7 +98,11 @@ class Results:
 
     def _range_fft(self, samples: Array) -> ComplexArray:
         window = np.blackman(samples.shape[-1])
-        return np.fft.fft(samples * (window * self._options.profile_gain / window.sum()), self._bins)
+        # The demo divides by 4 or 8, and by more for FFTs of over 256 points.
+        own_gain = window.sum() / (4 if self._platform == "xWR18xx" else 8) * min(1, 256 / self._bins)
+        return np.fft.fft(
+            samples * (window * (self._options.profile_gain or own_gain) / window.sum()), self._bins
+        )
 
     def _coefficient_indices(self) -> Array | None:
         """[slot, rx] into the line's pairs, which go by physical antenna. None unless each chirp has one TX."""
@@ -91,12 +111,16 @@ class Results:
             return None
         return np.add.outer([4 * (mask.bit_length() - 1) for mask in masks], self._waveform.receivers)
 
-    def _static_profiles(self, platform: str, on_package: bool) -> tuple[int, bytes]:
+    def _static_profiles(self) -> tuple[int, bytes]:
+        platform, on_package, loops = self._platform, self._on_package, len(self._frame)
         profiles = self._range_fft(self._frame.mean(axis=0))
         if self._held["clutterRemoval"][1]:
             profiles *= 0
         # The range FFT's own output has 16 bits.
         profiles = _int16(profiles.real) + 1j * _int16(profiles.imag)
+        if on_package or platform in ("xWR18xx", "xWR64xx"):
+            # The accelerator sums the loops under a Hann window, and divides by the size of its Doppler FFT.
+            profiles = profiles * np.hanning(loops).sum() / 2 ** np.ceil(np.log2(loops))
         if (indices := self._coefficient_indices()) is not None:
             stored = np.clip(np.trunc(np.array(self._held[COEFFICIENTS][1:]) * 32768), -32768, 32767) / 32768
             profiles = profiles * (stored[0::2] + 1j * stored[1::2])[indices][..., None]

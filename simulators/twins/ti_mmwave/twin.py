@@ -44,11 +44,13 @@ class TiMmwaveTwin(WireTwin):
         board: str = settings["board"]
         role, self._faults = instrument.role, instrument.world.faults
         self._platform = options.platform or f"xWR{board[3:5]}xx"
-        self._on_package = board.endswith("AOP")
-        self._front_end = FrontEnd(instrument, board, options.boot_phase_spread_deg)
+        self._on_package = board.endswith(("AOP", "ODS"))  # the ODS demo is built from the AOP's
+        self._front_end = FrontEnd(instrument, board, options)
         self.port = Port(role, self._faults, options, self._hear, on_idle=self._idle)
         self.data_line = DataLine(role, self._faults, options) if settings["data_port"] else None
-        self.card = CardTwin(role, options, self.reboot) if settings["card_address"] else None
+        self.card = (
+            CardTwin(role, options, instrument.clock, self.reboot) if settings["card_address"] else None
+        )
         self._lock = threading.RLock()
         self._stopped = threading.Event()
         self._stream: threading.Thread | None = None
@@ -87,6 +89,7 @@ class TiMmwaveTwin(WireTwin):
             lambda: int(generator(world.seed, world.serial, "chip").integers(10**10, 10**11)),
             self._start_frames,
             self._stop_frames,
+            self._on_package,
         )
         self.halted = False
         self._line = b"\xfe\x00\xf8" if self.options.junk_at_boot else b""
@@ -133,6 +136,9 @@ class TiMmwaveTwin(WireTwin):
         if not waveform.is_triggered:
             return
         self.instrument.transmitting = True
+        self._front_end.recalibrate()
+        if self.card:
+            self.card.notice_start()
         at_once = waveform.frames > 0 and isinstance(self.instrument.clock, SimulatedClock)
         frames = self._front_end.frames(waveform, at_once)
         # Measured before the reply, while the driver waits and simulated time stands still.
@@ -169,10 +175,12 @@ class TiMmwaveTwin(WireTwin):
 
     def _send_results(self, frame: Array, number: int, waveform: Waveform, loses_bytes: bool) -> float:
         """Returns how long the data port is busy."""
-        results = Results(frame, waveform, dict(self.firmware.held), self.options)
+        results = Results(
+            frame, waveform, dict(self.firmware.held), self.options, self._platform, self._on_package
+        )
         if line := results.measured_line():
             self.port.send(_printed([line]))
-        data = results.data_port_bytes(number, self._platform, self._on_package)
+        data = results.data_port_bytes(number)
         if self.data_line:
             middle = len(data) // 2
             self.data_line.send(data[:middle] + data[middle + 6 :] if loses_bytes else data)

@@ -27,6 +27,8 @@ class Waveform:
     is_triggered: bool
     """False while it waits for a pulse on SYNC_IN, which never comes."""
     streams_lvds: bool
+    back_off_db: tuple[int, ...]
+    """Of TX1, TX2 and TX3."""
 
 
 def work_out(
@@ -45,7 +47,7 @@ def work_out(
     _need(list(held["adcbufCfg"][1:4]) == [0, 1, 1])
     _need(0 < rx_mask < 16 and 0 < tx_mask < (4 if platform == "xWR16xx" else 8))
     _need(0 <= first <= last < min(first + 32, 512) and 0 <= frames <= 65535 and trigger in (1, 2))
-    _need(16 <= loops <= 255 and (platform == "xWR18xx" or loops % 4 == 0))
+    _need(8 <= loops <= 255 and (platform == "xWR18xx" or loops % 4 == 0))
 
     slots = [[each for each in chirps if each[0] <= index <= each[1]] for index in range(first, last + 1)]
     _need(all(slots) and len({slot[-1][2] for slot in slots}) == 1)
@@ -55,6 +57,10 @@ def work_out(
     chirp = _chirp(profile, platform, even)
 
     receivers = tuple(bit for bit in range(4) if rx_mask >> bit & 1)
+    range_bins, doppler_bins = (2 ** math.ceil(math.log2(count)) for count in (chirp.samples, loops))
+    memory_bytes = (1024 if platform == "xWR18xx" else 768) * 1024
+    _need(4 * range_bins * loops * len(masks) * len(receivers) <= memory_bytes)
+    _need(2 * (held["cfarCfg 1"][3] + held["cfarCfg 1"][4]) < doppler_bins)  # window and guard, on both sides
     chirp_us = profile[2] + profile[4]
     chirping_ms = loops * len(masks) * chirp_us / 1e3
     _need(max(0.3, chirping_ms) <= period_ms <= 1342)
@@ -73,6 +79,7 @@ def work_out(
         chirping_ms / 1e3,
         trigger == 1,
         bool(data_format),
+        tuple(int(profile[5]) >> 8 * tx & 0xFF for tx in range(3)),
     )
 
 
@@ -88,8 +95,8 @@ def _chirp(profile: Values, platform: str, even: bool) -> Chirp:
     ends_ghz = (start_ghz, start_ghz + slope_ghz_per_us * ramp_us)
     bands_ghz = ((57, 60.75), (60, 64)) if is_60_ghz else ((76, 78), (77, 81))
     _need(any(low <= min(ends_ghz) and max(ends_ghz) <= high for low, high in bands_ghz))
-    _need(0 < abs(slope_ghz_per_us) <= (0.25 if is_60_ghz else 0.1) and min(idle_us, adc_start_us) >= 0)
-    _need(64 <= samples <= 1024 and 2000 <= rate_ksps <= (6250 if platform == "xWR16xx" else 12500))
+    _need(0 < slope_ghz_per_us <= (0.25 if is_60_ghz else 0.1) and min(idle_us, adc_start_us) >= 0)
+    _need(32 < samples <= 1024 and 2000 <= rate_ksps <= (6250 if platform == "xWR16xx" else 12500))
     _need(adc_start_us + (samples - 1) * 1e3 / rate_ksps <= ramp_us)
     first_ghz = start_ghz + slope_ghz_per_us * adc_start_us
     return Chirp(first_ghz * 1e9, slope_ghz_per_us * 1e15, rate_ksps * 1e3, samples)

@@ -76,7 +76,10 @@ def test_a_profile_for_sdk_2_is_given_the_commands_of_sdk_3(tmp_path):
     [
         ({"twin": {"sdk": "02.01.00.04"}}, "SDK 02.01.00.04 for the xWR18xx.*Flash"),
         ({"twin": {"platform": "xWR68xx"}}, "for the xWR68xx.*IWR1843BOOST"),
-        ({"profile": {"more": "trackingCfg 1 2"}}, "sent 'trackingCfg 1 2'.*not recognized"),
+        (
+            {"profile": {"more": "trackingCfg 1 2"}, "extra_commands": ["trackingCfg"]},
+            "sent 'trackingCfg 1 2'.*not recognized",
+        ),
         ({"profile": {"more": "CQSigImgMonitor 0 127"}}, "sent 'CQSigImgMonitor 0 127'.*Invalid usage"),
     ],
 )

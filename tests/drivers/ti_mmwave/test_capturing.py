@@ -156,7 +156,9 @@ def test_range_profiles_give_the_samples_of_the_chirp_described(tmp_path, name, 
         assert description.chirp.samples == 140 and description.adc_full_scale is None
         frame, true = board.captured_and_true(2)
         signs = np.array([1, -1, 1, -1] if name == "IWR6843AOP" else [1, 1, 1, 1])[:, None]
-        assert np.linalg.norm(frame / 4 * signs - true) < 0.02 * np.linalg.norm(true)
+        assert np.linalg.norm(
+            frame / (4 if "1642" in name else 4 * 7.5 / 16) * signs - true
+        ) < 0.02 * np.linalg.norm(true)
 
 
 def test_the_profiles_own_processing_cannot_spoil_the_samples(tmp_path):
@@ -164,7 +166,7 @@ def test_the_profiles_own_processing_cannot_spoil_the_samples(tmp_path):
     with ti_board(tmp_path, profile={"more": more}, **NO_CARD) as board:
         chirp = board.radar.describe().chirp
         plain, true = (echo(frame, chirp, 3.0) for frame in board.captured_and_true(1))
-        assert np.allclose(plain / true, 2, atol=0.02)
+        assert np.allclose(plain / true, np.blackman(128).sum() / 4 * 7.5 / 16, rtol=0.01)
         assert np.allclose(
             echo(board.radar.capture_corrected(), chirp, 3.0) / plain, [1, 1j, 1, 1j], atol=0.02
         )
@@ -186,7 +188,7 @@ def boresight_calibration(board):
     [
         ({}, [0, 2]),
         ({"board": "IWR6843AOP", "profile": {"masks": (4, 1, 2)}}, [0, 1, 2]),
-        ({"board": "IWR6843ISK-ODS", **NO_CARD}, [0, 1]),
+        ({"board": "IWR6843ISK-ODS", **NO_CARD}, [0, 1, 2]),
         ({"board": "IWR1642BOOST"}, [0, 1]),
         ({"profile": {"masks": (4,), "rx_mask": 6}}, [0]),
     ],

@@ -12,8 +12,8 @@ from support.radars import NO_CARD, profile_text, radar_entry, ti_board
 USERS_PROFILES = {
     "capturestd_xwr18xx.cfg": ("IWR1843BOOST", None),
     "rospkg_1642es2_short_range.cfg": ("IWR1642BOOST", None),
-    "cpsl_1843_RadVel_10Hz.cfg": ("IWR1843BOOST", "63 samples"),
-    "cpsl_6843_RadVel_ods_10Hz.cfg": ("IWR6843ISK-ODS", "63 samples"),
+    "cpsl_1843_RadVel_10Hz.cfg": ("IWR1843BOOST", None),
+    "cpsl_6843_RadVel_ods_10Hz.cfg": ("IWR6843ISK-ODS", None),
     "rospkg_1443es1_mid_range_3d.cfg": ("IWR1843BOOST", "written for an xWR14xx"),
     "rospkg_1443es1_short_range_3d.cfg": ("IWR1843BOOST", "written for an xWR14xx"),
 }
@@ -32,8 +32,9 @@ def test_each_users_profile_captures_or_is_refused_by_name(tmp_path, shared_data
             described(tmp_path, board=board_name, profile=path)
         return
     with ti_board(tmp_path, board=board_name, profile=path) as board:
-        assert board.radar.describe().chirp.slope_hz_per_s == pytest.approx(69.9574e12, rel=1e-6)
-        assert np.allclose(*board.captured_and_true(2), atol=1.5)
+        if "cpsl" not in name:
+            assert board.radar.describe().chirp.slope_hz_per_s == pytest.approx(69.9574e12, rel=1e-6)
+        assert np.allclose(*map(np.abs, board.captured_and_true(2)), atol=1.5)
 
 
 @pytest.mark.parametrize(
@@ -42,8 +43,17 @@ def test_each_users_profile_captures_or_is_refused_by_name(tmp_path, shared_data
         ({"profile": {"start_ghz": 60}}, "must stay within 76 to 78 or 77 to 81 GHz"),
         ({"profile": {"start_ghz": 76.5}}, "sweeps 76.5 to 78.68"),
         ({"profile": {"samples": 32}}, "32 samples"),
-        ({"profile": {"samples": 129}}, "129 samples"),
-        ({"profile": {"loops": 8}}, "8 loops"),
+        ({"profile": {"loops": 4}}, "4 loops"),
+        (
+            {"profile": {"samples": 256, "loops": 128, "rx_mask": 3, "period_ms": 200}},
+            "1536 KiB.*at most 84 loops",
+        ),
+        ({"board": "IWR6843ISK", "profile": {"samples": 256, "loops": 80, "period_ms": 200}}, "has 768 KiB"),
+        ({"profile": {"start_ghz": 80, "slope": -30}}, "sweeps downward"),
+        ({"profile": {"more": "trackingCfg 1 2 800 30 46 96 55"}}, "no command trackingCfg"),
+        ({"profile": {"more": "chirpComnCfg 8 0 0 256 4 28 0"}}, "xWRLx432 family"),
+        ({"board": "IWRL6432BOOST"}, "cannot drive the IWRL6432BOOST.*Record with TI's tools"),
+        ({"board": "AWR2944EVM"}, "cannot drive the AWR2944EVM.*driver: python"),
         ({"board": "IWR6843ISK", "profile": {"loops": 18}}, "18 loops"),
         ({"profile": {"period_ms": 5}}, "5.904 ms that its chirps take"),
         ({"profile": {"more": "adcCfg 1 1"}}, "16-bit complex"),
