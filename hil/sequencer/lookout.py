@@ -1,9 +1,9 @@
-"""Makes the bench safe while a callback keeps the sequencer from it."""
+"""Makes the bench safe while a callback or the disk keeps the sequencer from it."""
 
 import threading
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from hil.bench.rig import Rig
 from hil.sequencer.control import Control, Progress
@@ -13,7 +13,7 @@ _POLL_S = 0.05
 
 
 class Lookout:
-    """Its thread has the instruments only while the sequencer's is within a callback, so the two never meet."""
+    """Its thread has the instruments only while the sequencer's is within `during`, so the two never meet."""
 
     def __init__(self, rig: Rig, control: Control, on_progress: Callable[[Progress], None] | None) -> None:
         self._rig, self._control, self._on_progress = rig, control, on_progress
@@ -22,8 +22,7 @@ class Lookout:
         self._ended = threading.Event()
 
     def __enter__(self) -> Self:
-        if self._on_progress:
-            threading.Thread(target=self._watch, name="lookout", daemon=True).start()
+        threading.Thread(target=self._watch, name="lookout", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -38,12 +37,16 @@ class Lookout:
         """A callback that raised, or had to be interrupted, is told nothing more."""
         listener, self._on_progress = self._on_progress, None
         if listener:
-            self._away_since_s = time.monotonic()
-            try:
-                listener(progress)
-            finally:
-                self._return()
+            self.during(listener, progress)
             self._on_progress = listener
+
+    def during(self, work: Callable[..., object], *arguments: Any) -> None:
+        """Does work that may block, and that uses no instrument."""
+        self._away_since_s = time.monotonic()
+        try:
+            work(*arguments)
+        finally:
+            self._return()
 
     def _return(self) -> None:
         with self._turn:

@@ -103,7 +103,7 @@ class Sequencer:
             course.cause = course.cause or error
         self.states.enter(result().state)
         try:
-            self.journal.add_event("result", result().record())
+            self._note("result", result().record())
         except Exception as error:  # a verdict that is not kept is none
             course.cause = course.cause or error
         return result()
@@ -158,7 +158,7 @@ class Sequencer:
 
     def _mark(self, found: Findings | None = None) -> None:
         if (now := doubts(self.plan, found or self.context.found, self.course)) != self._marked:
-            mark(self.context.run_folder, now)
+            self._lookout.during(mark, self.context.run_folder, now)
             self._marked = now
 
     @property
@@ -174,7 +174,7 @@ class Sequencer:
         before = self.journal.latest("identities")
         if before and self.course.points_done:
             refuse_differences(before, now)
-        self.journal.add_event("identities", now)
+        self._note("identities", now)
 
     def _prove_nothing_changed(self, resumption: Resumption) -> None:
         action, earlier = resumption.last_action, resumption.last_point
@@ -187,7 +187,7 @@ class Sequencer:
             )
         again, once_more = (self._retrying(partial(self._measure, action, repeat)) for repeat in (1, 2))
         agreement = compare(earlier.reading.values, again.values, once_more.values)
-        self.journal.add_event("recheck", {"point": earlier.index, **dataclasses.asdict(agreement)})
+        self._note("recheck", {"point": earlier.index, **dataclasses.asdict(agreement)})
         refuse_unless_unchanged(earlier, agreement, self._tolerance_deg)
 
     def _perform(self, action: Action) -> None:
@@ -199,12 +199,11 @@ class Sequencer:
         if isinstance(step, Measure):
             reading = self._retrying(partial(self._measure, action))
             time_s = self.rig.clock.now() - self._zero_s if self.rig.has_hardware else action.ends_s
-            self.journal.add_point(
-                Point(
-                    action.point, step.into, action.purpose, action.prompts, time_s, action.pose,
-                    context.positions, reading,
-                )
+            point = Point(
+                action.point, step.into, action.purpose, action.prompts, time_s, action.pose,
+                context.positions, reading,
             )  # fmt: skip
+            self._lookout.during(self.journal.add_point, point)
             self.course.points_done += 1
         else:
             self._retrying(partial(self._do, action))
@@ -226,7 +225,7 @@ class Sequencer:
             ahead.absorb(each)
         if has_failed(ahead, self.plan.sequence.limits):
             self._mark(ahead)
-        self.journal.add_event("step", {"action": action.number, "point": action.point, **share})
+        self._note("step", {"action": action.number, "point": action.point, **share})
         context.found.absorb(share)
         self.course.action = max(self.course.action, action.number)
         self._mark()
@@ -269,9 +268,7 @@ class Sequencer:
                     raise InstrumentError(
                         fault.instrument, fault.problem, fault.command, fault.reply, cure
                     ) from fault
-                self.journal.add_event(
-                    "fault", {"point": self.course.points_done, "try": tries, "error": str(fault)}
-                )
+                self._note("fault", {"point": self.course.points_done, "try": tries, "error": str(fault)})
                 self.states.enter("recovering")
                 if not isinstance(fault, BadPoint) and fault.instrument in self.rig.opened:
                     broken[fault.instrument] = fault
@@ -296,12 +293,15 @@ class Sequencer:
         if self.control.aborted:
             raise KeyboardInterrupt
 
+    def _note(self, kind: str, detail: object) -> None:
+        self._lookout.during(self.journal.add_event, kind, detail)
+
     def _on_enter(self, state: str) -> None:
         if state in ("securing", *ENDED):
             with suppress(Exception):  # writing the result will tell of a full disk
-                self.journal.add_event("state", state)
+                self._note("state", state)
         else:
-            self.journal.add_event("state", state)
+            self._note("state", state)
             self._report(state)
 
     def _report(self, activity: str, state: str | None = None) -> None:

@@ -124,7 +124,7 @@ def test_a_failure_anywhere_leaves_nothing_moving_or_radiating(plan, places, tmp
 
 def test_after_an_interrupt_nothing_that_could_block_comes_before_the_securing(plan, places, tmp_path):
     live = [at for at, (_, safe) in enumerate(places) if not safe]
-    for at in random.Random(1).sample(live, 6):
+    for at in live:
         visits, after = iter(range(10_000)), []
 
         def visit(place, rig, at=at, visits=visits, after=after):
@@ -137,13 +137,16 @@ def test_after_an_interrupt_nothing_that_could_block_comes_before_the_securing(p
         assert (result.state, set(after)) == ("aborted", {True})
 
 
+@pytest.mark.parametrize("blocked", ["progress", "add_event", "add_point"])
 @pytest.mark.parametrize("aborted", [False, True])
-def test_the_bench_is_made_safe_behind_a_display_that_blocks(plan, tmp_path, monkeypatch, aborted):
+def test_the_bench_is_made_safe_behind_a_display_or_disk_that_blocks(
+    plan, tmp_path, monkeypatch, aborted, blocked
+):
     control = hil.Control()
     monkeypatch.setattr(lookout, "PATIENCE_S", 1000 if aborted else 0)
 
     def block(place, rig):
-        if place == "progress" and rig.opened and not is_safe(rig):
+        if place == blocked and rig.opened and not is_safe(rig):
             if aborted:
                 control.abort()
             for _ in range(3000):
