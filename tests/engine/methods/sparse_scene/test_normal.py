@@ -13,7 +13,7 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from scenes.sparse import ARRAYS, Scene
 
 STEPS = {"x": 2e-5, "distance": 2e-4, "stage": 1e-5, "scale": 3e-5, "bow": 2e-5, "sway": 1e-5}
-STEPS |= {"yaw": 2e-4, "depth": 3e-4, "slant": 5e-5}
+STEPS |= {"twist": 2e-4, "yaw": 2e-4, "depth": 3e-4, "slant": 5e-5}
 
 
 @pytest.mark.parametrize("keeps_static", [False, True])

@@ -114,6 +114,8 @@ class Derivatives:
         if name in rail.shifts:
             way, terms = rail.shifts[name]
             return {kind: each * terms[:, None] for kind, each in self._moved(-way, -way, False).items()}
+        if name in rail.turns:
+            return {"sideways": echoes.direct.distances_m[..., None] * rail.turns[name][:, None]}
         if name in _MOVES:
             return self._moved(*self._moves(name), True)
         match name:
@@ -131,8 +133,6 @@ class Derivatives:
                 return {"delay": np.ones(1)}
             case "bearing":
                 return {"sideways": np.ones(1)}
-            case "yaw":
-                return {"sideways": echoes.direct.distances_m[..., None] * rail.yaw_terms[:, None]}
         kinds = ("once", "twice") if name == "bounce" else [f"shape {order}" for order in range(self._orders)]
         return dict(zip(kinds, np.kron(np.eye(len(kinds)), _PARTS), strict=True))
 

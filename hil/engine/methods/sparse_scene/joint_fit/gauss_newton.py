@@ -15,7 +15,8 @@ from hil.engine.methods.sparse_scene.joint_fit.normal_equations import Normal, n
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
 
 _SETTLED = 0.3  # of log likelihood still to gain: well within the noise
-_SETTLED_SHARE = 1e-4  # of what clutter leaves: steps that gain less only chase it
+_OUT_OF_REACH = 20  # times the last step's gain
+_SETTLED_SHARE = 7e-4  # of what clutter leaves: steps that gain less only chase it
 _DAMPINGS = (0.0, 1e-4, 1e-2, 1.0)
 _PRECISION = 1e-7  # of the model's power: that of the envelopes' table
 _CHANCE_INFLATION = 1.4
@@ -37,6 +38,8 @@ def invert(matrix: RealArray) -> RealArray:
 class Fit:
     echoes: Echoes
     normal: Normal
+    steps: int = 0
+    """How many led here."""
 
     @classmethod
     def at(cls, echoes: Echoes, names: Sequence[str] | None = None) -> "Fit":
@@ -129,13 +132,16 @@ class Fit:
         return np.zeros(shape) if span is None else np.sqrt(np.diag(self.covariance)[span]).reshape(shape)
 
 
-def optimise(aperture: Aperture, structure: Structure, start: Unknowns, iterations: int = 12) -> Fit:
+def optimise(
+    aperture: Aperture, structure: Structure, start: Unknowns, iterations: int = 12, rival: Fit | None = None
+) -> Fit:
+    """It is given up once the steps are far too small to catch up with a `rival`."""
     fit = Fit.at(Echoes(aperture, structure, start))
-    for _ in range(iterations):
-        better = _improve(fit)
-        if better is None:
+    while fit.steps < iterations and (better := _improve(fit)):
+        gain = fit.echoes.misfit - better.misfit
+        fit = Fit(better, normal_equations(better, fit.normal.names), fit.steps + 1)
+        if rival and fit.steps > 1 and better.misfit - _OUT_OF_REACH * gain > rival.echoes.misfit:
             break
-        fit = Fit.at(better)
     return fit
 
 
@@ -144,7 +150,7 @@ def _improve(fit: Fit) -> Echoes | None:
     values, spreads = fit.unknowns.vectors(names)
     awake, curvature, gradient = fit.posterior()
 
-    settled = _SETTLED + _SETTLED_SHARE * fit.excess
+    settled = _SETTLED + _SETTLED_SHARE * fit.excess * min(fit.steps, 3)
 
     def cost(echoes: Echoes) -> float:
         return echoes.misfit / fit.effective_variance + echoes.unknowns.prior_cost()

@@ -16,12 +16,17 @@ class Rail:
     def __init__(self, stage_m: RealArray, values: Values) -> None:
         self.polynomials = np.polynomial.legendre.legvander(stage_m / stage_m[-1], RAIL_DEGREE)
         """[position, degree], over the travel."""
-        self.yaw_terms = self.polynomials * _FALLING
-        self.yaw_rad = self.yaw_terms @ values["yaw"]
+        falling = self.polynomials * _FALLING
+        self.turns = {"twist": self.polynomials[:, 1:2], "yaw": np.delete(falling, 1, axis=1)}
+        """For each unknown that turns the array: how far [position, term].
+
+        A steady twist, as on a bowed rail, is apart from the rest, since one target takes it for a wrong spacing.
+        """
+        self.yaw_rad = np.sum([terms @ values[name] for name, terms in self.turns.items()], axis=0)
         self.shifts = {
             "scale": (_ALONG, stage_m[:, None]),
             "bow": (_FORWARD, -2 / 3 * self.polynomials[:, 2:3]),
-            "sway": (_FORWARD, self.yaw_terms[:, 3:]),
+            "sway": (_FORWARD, falling[:, 3:]),
         }
         """For each unknown that moves the array: which way, and how far [position, term]."""
         self.places_m = np.outer(stage_m + (values["stage"] if values["stage"].size else 0), _ALONG)

@@ -37,7 +37,7 @@ _LARGEST = {
 }  # fmt: skip
 _FIRST_SPREADS = {
     "x": _FREE, "distance": _FREE, "amplitude": _FREE, "offset": _FREE, "tx_gain": _FREE, "rx_gain": _FREE,
-    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "bow": 3e-4, "tx_toeplitz": 0.2, "rx_toeplitz": 0.2,
+    "radius": 0.02, "pattern": 0.3, "scale": 0.003, "bow": 3e-4, "twist": 0.003, "tx_toeplitz": 0.2, "rx_toeplitz": 0.2,
 }  # fmt: skip
 
 
@@ -55,7 +55,7 @@ class Unknowns:
         """A perfect array, and no targets yet."""
         own = positions if positions <= _MOST_POSITIONS_WITH_OWN_ERRORS else 0
         sizes = {"offset": 1, "scale": 1, "pattern": BUMPS + 1, "sweep": 2 * SWEEP_SHAPES}
-        sizes |= {"bow": 1, "sway": RAIL_DEGREE - 2, "yaw": RAIL_DEGREE + 1}
+        sizes |= {"bow": 1, "sway": RAIL_DEGREE - 2, "twist": 1, "yaw": RAIL_DEGREE}
         sizes |= {"stage": own, "drift": 2 * own} | {name: 2 * size for name, size in structure.sizes.items()}
         real = {name: np.zeros((0, *shape)) for name, shape in OF_TARGETS.items()}
         real |= {name: np.zeros(size) for name, size in sizes.items()}

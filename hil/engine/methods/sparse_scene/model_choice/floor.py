@@ -27,6 +27,8 @@ _SAME_DEPTH_M = 0.12  # targets stand this near to the array's height
 _FAINTEST = 0.01  # of the loudest reflector
 _LEAST_DIRECT = 0.15  # of the power that bounces once: a perfect floor leaves 0.25
 _RIDGE = 0.01
+_AGAINST_TWICE = 0.3  # a lone later echo is far likelier to have bounced once
+_ASIDE_RAD = np.array([0, -2.5, 2.5])  # from one end of the aperture to the other
 _CONTRAST = 2.0  # over the median depth, which is what clutter alone gives
 _LEAST_SHARE_OF_MISFIT = 0.1
 _SPREADS = {"bounce": 1.0, "fading": 0.05, "depth": np.inf, "slant": 0.004, "dip": 0.06}
@@ -46,14 +48,15 @@ class _Scan:
     """Whether the bounce is an echo apart. If not, any flaw in the direct echo's shape looks like it."""
 
     def best_near(self, depth_m: float, resolved: bool = False) -> tuple[int, float]:
-        is_near = np.abs(self.depths_m - depth_m) < _SAME_DEPTH_M
-        gains = np.where(is_near & (self.is_resolved | (not resolved)), self.gains, 0)
+        aside = np.abs(self.depths_m - depth_m) / _SAME_DEPTH_M
+        gains = self.gains * (1 - 0.2 * aside**2) * ((aside < 1) & (self.is_resolved | (not resolved)))
         return int(gains.argmax()), float(gains.max())
 
 
 def with_floor(fit: Fit, resolved: bool) -> Unknowns | None:
     """The scene with images for the targets that have none yet, if the echoes show a floor."""
     echoes, channels = fit.echoes, Channels.of(fit.echoes.aperture, _CHANNELS)
+    aperture = echoes.aperture
     scans = [_scan(echoes, channels, members) for members in _families(echoes)]
     if not scans:
         return None
@@ -72,7 +75,10 @@ def with_floor(fit: Fit, resolved: bool) -> Unknowns | None:
     ):
         return None
     chosen = [
-        (scan, at) for scan in scans for at, gain in [scan.best_near(depth_m)] if gain > 20 * fit.variance
+        (scan, at)
+        for scan in scans
+        for at, gain in [scan.best_near(depth_m, not aperture.sees_elevation)]
+        if gain > 20 * fit.variance
     ]
     return _with_amplitudes(echoes, _with_images(echoes, chosen)) if chosen else None
 
@@ -108,26 +114,31 @@ def _scan(echoes: Echoes, channels: Channels, members: Array) -> _Scan:
     rest = Profiles(aperture, channels.pick(echoes.alone(members[1:])))
     flat_m = paths_m.reshape(*paths_m.shape[:2], -1)
     values = rest.at(flat_m + offset_m)[0] * phasors(-aperture.wavenumber * flat_m)
-    sums = values.sum(axis=1).reshape(len(paths_m), -1, 3) / np.sqrt(values.shape[1])
-    apart_m = (twice_m - direct_m) / 2
-    likeness = [
-        np.mean(
-            phasors(aperture.wavenumber * gap_m) * np.sinc(gap_m.astype(np.float32) / np.float32(bin_m)),
-            axis=1,
-        )
-        for gap_m in (apart_m, 2 * apart_m)
-    ]
-    gram = np.zeros((*sums.shape, 3), complex)
-    gram[..., 0, 1] = gram[..., 1, 2] = likeness[0]
-    gram[..., 0, 2] = likeness[1]
-    gram += gram.conj().swapaxes(-1, -2) + np.diag([1 + _RIDGE, 1 + _RIDGE, 1 + 10 * _RIDGE])
+    # A floor that slopes along the rail puts the image a little aside, which turns its phase along the aperture.
+    ramps = np.exp(-0.5j * np.outer(aperture.stage_m / aperture.stage_m[-1], _ASIDE_RAD)).astype(np.complex64)
+    values = values.reshape(paths_m.shape).transpose(3, 0, 2, 1)
+    sums = np.stack([each @ ramps**bounces for bounces, each in enumerate(values)], axis=-1) / np.sqrt(
+        len(ramps)
+    )
+    apart_m = ((twice_m - direct_m) / 2).swapaxes(1, 2)
+    once, twice = (
+        (phasors(aperture.wavenumber * gap_m) * np.sinc((gap_m / bin_m).astype(np.float32)))
+        @ turns
+        / len(ramps)
+        for gap_m, turns in ((apart_m, ramps.conj()), (2 * apart_m, ramps.conj() ** 2))
+    )
+    gram = np.zeros((*sums.shape, 3), complex)  # [channel, depth, ramp, route, route]
+    gram[..., 0, 1] = gram[..., 1, 2] = once
+    gram[..., 0, 2] = twice
+    gram += gram.conj().swapaxes(-1, -2) + np.diag([1 + _RIDGE, 1 + _RIDGE, 1 + _AGAINST_TWICE])
     amplitudes = np.linalg.solve(gram, sums[..., None])[..., 0]
-    gains = np.sum(sums.conj() * amplitudes, axis=(0, 2)).real
+    gains = np.sum(sums.conj() * amplitudes, axis=(0, 3)).real * np.where(_ASIDE_RAD == 0, 1, 0.9)
     # Taken for the bounce, the loudest needs a direct echo before it. Taken as direct, its bounce is weaker.
     loudest = np.sum(np.abs(channels.pick(echoes.of_targets[:, :, :, members[0]])) ** 2)
-    gains[(nearer_m > 0) & (np.sum(np.abs(amplitudes[..., 0]) ** 2, axis=0) < _LEAST_DIRECT * loudest)] = 0
+    direct = np.sum(np.abs(amplitudes[..., 0]) ** 2, axis=0)
+    gains[(nearer_m[:, None] > 0) & (direct < _LEAST_DIRECT * loudest)] = 0
     depths_m = np.sqrt(images[:, 1] ** 2 - places[:, 1] ** 2)
-    return _Scan(members, places, depths_m, gains, np.abs(likeness[0][0]) ** 2 < 0.5)
+    return _Scan(members, places, depths_m, gains.max(axis=1), np.abs(once[0, :, 0]) ** 2 < 0.5)
 
 
 def _with_images(echoes: Echoes, chosen: list[tuple[_Scan, int]]) -> Unknowns:

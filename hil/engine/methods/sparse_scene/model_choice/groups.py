@@ -13,17 +13,19 @@ from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 # The least gain of log evidence that lets a group in, and the widest prior that it may get.
 _RULES = {
     "toeplitz": (-np.inf, 0.5), "free": (4.0, 0.5), "shift": (4.0, 0.6), "ripple": (5.0, 0.3), "delay": (5.0, 2.0),
-    "virtual": (4.0, 0.3), "pattern": (3.0, 1.0), "aspect": (6.0, 0.5), "shape": (8.0, 0.5), "radius": (3.0, 0.2),
+    "virtual": (4.0, 0.3), "pattern": (3.0, 1.0), "aspect": (6.0, 0.5), "shape": (8.0, 0.5), "radius": (3.0, 0.04),
     "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3), "scale": (10.0, 0.1), "stage": (4.0, 1e-3), "bow": (3.0, 3e-3),
-    "sway": (5.0, 1e-3), "yaw": (5.0, 0.015), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
+    "sway": (5.0, 1e-3), "twist": (1.0, 0.015), "yaw": (5.0, 0.015), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
 }  # fmt: skip
 _EACH_TARGET_APART = ("radius", "aspect", "shape", "bearing")
-_WORTH_OF_A_SHAPE = 0.02  # of the residual: shapes are slow to fit, and all channels share them
+# And of the residual, where there is clutter. Shapes are slow to fit, and a bearing silences its target's vote.
+_LEAST_SHARES = {"shape": 0.02, "bearing": 0.02, "radius": 0.003}
 _OF_THE_RAIL = ("stage", "bow", "sway")
 _FINE_RAIL_WAVELENGTH_M = 0.012  # longer waves are measured on longer and rougher rails
 SPREADS = np.geomspace(1e-4, 1, 41)  # of the widest
+LEAST_TILT_RAD = 0.002
 # Coupling always exists, and its prior stays wide: pulling it toward zero helps most scenes but harms some.
-_LEAST_SPREADS = {"tilt": 0.002, "toeplitz": 0.19}
+_LEAST_SPREADS = {"tilt": LEAST_TILT_RAD, "toeplitz": 0.19}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,7 @@ def groups_of(fit: Fit, names: list[str], candidates: Collection[str]) -> Iterat
         if name not in candidates:
             continue
         threshold, widest = _RULES[kind := name.split("_")[-1]]
-        if kind == "shape":
-            threshold += _WORTH_OF_A_SHAPE * fit.excess
+        threshold += _LEAST_SHARES.get(kind, 0) * fit.excess
         if kind in _OF_THE_RAIL:
             widest *= max(1.0, echoes.aperture.wavelength_m / _FINE_RAIL_WAVELENGTH_M)
         spreads, index = widest * SPREADS, np.arange(span.start, span.stop)

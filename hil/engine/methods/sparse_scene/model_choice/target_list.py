@@ -1,131 +1,95 @@
-"""Changes to a fitted scene that no small step reaches: another target, one fewer, or another grating lobe."""
+"""Changes to a fitted scene that no small step reaches: more targets, or fewer."""
 
 import numpy as np
 
-from hil.arrays import Array, ComplexArray, RealArray
+from hil.arrays import ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
-from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, optimise
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import Unknowns
+from hil.engine.methods.sparse_scene.model_choice.roles import same_cell
 from hil.engine.methods.sparse_scene.survey.first_guess import height_phases, tilts_of
-from hil.engine.methods.sparse_scene.survey.focus import OffsetPrior, Profiles, focus
-from hil.engine.methods.sparse_scene.survey.targets import Lobes, Survey, grating_lobes, lobe_spacing
+from hil.engine.methods.sparse_scene.survey.targets import Lobes, Survey
 
 _LEAST_ENERGY = 30  # times the residual's variance: above what noise reaches among all cells
-_LEAST_SHARE_OF_MISFIT = 0.07  # above what diffuse clutter reaches
+_STAND_DEPTHS = np.array([0.07, 0.12, 0.17])  # of the distance
+_LEAST_SHARE_FOR_A_STAND = 0.02
+_LEAST_SHARE_OF_MISFIT = 0.05  # above what diffuse clutter reaches
 _LEAST_SHARE_OF_SIGNAL = 2e-5
-_OFFSET_SPREAD_M = 0.1
-_MOST_SHIFTS = 4
-_WORTH_OF_FEWER_UNKNOWNS = 20.0  # of log likelihood
+_FIRST_SHAPE = 0.1
+_SAME_ELEVATION_RAD = 0.1  # of phase between the lowest row and the highest
 
 
-def solid_targets(fit: Fit) -> Array:
+def without_ghosts(fit: Fit) -> Unknowns | None:
     energies = fit.echoes.energies.sum(axis=0)
     signal = float(np.sum(np.abs(fit.echoes.aperture.data) ** 2))
     least = max(0.6 * _LEAST_ENERGY * fit.variance, _LEAST_SHARE_OF_SIGNAL * signal / 2)
     solid = (energies > least) & (energies < 10 * signal) & (fit.deviations("amplitude")[:, 0] < 0.6)
-    return np.asarray(solid if solid.any() else ~solid)
+    return fit.unknowns.keeping(solid) if solid.any() and not solid.all() else None
+
+
+def merged(fit: Fit) -> Unknowns | None:
+    """Points that share a resolution cell become one reflector, whose echo has a shape and an aspect of its own."""
+    echoes, unknowns = fit.echoes, fit.unknowns
+    energies, heights_m = echoes.energies.sum(axis=0), echoes.aperture.geometry.virtual_positions_m[..., 2]
+    tilts = echoes.aperture.wavenumber * np.ptp(heights_m) * echoes.values["tilt"]
+    absorbs = same_cell(echoes) & (energies[:, None] > energies)
+    absorbs &= np.abs(tilts - tilts[:, None]) < _SAME_ELEVATION_RAD
+    kept = ~absorbs.any(axis=0)
+    if kept.all():
+        return None
+    amplitudes, grown = echoes.values["amplitude"].copy(), kept & absorbs.any(axis=1)
+    for target in np.flatnonzero(grown):
+        own, others = (
+            echoes.of_targets[:, :, :, target],
+            echoes.of_targets[:, :, :, absorbs[target]].sum(axis=3),
+        )
+        amplitudes[target] += np.log(1 + np.vdot(own, others) / energies[target])
+    for name in ("shape", "aspect"):
+        spreads = np.maximum(unknowns.spreads[name], _FIRST_SHAPE * grown[:, None])
+        unknowns = unknowns.with_spread(name, spreads)
+    unknowns = unknowns.with_spread("sweep", np.maximum(unknowns.spreads["sweep"], _FIRST_SHAPE))
+    return unknowns.with_values(amplitude=amplitudes).keeping(kept)
 
 
 def with_more_targets(fit: Fit, survey: Survey, most: int) -> Unknowns | None:
     """Searches the residual, now with the channels added in phase."""
-    residual = survey.channels.pick(fit.echoes.residual)
-    excess = (fit.variance - fit.noise) * fit.echoes.residual.size
-    least = _LEAST_SHARE_OF_MISFIT * excess + _LEAST_SHARE_OF_SIGNAL * fit.echoes.energies.sum()
-    least = _LEAST_ENERGY * fit.variance + least * residual.size / fit.echoes.residual.size
-    found = survey.candidates(residual, fit.variance)
-    energies, tilts, amplitudes = _in_phase(fit.echoes, survey, found)
-    paths_m = 2 * np.hypot(found.places[:, 0], found.places[:, 1]) + found.places[:, 2]
+    echoes, aperture = fit.echoes, survey.aperture
+    residual = survey.channels.pick(echoes.residual)
+    # A target's stand hides in its cell, and matters only where it would pull its elevation down.
+    beneath = fit.unknowns.places[np.repeat(echoes.principal, len(_STAND_DEPTHS))][
+        : None if aperture.sees_elevation else 0
+    ]
+    beneath[:, 1] *= np.resize(np.hypot(1, _STAND_DEPTHS), len(beneath))
+    found = survey.candidates(residual, fit.variance, beneath)
+    energies, tilts, amplitudes = in_phase(echoes, survey, found)
+    paths_m, cells_m = (
+        _paths_m(found.places),
+        aperture.wavelength_m * echoes.ranges_m / np.ptp(aperture.stage_m) / 2,
+    )
+    is_near = np.abs(paths_m[:, None] - _paths_m(fit.unknowns.places)) < aperture.gate.bin_path_m
+    is_stand = np.any(is_near & (np.abs(found.places[:, :1] - echoes.targets_m[:, 0]) < cells_m), axis=1)
+    excess = (fit.variance - fit.noise) * echoes.residual.size
+    shares = np.where(
+        is_stand, _LEAST_SHARE_FOR_A_STAND if aperture.sees_elevation else 0.5, _LEAST_SHARE_OF_MISFIT
+    )
+    least = shares * excess + _LEAST_SHARE_OF_SIGNAL * echoes.energies.sum()
+    least = _LEAST_ENERGY * fit.variance + least * residual.size / echoes.residual.size
     best: list[int] = []
     for at in np.argsort(-energies):
-        # Of two at one range, the weaker may be the other's grating lobe.
-        is_apart = np.all(np.abs(paths_m[best] - paths_m[at]) > 1.5 * survey.aperture.gate.bin_path_m)
-        if is_apart and energies[at] >= max(least, 0.5 * energies.max()) and len(best) < most:
+        # Of two at one range, the weaker may be the other's grating lobe, or the same thing.
+        is_apart = np.abs(paths_m[best] - paths_m[at]) > 1.5 * aperture.gate.bin_path_m
+        is_apart |= is_stand[at] & (np.abs(found.places[best, 0] - found.places[at, 0]) > 20 * cells_m.max())
+        if is_apart.all() and energies[at] >= max(least[at], 0.2 * energies.max()) and len(best) < most:
             best.append(int(at))
     return fit.unknowns.with_targets(found.places[best], tilts[best], amplitudes[best]) if best else None
 
 
-def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
-    """Moves single targets to the lobe that suits the array, as long as that improves the fit."""
-    for _ in range(3):
-        if fit.variance < fit.noise * 1.001:
-            break
-        unknowns, moved = fit.unknowns, []
-        prior = OffsetPrior(float(unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
-        for target, place in enumerate(fit.unknowns.places):
-            profiles = Profiles(survey.aperture, survey.channels.pick(fit.echoes.alone([target])))
-            lobes = grating_lobes(survey.aperture, place)
-            places, vectors = focus(survey.channels, profiles, lobes, prior, fit.variance)
-            energies, tilts, amplitudes = _in_phase(
-                fit.echoes, survey, Lobes(places, vectors, fit.variance * prior.cost(places))
-            )
-            if best := int(energies.argmax()):
-                unknowns = unknowns.with_targets(places[[best]], tilts[[best]], amplitudes[[best]])
-                moved.append(target)
-        if not moved:
-            break
-        trial = _refitted(fit, unknowns.keeping(np.delete(np.arange(unknowns.targets), moved)))
-        if trial.advantage_over(fit) <= 0:
-            break
-        fit = trial
-    return fit
+def _paths_m(places: RealArray) -> RealArray:
+    return np.asarray(2 * np.hypot(places[:, 0], places[:, 1]) + places[:, 2])
 
 
-def on_best_shift(fit: Fit, survey: Survey) -> tuple[Fit, float]:
-    """Tries the whole scene a lobe to either side, which a ramp of phase over the gains would hide.
-
-    Gives the best fit, and the log likelihood by which it beats its neighbours.
-    """
-    fits = {0: fit}
-    for side in (-1, 1):
-        for shift in range(side, side * (_MOST_SHIFTS + 1), side):
-            fits[shift] = on_best_lobes(_refitted(fit, _shifted(fits[shift - side], survey, side)), survey)
-            if fits[shift].advantage_over(fits[shift - side]) <= 0:
-                break
-    best = max(fits.values(), key=lambda each: each.advantage_over(fit))
-    apart = lobe_spacing(survey.aperture) / 2
-    rivals = [each for each in fits.values() if abs(_mean_sine(each) - _mean_sine(best)) > apart]
-    return best, min((best.advantage_over(rival) for rival in rivals), default=np.inf)
-
-
-def where_the_array_points(fit: Fit, survey: Survey) -> Fit:
-    """Moves targets that the array sees a whole lobe away.
-
-    Two targets at one range can hold each other on wrong lobes, so only a new fit shows whether that is better.
-    """
-    aperture, echoes, unknowns = survey.aperture, fit.echoes, fit.unknowns
-    aside = echoes.values["bearing"] * echoes.values["distance"] / echoes.ranges_m**2
-    orders = np.round(aside / lobe_spacing(aperture)).astype(int)
-    if not orders.any():
-        return fit
-    for target in np.flatnonzero(orders):
-        lobe = grating_lobes(aperture, unknowns.places[target], np.array([0, orders[target]]))[-1]
-        unknowns = _with_target_near(lobe, int(target), fit, unknowns, survey)
-    unknowns = unknowns.keeping(np.delete(np.arange(unknowns.targets), np.flatnonzero(orders)))
-    trial = _refitted(fit, unknowns.with_spread("bearing", 0).with_spread("aspect", 0))
-    return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit
-
-
-def _with_target_near(
-    place: RealArray, target: int, fit: Fit, unknowns: Unknowns, survey: Survey
-) -> Unknowns:
-    """Adds a target that explains the echo of one of the fit's, focused from this place."""
-    profiles = Profiles(survey.aperture, survey.channels.pick(fit.echoes.alone([target])))
-    prior = OffsetPrior(float(fit.unknowns.real["offset"][0]), _OFFSET_SPREAD_M)
-    places, vectors = focus(survey.channels, profiles, place[None], prior, fit.variance)
-    echoes = Echoes(survey.aperture, fit.echoes.structure, unknowns)
-    return unknowns.with_targets(places, *_in_phase(echoes, survey, Lobes(places, vectors, np.zeros(1)))[1:])
-
-
-def _mean_sine(fit: Fit) -> float:
-    return float(np.average(fit.echoes.sines, weights=fit.echoes.energies + 1e-20))
-
-
-def _refitted(fit: Fit, unknowns: Unknowns) -> Fit:
-    return optimise(fit.echoes.aperture, fit.echoes.structure, unknowns, iterations=6)
-
-
-def _in_phase(echoes: Echoes, survey: Survey, found: Lobes) -> tuple[RealArray, RealArray, ComplexArray]:
+def in_phase(echoes: Echoes, survey: Survey, found: Lobes) -> tuple[RealArray, RealArray, ComplexArray]:
     """The energy, tilt and amplitude of each candidate, through the array as it is known so far."""
     channels = survey.channels
     sines = found.places[:, 0] / np.hypot(found.places[:, 0], found.places[:, 1])
@@ -143,20 +107,3 @@ def _in_phase(echoes: Echoes, survey: Survey, found: Lobes) -> tuple[RealArray, 
     sums = sums[np.arange(len(sums)), level]
     amplitudes = sums / (sizes * np.sqrt(len(survey.aperture.stage_m)))
     return np.abs(sums) ** 2 - found.penalty, tilts_of(found.places, elevations[level]), amplitudes
-
-
-def _shifted(fit: Fit, survey: Survey, side: int) -> Unknowns:
-    aperture, echoes, values = survey.aperture, fit.echoes, fit.echoes.values
-    ramp = aperture.wavenumber * side * lobe_spacing(aperture)
-    along_m = {name: echoes.structure.positions_m[name][:, 0] for name in SIDES}
-    unknowns = fit.unknowns.with_values(
-        **{
-            f"{name}_gain": values[f"{name}_gain"] + 1j * ramp * (x_m[1:] - x_m[0])
-            for name, x_m in along_m.items()
-        }
-    )
-    places = unknowns.places
-    for target, place in enumerate(places):
-        lobe = grating_lobes(aperture, place, np.array([0, side]))[-1]
-        unknowns = _with_target_near(lobe, target, fit, unknowns, survey)
-    return unknowns.keeping(np.arange(len(places), 2 * len(places)))

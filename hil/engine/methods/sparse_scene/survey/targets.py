@@ -83,10 +83,15 @@ class Survey:
         power = float(np.mean(np.abs(self.channels.data) ** 2))
         return (power - self.fit.variance) / max(power - min(self.fit.variance, 1.0), 1e-12)
 
-    def candidates(self, residual: ComplexArray, variance: float) -> Lobes:
+    def candidates(
+        self, residual: ComplexArray, variance: float, suspected: RealArray | None = None
+    ) -> Lobes:
         """The likeliest places of one more target in a residual [channel, position, row]."""
         profiles = Profiles(self.aperture, residual)
-        return self._focused(profiles, self.grid.peaks(profiles, self.prior.mean_m, _SHORTLIST)[0], variance)
+        places = self.grid.peaks(profiles, self.prior.mean_m, _SHORTLIST)[0]
+        return self._focused(
+            profiles, places if suspected is None else np.vstack([places, suspected]), variance
+        )
 
     def _focused(self, profiles: Profiles, places: RealArray, variance: float) -> Lobes:
         places, vectors = focus(self.channels, profiles, places, self.prior, variance, self.grid.reaches_m)

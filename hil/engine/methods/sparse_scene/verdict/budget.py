@@ -9,6 +9,8 @@ from hil.core.geometry import unit_vectors
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import invert
+from hil.engine.methods.sparse_scene.model_choice.groups import LEAST_TILT_RAD
+from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 from hil.engine.methods.sparse_scene.survey.targets import lobe_spacing
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.engine.methods.sparse_scene.verdict.uncertainty import mismatch_form, side_response, turned_mismatch
@@ -42,7 +44,7 @@ _TERMS: dict[str, tuple[Source, str, str]] = {
 }  # fmt: skip
 _TERM_OF = {
     "tilt": "heights", "dip": "heights", "scale": "rail", "stage": "rail", "bow": "rail", "sway": "rail",
-    "yaw": "rail", "radius": "targets", "aspect": "targets", "bearing": "targets",
+    "twist": "rail", "yaw": "rail", "radius": "targets", "aspect": "targets", "bearing": "targets",
     BETWEEN_TARGETS: "targets", ALONG_APERTURE: "aperture",
 }  # fmt: skip
 
@@ -77,11 +79,22 @@ def _of_the_fit(findings: Findings) -> dict[str, float]:
         if (known := known & (np.diag(covariance) > 0)).any():
             through = covariance[:, known] @ invert(covariance[known][:, known]) @ covariance[known]
             powers[key], covariance = float(np.sum(form * through[array, array])), covariance - through
+    if "heights" in powers:
+        powers["heights"] *= _few_heights(findings)
     rest = max(float(np.sum(form * covariance[array, array])), 0.0)
     echoes = fit.echoes.total
     weight = np.sum(np.abs(findings.aperture.weighed(echoes)) ** 2) / np.sum(np.abs(echoes) ** 2)
     noise = rest * min(float(weight) * fit.noise / fit.effective_variance, 1.0)
     return {**powers, "noise": noise, "clutter": rest - noise}
+
+
+def _few_heights(findings: Findings) -> float:
+    """The spread of the heights is itself taken from a few targets: the variance of Student's t allows for that."""
+    level = stands_level(findings.fit.echoes)
+    if findings.fit.unknowns.spreads["tilt"][level].min() < 1.5 * LEAST_TILT_RAD:
+        return 1.0
+    count = max(int(level.sum()), 4)
+    return (count - 1) / (count - 3)
 
 
 def _of_the_scale(findings: Findings) -> float:
