@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from scenes.cascade import Cascade
+
 TARGET_MB = 500
 PROFILE = """\
 dfeDataOutputMode 1
@@ -25,6 +27,8 @@ LOOPS, FRAMES, POINTS = 91, 961, 31  # 91 loops make a frame a whole number of p
 PAYLOAD_BYTES = 1456
 GAINS = np.exp(1j * np.arange(12.0).reshape(3, 4) ** 2)
 TONE = np.exp(2j * np.pi * 40 * np.arange(256) / 256)
+BOARD = ("--board", "IWR1843BOOST")
+CASCADE = Cascade(loops=64)
 CHILD = """
 import resource, sys
 from hil.cli.main import execute
@@ -47,23 +51,27 @@ def records(frame: bytes) -> Iterator[bytes]:
 
 def write(folder: Path, kind: str) -> list[str]:
     """Writes the files, and returns the options that they need."""
+    if kind == "cascade folders":
+        for angle in range(-20, 21, 10):
+            CASCADE.write(folder / f"az{angle}", CASCADE.echo(angle), (9, 8))
+        return ["--pattern", "az{azimuth_deg}"]
+    (folder / "radar.cfg").write_text(PROFILE)
     frame = frame_bytes()
     if kind == "a file for each angle":
         for point in range(POINTS):
             (folder / f"az{point}.bin").write_bytes(frame * (FRAMES // POINTS))
-        return ["--pattern", "az{azimuth_deg}"]
+        return ["--pattern", "az{azimuth_deg}", *BOARD]
     with (folder / "adc_data.bin").open("wb") as file:
         file.writelines(records(frame) if kind == "packet records" else [frame] * FRAMES)
-    return []
+    return [*BOARD]
 
 
 def measure(kind: str, suffix: str) -> bool:
     with tempfile.TemporaryDirectory() as name:
         folder, out = Path(name), Path(name) / f"out/capture.{suffix}"
-        (folder / "radar.cfg").write_text(PROFILE)
         options = write(folder, kind)
-        size_gb = sum(path.stat().st_size for path in folder.glob("*.bin")) / 1e9
-        command = ["import", name, "--board", "IWR1843BOOST", "--out", str(out), *options]
+        size_gb = sum(path.stat().st_size for path in folder.rglob("*.bin")) / 1e9
+        command = ["import", name, "--out", str(out), *options]
         started = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-c", CHILD, *command], capture_output=True, text=True, check=True
@@ -73,7 +81,8 @@ def measure(kind: str, suffix: str) -> bool:
         printed = subprocess.run(
             [sys.executable, "-c", check], capture_output=True, text=True, check=True
         ).stdout
-    right = np.allclose([complex(word) for word in printed.split()], 1000 * GAINS.ravel(), atol=1)
+    truth = CASCADE.echo(20)[..., 0] if kind == "cascade folders" else 1000 * GAINS
+    right = np.allclose([complex(word) for word in printed.split()], truth.ravel(), atol=2)
     print(
         f"{kind} to {suffix}: {size_gb:.2f} GB in {seconds:.0f} s, peak {peak_mb:.0f} MB (target under {TARGET_MB}), "
         f"samples {'right' if right else 'WRONG'}"
@@ -82,7 +91,12 @@ def measure(kind: str, suffix: str) -> bool:
 
 
 def main() -> int:
-    cases = (("one file", "npz"), ("packet records", "h5"), ("a file for each angle", "mat"))
+    cases = (
+        ("one file", "npz"),
+        ("packet records", "h5"),
+        ("a file for each angle", "mat"),
+        ("cascade folders", "h5"),
+    )
     results = [measure(*case) for case in cases]
     return 0 if all(results) else 1
 

@@ -10,6 +10,9 @@ import numpy as np
 _PLAIN_YAML = re.compile(r"(?!(null|true|false|yes|no|on|off)$)-?[^\W\d][\w.-]*", re.IGNORECASE)
 _PLAIN_SHELL = re.compile(r"[\w=.,+/-]*")
 
+Renames = Mapping[str, str | None]
+"""Advice repeats those that were given, since a second `--set rename` replaces the first."""
+
 
 def setting(name: str, value: object) -> str:
     """`--set NAME=VALUE`, quoted for YAML and then for the shell. Windows' cmd knows only double quotes."""
@@ -17,7 +20,8 @@ def setting(name: str, value: object) -> str:
     text = f"{name}={_yaml(value, inner, is_nested=False)}"
     if _PLAIN_SHELL.fullmatch(text):
         return f"--set {text}"
-    return f"--set {outer}{text.replace(outer, outer + inner + outer + inner + outer)}{outer}"
+    escaped = text.replace(outer, "'\"'\"'" if outer == "'" else '""')
+    return f"--set {outer}{escaped}{outer}"
 
 
 def _yaml(value: object, quote: str, is_nested: bool = True) -> str:

@@ -81,7 +81,7 @@ def _mirrored(capture: Capture, spectra: ComplexArray) -> str | None:
     return (
         f"I and Q look swapped: the mirror image of the range axis holds {10 * np.log10(wrong / (right or 1e-30)):.0f} "
         "dB more power. That would conjugate the calibration. Unless the target really is in the far half of the "
-        "range, read the data in the other order: --set iq_order=iq or qi."
+        "range, read the data in the other order: --set iq_order=qi or --set iq_order=iq sets it."
     )
 
 
@@ -111,22 +111,23 @@ def _angle_doubts(
                 "'azimuth_deg' looks like radians: the phases follow it only as such. Give degrees."
             )
     other_convention = "rf" if capture.phase_convention == "beat" else "beat"
-    conjugated = "--set iq_order=iq or qi" if capture.chirp else f"--set phase_convention={other_convention}"
+    conjugated = "the other iq_order" if capture.chirp else f"--set phase_convention={other_convention}"
     if is_better(-azimuth, elevation):
         return [
             "The sense of the azimuth looks reversed: the phases follow the geometry only with its sign changed. "
             "Azimuth is the target's, toward +x; turning the array by +a puts the target at -a. If so, give "
-            f"--set reverse_azimuth=true. Mirrored element positions or conjugated data ({conjugated}) look the same."
+            f"--set reverse_azimuth=true too. Mirrored positions look the same, as does "
+            f"conjugated data, which needs {conjugated} instead."
         ]
     if is_better(azimuth, -elevation):
         return [
             "The sense of the elevation looks reversed: the phases follow the geometry only with its sign changed. "
-            "Elevation is the target's, toward +z. If so, give --set reverse_elevation=true."
+            "Elevation is the target's, toward +z. If so, give --set reverse_elevation=true too."
         ]
     if is_better(azimuth + 180, -elevation):
         return [
             f"The data looks conjugated: its phases follow the geometry only in the {other_convention} convention. "
-            f"Try {conjugated}."
+            f"Try {conjugated} instead."
         ]
     return []
 

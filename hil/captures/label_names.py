@@ -40,13 +40,18 @@ def coordinate_name(name: str) -> str:
     return plain if plain[:1].isalpha() and plain not in _TAKEN else f"label_{plain}".rstrip("_")
 
 
-def only_counts(name: str, is_text: bool) -> bool:
-    """Whether the name is that of a clock, or of a counter. A counter holds numbers."""
-    words = {word for word in _words(name) if not word.isdecimal()}
-    timing = set(_TIMING.split())
-    if words & timing and words <= {*timing, *_TIME_UNITS.split(), *_COUNTING.split()}:
-        return True
-    return not is_text and words <= set(_COUNTING.split()) and name.isascii()
+def is_a_clock(name: str) -> bool:
+    """A bare `T` could as well be a temperature."""
+    words, timing = {word for word in _words(name) if not word.isdecimal()}, set(_TIMING.split())
+    return (
+        words != {"t"}
+        and bool(words & timing)
+        and words <= {*timing, *_TIME_UNITS.split(), *_COUNTING.split()}
+    )
+
+
+def is_a_counter(name: str) -> bool:
+    return name.isascii() and all(word.isdecimal() or word in _COUNTING.split() for word in _words(name))
 
 
 def without_counting(text: str) -> str:

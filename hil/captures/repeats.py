@@ -1,12 +1,13 @@
 """Finds what tells apart measurements that would else pass for repeats of one direction."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from hil.arrays import Array
 from hil.captures.advice import setting
-from hil.captures.label_names import coordinate_name, only_counts, without_counting
+from hil.captures.label_names import coordinate_name, is_a_clock, is_a_counter, without_counting
 from hil.captures.labels import Labels, as_text, combined, distinct_within
 from hil.core.coordinates import POLARISATION, SAME_TEMPERATURE_C, TEMPERATURE, WIDEST_CONDITION_C
 from hil.units import unit_of
@@ -22,11 +23,17 @@ def steady(name: str, angles: Labels) -> Labels:
 
 
 def coordinates_among(
-    labels: Mapping[str, Labels], place: Array, channel: Array, wanted: Collection[str], notes: list[str]
+    labels: Mapping[str, Labels],
+    place: Array,
+    channel: Array,
+    wanted: Collection[str],
+    options: Mapping[str, Any],
+    notes: list[str],
 ) -> dict[str, tuple[str, Labels]]:
     """The labels that are coordinates, each under its own name and with ours. The rest may be passed over.
 
     `place` and `channel` are each row's codes. `wanted` names those that the user declared or selected by.
+    The advice adds to the `rename` and `select` of those `options`.
     """
     found: dict[str, tuple[str, Labels]] = {}
     others = {}
@@ -39,12 +46,12 @@ def coordinates_among(
         if ours in [taken for taken, _ in found.values()]:
             ours = f"{ours}_{len(found) + 1}"
         if is_wanted or _is_condition(ours, label, place, channel):
-            found[name] = ours, label
-        elif len(label.levels) == 1 or only_counts(name, label.is_text):
+            found[name] = ours, steady(ours, label)
+        elif len(label.levels) == 1 or _only_counts(name, label, place):
             continue
         elif swept := _swept(label, place, channel, slot):
             found[name] = ours, swept
-            notes += [] if ours in (TEMPERATURE, POLARISATION) else [_kept_apart(name, ours, swept)]
+            notes += [] if ours in (TEMPERATURE, POLARISATION) else [_kept_apart(name, ours, swept, options)]
         else:
             others[name] = label
         if name in found:
@@ -57,7 +64,7 @@ def coordinates_among(
         elif _contested(label, slot).any() and not _runs_on(label):
             notes.append(
                 f"Measurements that differ in '{name}' were taken as repeats, since it does not look swept. "
-                f"If it is, give {setting('select', {name: label.levels.tolist()[0]})} to take one value."
+                f"If it is, give {_to_select(name, label, options)} to take one value."
             )
     return found
 
@@ -114,20 +121,35 @@ def _has_whole_points(label: Labels, place: Array, channel: Array) -> bool:
     return bool(held.mean() >= _NEARLY_ALL * distinct_within(place, channel).mean())
 
 
+def _only_counts(name: str, label: Labels, place: Array) -> bool:
+    """A column called `sweep` that holds 0, 20 and 40 counts nothing."""
+    if is_a_clock(name):
+        return True
+    if label.is_text or not is_a_counter(name):
+        return False
+    return (
+        bool(np.all(np.diff(label.levels) == 1)) or len(label.levels) > place.max() or "seed" in name.lower()
+    )
+
+
 def _runs_on(label: Labels) -> bool:
     """As a counter or a clock does, whatever its name."""
     return not label.is_text and len(label.levels) > 3 and bool(np.all(np.diff(label.codes) >= 0))
 
 
-def _kept_apart(name: str, ours: str, label: Labels) -> str:
+def _to_select(name: str, label: Labels, options: Mapping[str, Any]) -> str:
+    return setting("select", {**options["select"], name: label.levels.tolist()[0]})
+
+
+def _kept_apart(name: str, ours: str, label: Labels, options: Mapping[str, Any]) -> str:
     values = as_text(label.levels).tolist()
     listed = ", ".join(repr(value) if label.is_text else value for value in values[:6]) + ", ..." * (
         len(values) > 6
     )
-    cure = f" If it is the elevation, give {setting('rename', {name: 'elevation_deg'})} instead."
+    cure = f" If it is the elevation, give {setting('rename', {**options['rename'], name: 'elevation_deg'})} instead."
     return (
         f"'{name}' ({listed}) tells apart measurements of the same direction, so it is kept as the coordinate "
-        f"{ours} and each value is calibrated apart. Give {setting('select', {name: label.levels.tolist()[0]})} "
-        f"to take one, or {setting('rename', {name: None})} if they are repeats."
+        f"{ours} and each value is calibrated apart. Give {_to_select(name, label, options)} "
+        f"to take one, or {setting('rename', {**options['rename'], name: None})} if they are repeats."
         + (cure if ours.endswith("_deg") else "")
     )

@@ -21,7 +21,7 @@ _ROUND_STEP_DEG = 0.25
 
 
 def wrong_unit(finding: str) -> InputError:
-    return InputError(f"{finding} If the value is right as it stands, add --set check_units=false.")
+    return InputError(f"{finding} If the value is right as it stands, add --set check_units=false too.")
 
 
 def refuse_wrong_units(capture: Capture) -> None:
@@ -46,7 +46,7 @@ def refuse_wrong_frequency(name: str, frequency_hz: float) -> None:
     if not is_plausible_frequency(frequency_hz):
         raise wrong_unit(
             f"'{name}' is {frequency_hz:g}, which is no radio frequency in Hz. Is it in GHz or MHz? "
-            f"Give it in Hz or with its unit, as in --set {name}=77GHz."
+            f"Give it in Hz or with its unit, as in --set {name}=77GHz for 77 GHz."
         )
 
 
@@ -97,7 +97,7 @@ def _check_sweep(capture: Capture) -> None:
         raise wrong_unit(
             f"'slope_hz_per_s' ({chirp.slope_hz_per_s:g}) and 'sample_rate_hz' ({chirp.sample_rate_hz:g}) make "
             f"{chirp.samples} samples sweep {highest_hz - lowest_hz:.3g} Hz. Is the slope in MHz/us, or the rate in "
-            "ksps or MHz? Give Hz/s and Hz, or add the unit, as in --set slope_hz_per_s=70MHz/us."
+            "ksps or MHz? Give Hz/s and Hz, or add the unit, as --set slope_hz_per_s=70MHz/us has."
         )
 
 

@@ -135,6 +135,15 @@ def test_a_run_is_calibrated_on_main_and_verified_on_check(run_folder):
             hil.verify(fitted, run_folder, dataset="main")
 
 
+def test_a_part_of_a_run_can_be_selected(run_folder):
+    whole, part = (
+        gather([run_folder], each).capture
+        for each in ({}, {"select": {"azimuth_deg": {"from": 0, "to": 90}}})
+    )
+    assert 0 < part.points < whole.points
+    np.testing.assert_array_equal(part.samples, whole.samples[whole.azimuth_deg >= 0])
+
+
 def test_a_run_exports_its_data_or_its_calibration_and_stays_marked_simulated(run_folder, tmp_path):
     assert hil_command("export", run_folder, "--format", "mat", "--out", tmp_path / "run.mat").status == 0
     assert_same_capture(load_cleanly(tmp_path / "run.mat"), hil.load_capture(run_folder).fields())

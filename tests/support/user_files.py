@@ -124,3 +124,18 @@ def advice_in(message):
     one = r"""--set (?:(?:'[^']*'|"[^"]*")+|[^\s'"]+)"""
     runs = re.findall(f"{one}(?: {one})*", message)
     return [shlex.split(run) for run in runs if not re.search(r"=(VALUE|N|NAME|FILE)\b", run)]
+
+
+def sweep_rows(response):
+    """Lines of `azimuth_deg,rx,re,im`."""
+    return [f"{AZIMUTH_DEG[at]:g},{rx + 1},{v.real},{v.imag}" for (at, _, rx), v in np.ndenumerate(response)]
+
+
+def touchstone_text(frequencies_hz, matrices):
+    lines = ["# Hz S RI R 50"]
+    for frequency_hz, matrix in zip(frequencies_hz, np.array(matrices, complex), strict=True):
+        rows = [matrix.T.ravel()] if len(matrix) == 2 else matrix
+        lines.append(
+            f"{frequency_hz} " + "\n".join(" ".join(f"{v.real} {v.imag}" for v in row) for row in rows)
+        )
+    return "\n".join(lines) + "\n"

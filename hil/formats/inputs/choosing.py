@@ -22,6 +22,7 @@ def with_labels(
     sources: Sequence[Source],
     points: Sequence[int],
     wanted: Collection[str],
+    given: Given,
     account: Account,
 ) -> Capture:
     """`points` says how many of the capture's points came from each source."""
@@ -41,7 +42,9 @@ def with_labels(
             steady(name, Labels.of(each)).codes for name, each in {**known, **capture.coordinates}.items()
         ]
         one = np.zeros(capture.points, int)
-        found = coordinates_among(labels, combined(one, *codes), one, wanted, account.notes)
+        found = coordinates_among(
+            labels, combined(one, *codes), one, wanted, given.options.model_dump(), account.notes
+        )
     account.names |= set(names)
     account.passed_over += [f"'{name}'" for name in names if name not in found]
     added = {ours: label.values for ours, label in found.values()}
@@ -49,9 +52,8 @@ def with_labels(
 
 
 def chosen_points(capture: Capture, by_field: Mapping[str, Any], given: Given, account: Account) -> Capture:
-    """By the fields that select, and by the entries of `select` that no reader has applied."""
-    entries = {name: value for name, value in given.options.select.items() if name not in account.selected}
-    for name, value in (*by_field.items(), *entries.items()):
+    """By the fields that select, and by the entries of `select`."""
+    for name, value in (*by_field.items(), *given.options.select.items()):
         ours = (
             name if name in (*POINT_FIELDS, "frequency_hz", *capture.coordinates) else coordinate_name(name)
         )

@@ -50,7 +50,12 @@ def combine(sources: Sequence[Source], given: Given, account: Account) -> Captur
             Source("the joined inputs", joined.fields(), provenance=done), stated, given, account
         )
     joined = with_labels(
-        joined, sources, [each.points for each in captures], {*selecting, *given.options.select}, account
+        joined,
+        sources,
+        [each.points for each in captures],
+        {*selecting, *given.options.select},
+        given,
+        account,
     )
     return chosen_points(joined, selecting, given, account)
 

@@ -12,16 +12,14 @@ from hil.formats.naming.order import in_rising_order
 from hil.formats.raw.cascade import is_cascade_file
 from hil.formats.solvers.reading import is_solver_file
 from hil.formats.source import Account
-from hil.formats.tables.cells import TABLE_SUFFIXES
+from hil.formats.tables.cells import TABLE_SUFFIXES, is_numeric
 from hil.formats.text import head_of
 from hil.formats.ti.settings import is_settings_file
 from hil.formats.touchstone import is_touchstone
 
 CAPTURE_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
 RAW_SUFFIXES = (".bin", ".raw", ".dat", ".iq", ".pcap")
-_ROW_OF_NUMBERS = re.compile(
-    r"(?m)^[^\n]{0,60}?\d[ij\"]?[ \t]*[,;|\t ][ \t]*\"?[-+\u2212(]?\.?\d[^a-df-hk-z\n]*$"
-)
+_MOSTLY_NUMBERS = 0.7  # a line of prose with a date in it has fewer
 
 Other = TypeVar("Other")
 
@@ -61,7 +59,9 @@ def files_of(path: Path, given: Given, account: Account) -> list[Path]:
 
 
 def looks_like_a_table(path: Path) -> bool:
-    return bool(_ROW_OF_NUMBERS.search(head_of(path).replace("\r", "\n")))
+    lines = [re.findall(r'[^,;|\s"]+', line) for line in head_of(path).splitlines()]
+    shares = [sum(map(is_numeric, words)) / len(words) for words in lines if len(words) > 1]
+    return max(shares, default=0) > _MOSTLY_NUMBERS or sum(share >= 0.5 for share in shares) > 2
 
 
 def _in_folder(folder: Path, given: Given, account: Account, is_inner: bool = False) -> list[Path]:

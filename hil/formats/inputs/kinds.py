@@ -95,7 +95,7 @@ def read_files(paths: Sequence[Path], given: Given, account: Account) -> dict[Pa
         done.sources[done.first["solver"]].append(read_solver_files(done.files["solver"], given, account))
     if "raw" in done.files:
         source, each = read_raw(done.files["raw"], settings, given, account)
-        add_named(source, each)
+        add_named(source, each, given)
         done.sources[done.first["raw"]].append(source)
     elif settings:
         raise InputError(f"{settings[0]} describes a raw capture. Name the .bin files that go with it.")
@@ -151,7 +151,7 @@ def _read(origin: Path, listed: NamedFile | None, done: _Sorted, given: Given, a
                 done.first.setdefault("readings", origin)
                 done.blocks.append(as_readings(source, file, given))
             else:
-                add_named(source, [file])
+                add_named(source, [file], given)
                 done.sources[origin].append(source)
     else:
         done.defer(kind, origin, file)

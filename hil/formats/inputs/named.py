@@ -15,7 +15,7 @@ from hil.formats.source import Source
 _PER_POINT = (*POINT_FIELDS, TEMPERATURE, POLARISATION)
 
 
-def add_named(source: Source, files: Sequence[NamedFile]) -> None:
+def add_named(source: Source, files: Sequence[NamedFile], given: Given) -> None:
     """There is one file for the whole source, or one for each of its points."""
     for name in dict.fromkeys(name for file in files for name in file.fields):
         if lacking := next((file for file in files if name not in file.fields), None):
@@ -29,6 +29,8 @@ def add_named(source: Source, files: Sequence[NamedFile]) -> None:
                 f"it has a {name} of its own, which is not the {files[0].fields[name]} stated for it."
             )
         source.fields[name] = np.array([file.fields[name] for file in files])
+        if np.size(listed := given.fields.get(name, ())) > 1 and np.isin(source.fields[name], listed).all():
+            source.applied.add(name)  # a list says the same, in whatever order
         if name not in CAPTURE_FIELDS:
             source.fields["coordinates"] = [*further_coordinates(source.fields.get("coordinates", "")), name]
     for name in dict.fromkeys(name for file in files for name in file.labels):

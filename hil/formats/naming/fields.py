@@ -67,7 +67,7 @@ def match_fields(
         if found and found[0] in matched:
             raise InputError(
                 f"'{matched[found[0]][0]}' and '{name}' are both '{found[0]}'. "
-                f"Pass over one with {setting('rename', {name: None})}."
+                f"Pass over one with {setting('rename', {**rename, name: None})}."
             )
         if found:
             matched[found[0]] = (name, found[1])
@@ -89,7 +89,8 @@ def match_fields(
         if field := _meant(name.strip().lower(), absent):
             raise InputError(
                 f"'{name}' is no field of a capture. Did you mean '{field}'? Rename it, or give "
-                f"{setting('rename', {name: field})}; to pass over it, {setting('rename', {name: None})}."
+                f"{setting('rename', {**rename, name: field})}; to pass over it, "
+                f"{setting('rename', {**rename, name: None})}."
             )
     return matched
 

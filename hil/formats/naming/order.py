@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hil.arrays import RealArray
 from hil.captures.advice import setting
+from hil.captures.label_names import without_counting
 from hil.errors import InputError
 from hil.formats.naming.files import signed_number
 
@@ -26,26 +28,42 @@ def natural_key(name: object) -> list[tuple[int, str]]:
 
 
 def in_rising_order(paths: Sequence[Path]) -> list[Path]:
-    """Names that differ only in their numbers go by those, with their signs: -20, -10, 0, 10."""
-    ordered = sorted(paths, key=natural_key)
-    for suffix in {path.suffix.lower() for path in paths}:
-        places = [at for at, path in enumerate(ordered) if path.suffix.lower() == suffix]
-        if found := _numbers([ordered[at] for at in places]):
-            # A dash that every name has is a hyphen.
-            numbers = np.where(np.signbit(found[1]).all(axis=0), -found[1], found[1])
-            rising = [ordered[places[row]] for row in np.lexsort(numbers.T[::-1])]
-            for at, path in zip(places, rising, strict=True):
-                ordered[at] = path
-    return ordered
+    """By the numbers in their names, with their signs: -20, -10, 0, 10."""
+    split = dict(zip(paths, _pieces(paths), strict=True))
+    # Where every name has a dash, or the m of `cam1`, it is no sign.
+    unsigned = {
+        tuple(pieces[:at:2])
+        for pieces in split.values()
+        for at in range(1, len(pieces), 2)
+        if not np.signbit(signed_number(pieces[at]))
+    }
+
+    def key(path: Path) -> tuple[list[Any], list[tuple[int, str]]]:
+        pieces: list[Any] = list(split[path])
+        for at in range(1, len(pieces), 2):
+            number = signed_number(pieces[at])
+            pieces[at] = number if tuple(pieces[:at:2]) in unsigned else abs(number)
+        return pieces, natural_key(path)
+
+    return sorted(paths, key=key)
+
+
+def _pieces(paths: Sequence[Path]) -> list[list[str]]:
+    """Each path as text, number, text and so on. Letters count as signs only if that makes the names more alike."""
+    stems = [
+        (path.as_posix() if path.is_dir() else path.as_posix().removesuffix(path.suffix)).lower()
+        for path in paths
+    ]
+    ways = [[re.split(f"((?:{signs})?{_DIGITS})", stem) for stem in stems] for signs in _SIGNS]
+    return min(ways, key=lambda way: len({tuple(pieces[::2]) for pieces in way}))
 
 
 def _numbers(paths: Sequence[Path]) -> tuple[list[str], RealArray] | None:
-    """The texts that all these paths share, and the numbers [path, number] between them."""
-    for signs in _SIGNS:
-        pieces = [re.split(f"((?:{signs})?{_DIGITS})", p.with_suffix("").as_posix().lower()) for p in paths]
-        if len(pieces[0]) > 1 and all(each[::2] == pieces[0][::2] for each in pieces):
-            return pieces[0], np.array([[signed_number(word) for word in each[1::2]] for each in pieces])
-    return None
+    """The pieces of the first path and the numbers [path, number], if the paths differ only in those."""
+    split = _pieces(paths)
+    if len(split[0]) == 1 or any(each[::2] != split[0][::2] for each in split):
+        return None
+    return split[0], np.array([[signed_number(word) for word in each[1::2]] for each in split])
 
 
 def refuse_other_order(paths: Sequence[Path], name: str, listed: RealArray) -> None:
@@ -69,6 +87,10 @@ def refuse_other_order(paths: Sequence[Path], name: str, listed: RealArray) -> N
                 f"In this order of the files, {paths[wrong].name} would get {name} {listed[wrong]:g}. Give "
                 f"{setting('name_pattern', '/'.join(pattern))} to take each from its name."
             )
+
+
+def beside_the_element(name: str) -> str:
+    return without_counting(_ELEMENT.sub(" ", name))
 
 
 def elements_named(names: Sequence[str]) -> list[dict[str, float]] | None:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.captures.advice import setting
+from hil.captures.advice import Renames, setting
 from hil.captures.labels import Labels, as_text
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
-from hil.formats.naming.files import INDEX_FIELDS
-from hil.formats.naming.order import elements_named
+from hil.formats.naming.files import INDEX_FIELDS, NAME_PART
+from hil.formats.naming.order import beside_the_element, elements_named
 from hil.formats.patterns.readings import Readings, Rows
 from hil.formats.source import Account
 from hil.formats.text import some_of
@@ -27,10 +27,15 @@ def number_by_titles(blocks: Sequence[Readings], geometry: ArrayGeometry | None,
         for block, numbers in zip(blocks, named, strict=True):
             block.keys |= {name: numbers[name] for name in new}
         titles = list(dict.fromkeys(block.title for block in blocks))
+        if len(set(map(beside_the_element, titles))) > 1:
+            for block in blocks:
+                block.labels.setdefault(NAME_PART, beside_the_element(block.title))
         account.understood.append(f"The names {some_of(titles, 4)} give the {' and '.join(new)}.")
 
 
-def channels_of(rows: Rows, geometry: ArrayGeometry | None, account: Account) -> tuple[Labels, Labels]:
+def channels_of(
+    rows: Rows, geometry: ArrayGeometry | None, rename: Renames, account: Account
+) -> tuple[Labels, Labels]:
     """The tx and the rx of each row. The codes are indices, and the levels the numbers that the files use."""
     indices = {side: rows.keys[side] for side in INDEX_FIELDS if side in rows.keys}
     counts = dict(zip(("tx", "rx"), geometry.shape, strict=True)) if geometry else {}
@@ -48,17 +53,17 @@ def channels_of(rows: Rows, geometry: ArrayGeometry | None, account: Account) ->
         rows.labels["element"] = indices.pop("element")
     one = Labels(np.ones(1), np.zeros(len(rows.values), int))
     for side in ("tx", "rx"):
-        _check(rows, side, indices.get(side), counts.get(side), account)
+        if side in indices:
+            _check(rows, side, indices[side], counts.get(side), account)
+        elif counts.get(side, 1) > 1:
+            raise InputError(
+                f"{rows.name} does not say which of the {counts[side]} {side} a value is of. "
+                + _cure(rows, side, counts[side], rename)
+            )
     return indices.get("tx", one), indices.get("rx", one)
 
 
-def _check(rows: Rows, side: str, index: Labels | None, count: int | None, account: Account) -> None:
-    if index is None:
-        if count not in (None, 1):
-            raise InputError(
-                f"{rows.name} does not say which of the {count} {side} a value is of. {_cure(rows, side, count)}"
-            )
-        return
+def _check(rows: Rows, side: str, index: Labels, count: int | None, account: Account) -> None:
     held = index.levels
     numbers = some_of(as_text(held).tolist(), 16)
     if len(held) != (count or min(len(held), _MAX_ELEMENTS)) or np.any(held % 1):
@@ -72,8 +77,8 @@ def _check(rows: Rows, side: str, index: Labels | None, count: int | None, accou
         )
 
 
-def _cure(rows: Rows, side: str, count: int | None) -> str:
+def _cure(rows: Rows, side: str, count: int, rename: Renames) -> str:
     for name, label in rows.labels.items():
         if len(label.levels) == count and not label.is_text:
-            return f"If that is '{name}', give {setting('rename', {name: side})} too."
+            return f"If that is '{name}', give {setting('rename', {**rename, name: side})} too."
     return f"Add a column {side}, or give a name_pattern with {{{side}}} in it."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.captures.advice import setting
+from hil.captures.advice import Renames, setting
 from hil.captures.fields import POINT_FIELDS, numbers
 from hil.captures.label_names import coordinate_name
 from hil.captures.labels import Labels, as_text, combined, distinct_within
@@ -38,10 +38,10 @@ def gather_readings(blocks: Sequence[Readings], given: Given, account: Account) 
     wanted = _select(rows, given, account) | {name for block in blocks for name in block.declared}
     _at_frequency(rows, given)
     if "azimuth_deg" not in {*rows.keys, *given.fields}:
-        raise _no_azimuth(rows)
+        raise _no_azimuth(rows, given.options.rename)
     if given.options.check_units:
         _refuse_radians(rows, max(block.largest_phase_deg for block in blocks))
-    axes = dict(zip(("tx", "rx"), channels_of(rows, geometry, account), strict=True))
+    axes = dict(zip(("tx", "rx"), channels_of(rows, geometry, given.options.rename, account), strict=True))
     frequency = rows.keys.get("frequency_hz")
     if frequency and len(frequency.levels) > 1:
         axes = {"frequency_hz": frequency, **axes}
@@ -49,9 +49,9 @@ def gather_readings(blocks: Sequence[Readings], given: Given, account: Account) 
     places = {name: rows.keys[name] for name in POINT_FIELDS if name in rows.keys}
     set_points = {name: steady(name, place) for name, place in places.items()}
     place = combined(np.zeros(len(channel), int), *(each.codes for each in set_points.values()))
-    found = coordinates_among(rows.labels, place, channel, wanted, account.notes)
+    found = coordinates_among(rows.labels, place, channel, wanted, given.options.model_dump(), account.notes)
     if frequency is None:
-        _refuse_unnamed_frequency(rows, found)
+        _refuse_unnamed_frequency(rows, found, given.options.rename)
     account.passed_over += [f"'{name}'" for name in rows.labels if name not in found]
     if distinct_within(combined(rows.origin), channel).min() <= channel.max():
         places = _common_angles(places, set_points, account)
@@ -122,13 +122,13 @@ def _adopt_remarks(rows: Rows, given: Given, account: Account) -> None:
         return
     if len(mentioned.levels) > 1:
         rows.keys["frequency_hz"] = mentioned
-        account.understood.append("Remarks give the frequency of each block.")
+        account.understood.append("Names or remarks give the frequency of each part.")
     elif (
         len(asked := given.frequencies_hz) == 1 and abs(mentioned.levels[0] / asked[0] - 1) > _SAME_FREQUENCY
     ):
         account.notes.append(
-            f"A remark in {rows.name} speaks of {mentioned.levels[0] / 1e9:g} GHz, but frequency_hz is given as "
-            f"{asked[0] / 1e9:g} GHz. Check which the data is of."
+            f"The name or a remark of {rows.name} speaks of {mentioned.levels[0] / 1e9:g} GHz, but frequency_hz "
+            f"is given as {asked[0] / 1e9:g} GHz. Check which the data is of."
         )
 
 
@@ -138,7 +138,8 @@ def _select(rows: Rows, given: Given, account: Account) -> set[str]:
     for name, value in given.options.select.items():
         for own, column in {**rows.keys, **rows.labels}.items():
             ours = own if own in rows.keys else coordinate_name(own)
-            if name == own or (own not in rows.keys and coordinate_name(name) == ours):
+            # Angles wait for the whole capture, since their sense may yet be reversed.
+            if own not in POINT_FIELDS and ours in (name, coordinate_name(name)):
                 rows.keep(selected(ours, column.levels, value)[column.codes])
                 account.selected.add(name)
                 wanted.add(own)
@@ -160,22 +161,24 @@ def _at_frequency(rows: Rows, given: Given) -> None:
     rows.keep(held.codes == nearest)
 
 
-def _no_azimuth(rows: Rows) -> InputError:
+def _no_azimuth(rows: Rows, rename: Renames) -> InputError:
     numeric = [name for name, label in rows.labels.items() if not label.is_text and len(label.levels) > 1]
     cure = "Give it with a name_pattern that has {azimuth_deg} in it, or as --set azimuth_deg=VALUE."
     if numeric:
-        cure = f"If that is '{numeric[0]}', give {setting('rename', {numeric[0]: 'azimuth_deg'})} too."
+        cure = (
+            f"If that is '{numeric[0]}', give {setting('rename', {**rename, numeric[0]: 'azimuth_deg'})} too."
+        )
     return InputError(f"{rows.name} has no 'azimuth_deg'. {cure}")
 
 
-def _refuse_unnamed_frequency(rows: Rows, found: dict[str, tuple[str, Labels]]) -> None:
+def _refuse_unnamed_frequency(rows: Rows, found: dict[str, tuple[str, Labels]], rename: Renames) -> None:
     """As a coordinate, each of its values would be labelled with the one frequency that is given."""
     for name, (ours, _) in found.items():
         unit = ours.rpartition("_")[2]
         if unit in ("hz", "khz", "mhz", "ghz"):
             raise InputError(
                 f"{rows.name}: '{name}' tells its rows apart and looks like their frequency. If it is, give "
-                f"{setting('rename', {name: f'frequency_{unit}'})} too."
+                f"{setting('rename', {**rename, name: f'frequency_{unit}'})} too."
             )
 
 

@@ -12,6 +12,7 @@ from hil.formats.patterns.readings import Rows
 from hil.formats.text import some_of
 
 _AGREEING_REPEATS = 0.9  # the share of their power that their mean keeps
+_CLOSE_REPEATS = 0.99  # over a whole sweep: the mean hides from the methods a difference of -20 dB
 _SPARSEST = 50  # slots of the grid for each reading; beyond it hardly a point can be whole
 
 
@@ -37,7 +38,7 @@ def arrange_rows(
 
     def named(at: int | np.integer) -> str:
         return "/".join(
-            str(as_text(place.levels[place.codes[first[at]]][None])[0]) for place in places.values()
+            as_text(place.levels[place.codes[first[at : at + 1]]])[0] for place in places.values()
         )
 
     def channel_named(index: int) -> str:
@@ -51,16 +52,35 @@ def arrange_rows(
             raise InputError(f"{finding} No direction has all its channels.")
         notes.append(f"{finding} {np.sum(~whole)} of {len(first)} directions were left out for that.")
     response, agreement = _mean(slot, rows.values[present], counts)
-    if disagreeing := [named(at) for at in np.flatnonzero(whole & (agreement < _AGREEING_REPEATS))]:
+    repeated = whole & (counts.max(axis=1) > 1)
+    mostly_differ = repeated.any() and agreement[repeated].mean() < _CLOSE_REPEATS
+    least = _CLOSE_REPEATS if mostly_differ else _AGREEING_REPEATS
+    if disagreeing := [named(at) for at in np.flatnonzero(repeated & (agreement < least))]:
         varied = [f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1]
         notes.append(
             f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet were "
             f"averaged. Look for what tells them apart, such as {some_of(varied) or 'a polarisation'}."
         )
+    place = combined(0 * first, *(each.codes[first] for each in places.values()))
+    if _differ_throughout(response[whole], place[whole]):
+        notes.append(
+            f"{rows.name}: these files differ at the same directions, yet are taken as repeats. If their names tell "
+            "an elevation or a condition, give a name_pattern."
+        )
     if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"].levels)):
         notes.append(f"{rows.name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
     fields = {name: place.levels[place.codes[first[whole]]] for name, place in places.items()}
     return {"response": response[whole].reshape(-1, *shape), **fields}
+
+
+def _differ_throughout(response: ComplexArray, place: Array) -> bool:
+    """Whether later points are mostly unlike the first of their place, whatever their common factors."""
+    _, first, own = np.unique(place, return_index=True, return_inverse=True)
+    later = np.flatnonzero(first[own] != np.arange(len(place)))
+    one, other = response[later], response[first[own[later]]]
+    powers = np.sum(np.abs(one) ** 2, axis=1) * np.sum(np.abs(other) ** 2, axis=1)
+    shared = np.abs(np.sum(one * other.conj(), axis=1)) ** 2
+    return bool(shared.sum() < _CLOSE_REPEATS**2 * powers.sum())
 
 
 def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArray, RealArray]:

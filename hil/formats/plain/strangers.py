@@ -63,7 +63,8 @@ def refuse_other_frequency(strangers: Variables, given: Given) -> None:
         is_clear = len(name) > 1 or values.min() > 1e6
         if is_clear and not (np.abs(ratios - 1) <= _SAME_FREQUENCY).any():
             unit = "hz" if values.max() > 1e6 else "mhz" if values.max() > 500 else "ghz"
+            mended = {**given.options.rename, name: f"frequency_{unit}"}
             raise InputError(
                 f"'{name}' is {values[0]:g}, but frequency_hz is given as {given.frequencies_hz[0]:g} Hz. Data is "
-                f"never relabelled: give {setting('rename', {name: f'frequency_{unit}'})} and no frequency."
+                f"never relabelled: give {setting('rename', mended)} and no frequency."
             )

@@ -10,7 +10,7 @@ from hil.formats.ti.profile import Profile
 from hil.formats.ti.samples import Layout, decode, frame_words
 from hil.signals.range_profile import range_window
 
-_SHARPER = 1.4  # a wrong order splits each echo at least in two, which halves the figure
+_SHARPER = 1.15  # what an image of each echo at -15 dB costs; a wrong order mostly makes stronger ones
 _ABOVE_NOISE = 3.0
 _CHIRPS_EXAMINED = 4
 
@@ -41,8 +41,8 @@ def doubt_layout(frame: bytes | bytearray, profile: Profile, layout: Layout) -> 
 
 
 def _sharpness(chirps: Array) -> float:
-    """1 for noise; for one clean echo, about a third of the number of samples."""
-    steady = chirps - chirps.mean(axis=-1, keepdims=True)
+    """The spectrum's width over that which its power fills, by its entropy: 1 for noise, and N / 3 for one echo."""
     samples = chirps.shape[-1]
-    power = np.sum(np.abs(np.fft.fft(steady * range_window(samples), 2 * samples)) ** 2, axis=(0, 1, 2))
-    return float(np.mean(power**2) / (np.mean(power) ** 2 or 1))
+    power = np.sum(np.abs(np.fft.fft(chirps * range_window(samples), 2 * samples)) ** 2, axis=(0, 1, 2))
+    shares = power[power > 0] / power.sum()
+    return float(len(power) * np.exp(np.sum(shares * np.log(shares))))

@@ -109,8 +109,6 @@ def _one_polarisation(
     if not shared:
         raise InputError("These files have no component of the field in common. Export them all alike.")
     powers = {name: float(sum(np.sum(np.abs(each[name]) ** 2) for each in every)) for name in shared}
-    if POLARISATION in given.options.select:
-        account.selected.add(POLARISATION)
     name = choose(powers, given.fields.get(POLARISATION, given.options.select.get(POLARISATION)))
     if powers[name] < _CROSS_POLAR * max(powers.values()):
         account.notes.append(f"Polarisation {name} is more than 20 dB weaker than {choose(powers, None)}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
 from hil.captures.advice import setting
+from hil.captures.labels import as_text
 from hil.captures.selection import selected
 from hil.errors import InputError
 from hil.formats.naming.order import natural_key
@@ -41,7 +42,7 @@ def read_report(sheet: Sheet, options: ReadOptions, account: Account) -> list[Fa
             parts.setdefault(_COMPONENTS.get(trace[2].lower(), trace[2]), {})[part] = values
         elif (bare := _bare(name)).lower() in _SWEEPS:
             swept[bare.lower()] = values * (to_unit(f"1 {unit}", _SWEEPS[bare.lower()]) if unit else 1)
-        elif bare and "(" not in bare:
+        elif bare and "(" not in bare and "" not in as_text(values):
             swept[bare] = values
         else:
             account.passed_over.append(f"'{name}'")
@@ -57,6 +58,8 @@ def read_report(sheet: Sheet, options: ReadOptions, account: Account) -> list[Fa
         variations.append((suffix, swept | own, components))
     _refuse_other_sweeps(sheet.name, [keys for _, keys, _ in variations], options, account)
     fields = [each for variation in variations for each in _far_fields(sheet.name, *variation, options)]
+    if not fields:
+        raise InputError(f"{sheet.name} has no row with a whole field. Export it again.")
     number_ports(fields)
     return fields
 

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from hil.core.coordinates import POLARISATION
+
 _QUANTITIES = {
     "azimuth_deg": "azimuth az azi azim",
     "elevation_deg": "elevation el elev",
@@ -36,10 +38,13 @@ _GUESSES = {
     "stimulus": "frequency_hz", "response": "value", "value": "value",
 }  # fmt: skip
 _S_PARAMETER = re.compile(r"(?<![a-z])S(?:(\d)(\d)|[\[(_]?(\d+)[_,](\d+))(?!\d)", re.IGNORECASE)
+POLARISATIONS = ("H", "V", "co", "cross")
+"""That can lead a column's name, as in `H re`."""
+_WAVES = [name.lower() for name in POLARISATIONS]
 _TRACE = re.compile(r"(?<![a-z])(trc|tr|trace)\s*\d+", re.IGNORECASE)
 
 Channel = tuple[tuple[str, int], ...]
-"""The indices in a column's name, each under 'tx', 'rx' or 'element'; or an S-parameter's two ports."""
+"""The indices in a column's name, each under 'tx', 'rx' or 'element'; an S-parameter's two ports; its polarisation."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,9 @@ def interpret(name: str) -> Column | None:
         indices = {"receiving": ports[0], "driven": ports[1]}
         name = _TRACE.sub(" ", f"{name[: parameter.start()]} {name[parameter.end() :]}")
     words = words_of(name)
+    if len(words) > 1 and (wave := words[0].removesuffix("pol")) in _WAVES:
+        indices[POLARISATION] = _WAVES.index(wave)
+        words = [word for word in words[1:] if word not in ("pol", "polar")]
     while number := next((word for word in words if word.isdecimal()), None):
         at = words.index(number)
         label = "element" if words[at - 1 : at] == ["el"] else _BY_WORD.get("".join(words[at - 1 : at]))

@@ -1,12 +1,11 @@
 """Where a table's known columns stand, and which others it has."""
 
 import difflib
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.captures.advice import setting
+from hil.captures.advice import Renames, setting
 from hil.core.geometry import ArrayGeometry
 from hil.errors import InputError
 from hil.formats.tables.blocks import Table
@@ -24,7 +23,7 @@ class Header:
     others: dict[str, int]
 
 
-def read_header(table: Table, rename: Mapping[str, str | None]) -> Header:
+def read_header(table: Table, rename: Renames) -> Header:
     """An unknown column that looks like a slip of the pen is refused."""
     _adopt_unit_row(table, rename)
     place = f"{table.name}:{table.header_line}"
@@ -45,13 +44,13 @@ def read_header(table: Table, rename: Mapping[str, str | None]) -> Header:
                     "Remove or rename one."
                 )
         if column.quantity in ("mag", "phase") and column.unit is None:
-            raise _no_unit(table, meanings, column.quantity, place)
+            raise _no_unit(table, meanings, column.quantity, place, rename)
         known[column] = at
-    _refuse_slips(Header(known, others), table, place)
+    _refuse_slips(Header(known, others), table, place, rename)
     return Header(known, others)
 
 
-def _meaning(table: Table, name: str, rename: Mapping[str, str | None]) -> Column | None:
+def _meaning(table: Table, name: str, rename: Renames) -> Column | None:
     """Not even `rename` hides the frequency at which the rows were measured, unless another column gives it."""
     ours, own = rename.get(name, name), interpret(name)
     if ours is None and own and own.quantity == "frequency_hz" and not own.is_guess:
@@ -67,7 +66,9 @@ def _displaces(clear: Column, guess: Column) -> bool:
     return clear.quantity in rivals and clear.channel == guess.channel
 
 
-def _no_unit(table: Table, meanings: dict[int, Column | None], quantity: str, place: str) -> InputError:
+def _no_unit(
+    table: Table, meanings: dict[int, Column | None], quantity: str, place: str, rename: Renames
+) -> InputError:
     bare = {
         table.header[at]: f"{table.header[at]}_{UNITS[column.quantity][0]}"
         for at, column in meanings.items()
@@ -75,11 +76,11 @@ def _no_unit(table: Table, meanings: dict[int, Column | None], quantity: str, pl
     }
     return InputError(
         f"{place}: the column '{next(iter(bare))}' does not state its unit, {' or '.join(UNITS[quantity])}. "
-        f"For dB and degrees, give {setting('rename', bare)} too."
+        f"For dB and degrees, give {setting('rename', {**rename, **bare})} too."
     )
 
 
-def _refuse_slips(header: Header, table: Table, place: str) -> None:
+def _refuse_slips(header: Header, table: Table, place: str, rename: Renames) -> None:
     held = {column.quantity for column in header.known}
     absent = [quantity for quantity in UNITS if quantity not in held and quantity not in VALUE_PARTS]
     spellings = {spelling: name for name in absent for spelling in (name, name.rpartition("_")[0])}
@@ -90,11 +91,11 @@ def _refuse_slips(header: Header, table: Table, place: str) -> None:
             name, meant = table.header[at], spellings[close[0]]
             raise InputError(
                 f"{place}: the column '{name}' is not known. Did you mean '{meant}'? Rename it, or give "
-                f"{setting('rename', {name: meant})}; null in place of the name passes over it."
+                f"{setting('rename', {**rename, name: meant})}; null in place of the name passes over it."
             )
 
 
-def _adopt_unit_row(table: Table, rename: Mapping[str, str | None]) -> None:
+def _adopt_unit_row(table: Table, rename: Renames) -> None:
     """Moves a row of units, such as `deg, , dB`, up into the names."""
     cells = [words_of(str(cell)) for cell in table.rows[0][1]] if table.rows else []
     units = {unit for choices in UNITS.values() for unit in choices}

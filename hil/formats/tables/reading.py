@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hil.formats.given import Given
 from hil.formats.naming.files import NamedFile, fits, named_by
-from hil.formats.patterns.readings import Readings
+from hil.formats.patterns.readings import MENTIONED, Readings
 from hil.formats.read_options import ReadOptions
 from hil.formats.source import Account
 from hil.formats.tables.blocks import Table, tables_of
@@ -32,7 +32,11 @@ def readings_of(file: NamedFile, sheets: list[list[Table]], given: Given, accoun
     blocks = []
     for tables in sheets:
         title = tables[0].sheet.title
-        named = [file]
+        in_name = facts_of([[file.path.stem.replace("_", " ")]], "\t")
+        named = [
+            file,
+            NamedFile(file.path, labels={MENTIONED: in_name[MENTIONED]} if MENTIONED in in_name else {}),
+        ]
         if pattern := sheet_pattern(file.path, [title], given.options):
             named.append(named_by(Path(f"{title}.xlsx"), pattern))
         elif len(sheets) > 1:

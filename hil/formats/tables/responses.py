@@ -1,23 +1,26 @@
 """A table of responses, with a row for each channel or columns for each, as readings."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
+from hil.core.coordinates import POLARISATION
 from hil.errors import InputError
 from hil.formats.given import Given
 from hil.formats.patterns.readings import Readings
 from hil.formats.patterns.transmissions import through_probe
 from hil.formats.source import Account
 from hil.formats.tables.blocks import Table
-from hil.formats.tables.columns import VALUE_PARTS, Channel, Column
+from hil.formats.tables.columns import POLARISATIONS, VALUE_PARTS, Channel, Column
 from hil.formats.tables.header import Header, no_header, read_header
 from hil.formats.tables.rows import check_rows
 from hil.formats.tables.values import NumberReader
 from hil.formats.text import some_of
 
 _RENAME = "The option 'rename' gives a column another name."
+_IMAGINARY = re.compile(r"[\d.*]\s*[ij]\)?$", re.IGNORECASE)
 _WAYS = (("re", "im"), ("mag", "phase"), ("value",))
 
 
@@ -45,7 +48,7 @@ def _read(table: Table, given: Given, account: Account) -> Readings | None:
     keys = _keys(table, cells)
     numbered = _numbered(table, list(channels), given, account)
     values = np.stack([_complex(channels[each], header, cells, reader) for each in numbered], axis=1)
-    if len(channels[next(iter(numbered))]) == 1 and not np.nan_to_num(values).imag.any():
+    if len(channels[next(iter(numbered))]) == 1 and not _has_imaginary_parts(table):
         raise InputError(f"{table.name}: its values are real, so their phase is lost. Save re and im.")
     block = Readings(
         table.name, table.sheet.title, values, {name: each[:, None] for name, each in keys.items()}
@@ -57,6 +60,8 @@ def _read(table: Table, given: Given, account: Account) -> Readings | None:
     phases = [each for column, each in cells.items() if (column.quantity, column.unit) == ("phase", "deg")]
     block.largest_phase_deg = float(np.nanmax(np.abs([*np.ravel(phases), 0.0])))
     block.labels = table.facts | {name: reader.labels(at)[:, None] for name, at in header.others.items()}
+    if POLARISATION in block.keys:
+        block.labels[POLARISATION] = np.take(POLARISATIONS, block.keys.pop(POLARISATION))
     return block
 
 
@@ -94,6 +99,10 @@ def _numbered(
     indices = {channel: dict(channel) for channel in channels}
     if "driven" not in indices[channels[0]]:
         return indices
+    if len(indices[channels[0]]) > 2:
+        raise InputError(
+            f"{table.name} names its columns by S-parameter and by more. Name them as in rx1_re."
+        )
     by_ports = {(each["receiving"], each["driven"]): channel for channel, each in indices.items()}
     geometry = given.geometry()
     transmits = geometry is not None and geometry.shape[0] > geometry.shape[1]
@@ -101,8 +110,7 @@ def _numbered(
     account.used.add("probe_port")
     account.understood.append(f"The responses are {some_of([f'S{i}{j}' for i, j in ports])}.")
     account.passed_over += [f"S{i}{j}" for i, j in by_ports if (i, j) not in ports]
-    others = {name: number for name, number in indices[channels[0]].items() if name in ("tx", "rx")}
-    return {by_ports[pair]: {"element": port} if len(ports) > 1 else others for pair, port in ports.items()}
+    return {by_ports[pair]: {"element": port} if len(ports) > 1 else {} for pair, port in ports.items()}
 
 
 def _keys(table: Table, cells: dict[Column, RealArray]) -> dict[str, RealArray]:
@@ -117,6 +125,10 @@ def _keys(table: Table, cells: dict[Column, RealArray]) -> dict[str, RealArray]:
             line = table.rows[np.isnan(values).argmax()][0]
             raise InputError(f"{table.name}:{line}: {name} is empty or NaN. Fill it in.")
     return keys
+
+
+def _has_imaginary_parts(table: Table) -> bool:
+    return any(_IMAGINARY.search(str(cell)) for _, cells in table.rows for cell in cells)
 
 
 def _complex(

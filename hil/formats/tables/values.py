@@ -111,7 +111,7 @@ class NumberReader:
             if len(self._marks) > 1 or (not self._marks and "," in digits):
                 raise InputError(
                     f"the mark in {digits!r} could set off thousands or decimals. Say which marks the decimals: "
-                    f"{setting('decimal', 'comma')} or {setting('decimal', 'point')}."
+                    f"{setting('decimal', 'comma')} or {setting('decimal', 'point')} will do."
                 )
             mark = next(iter(self._marks), ".")
         mark = mark or "."

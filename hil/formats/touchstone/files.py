@@ -33,8 +33,13 @@ def says_simulated(paths: Iterable[PathLike]) -> bool:
     return any(SIMULATED in read_text(path) for path in paths)
 
 
-def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParameters, list[str]]:
-    """The network, renormalised to that impedance on every port, and any doubts about it."""
+def read_touchstone(
+    path: PathLike, impedance_ohm: float = 50.0, may_be_normalised: bool = False
+) -> tuple[SParameters, list[str]]:
+    """The network, renormalised to that impedance on every port, and any doubts about it.
+
+    A pattern that `may_be_normalised` is exactly 1 in its reference's file, which is then no analyser's fill.
+    """
     frequency_hz, s, own_ohm, waves, notes = _parse(path)
     if not (np.isfinite(frequency_hz) & (frequency_hz >= 0)).all() or np.isinf(s).any():
         raise InputError(f"{path} holds an infinite value, or a frequency that is negative or NaN.")
@@ -50,7 +55,7 @@ def read_touchstone(path: PathLike, impedance_ohm: float = 50.0) -> tuple[SParam
         below_ghz = some_of([f"{hz / 1e9:g}" for hz in frequency_hz[~propagates]])
         notes.append(f"{path}: a port is below cut-off at {below_ghz} GHz, which was left out.")
     frequency_hz, s, own_ohm = frequency_hz[propagates], s[first[propagates]], own_ohm[first[propagates]]
-    notes += [*_mark_fills(s, path), *_mark_undriven(s, path)]
+    notes += [*_mark_fills(s, path, may_be_normalised), *_mark_undriven(s, path)]
     if (largest := np.abs(s[~np.isnan(s)]).max(initial=0)) > _PASSIVE_AT_MOST:
         notes.append(
             f"{path} holds a magnitude of {largest:.3g}, which no passive array gives. Check the analyser's "
@@ -95,11 +100,11 @@ def _parse(path: PathLike) -> tuple[RealArray, ComplexArray, ComplexArray, str, 
     return parsed.f, np.array(s), own_ohm, parsed.s_def or "power", strict.notes
 
 
-def _mark_fills(s: ComplexArray, path: PathLike) -> list[str]:
+def _mark_fills(s: ComplexArray, path: PathLike, may_be_normalised: bool) -> list[str]:
     """Analysers write the same -200 dB, or 0 dB at 0 deg, at every frequency of what they did not measure."""
     size = np.abs(s)
     is_floor = (size[0] > 0) & (size[0] < _FLOOR) & np.isclose(size, size[0], rtol=1e-3, atol=0).all(axis=0)
-    filled = is_floor | (s == 1).all(axis=0)
+    filled = is_floor | ((s == 1).all(axis=0) & (not may_be_normalised))
     is_two_port = s.shape[1] == 2
     if is_two_port and size[:, [0, 1], [1, 0]].min() > _LEAST_THROUGH_A_LINE > size[:, [0, 1], [0, 1]].max():
         return []  # a perfect cable has these very values

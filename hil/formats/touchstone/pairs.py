@@ -35,6 +35,10 @@ def read_network(paths: Sequence[Path], options: ReadOptions) -> tuple[SParamete
     _refuse_unlike(paths, networks)
     pairs = _pairs(paths, options)
     labels = _labels(pairs, options.port_order)
+    if again := [path.name for path, pair in zip(paths, pairs, strict=True) if pairs.count(pair) > 1]:
+        notes.append(
+            f"{some_of(again)} repeat their pairs of ports, and were averaged. If they differ, name one set."
+        )
     blocks = [([labels.index(port) for port in pair], n.s) for pair, n in zip(pairs, networks, strict=True)]
     whole = assemble(networks[0].frequency_hz, len(labels), blocks, options.reference_impedance_ohm)
     spread = reflection_spread(len(labels), blocks)

@@ -21,20 +21,21 @@ def read_patterns(paths: Sequence[Path], given: Given, account: Account) -> list
     """A block for each file."""
     options, geometry = given.options, given.geometry()
     account.used |= {"probe_port", "reference_impedance_ohm"}
-    networks = [read_touchstone(path, options.reference_impedance_ohm)[0] for path in paths]
+    networks = [
+        read_touchstone(path, options.reference_impedance_ohm, may_be_normalised=True)[0] for path in paths
+    ]
     tx, rx = geometry.shape if geometry else (1, 1)
     probe = options.probe_port or _turning_port(networks)
+    held = {ports: _measured(networks, ports) for ports in {network.ports for network in networks}}
     blocks = []
     taken: dict[str, None] = {}
     for path, network in zip(paths, networks, strict=True):
-        measured = np.argwhere(~np.isnan(network.s).all(axis=0) & network.s.any(axis=0)) + 1
-        held: list[Ports] = [(int(row), int(column)) for row, column in measured]
         keys: dict[str, object] = {"frequency_hz": network.frequency_hz[:, None]}
         if options.probe_port is None and min(tx, rx) > 1 and network.ports == tx + rx:
             used = [(tx + receiver + 1, sender + 1) for sender, receiver in np.ndindex(tx, rx)]
             keys |= {"tx": np.repeat(np.arange(tx), rx) + 1, "rx": np.tile(np.arange(rx), tx) + 1}
         else:
-            ports = through_probe(str(path), held, probe, transmits=tx > 1 and rx == 1)
+            ports = through_probe(str(path), held[network.ports], probe, transmits=tx > 1 and rx == 1)
             used = list(ports)
             keys |= {"element": np.array(list(ports.values()))} if network.ports > 2 else {}
         rows, columns = np.subtract(used, 1).T
@@ -44,6 +45,13 @@ def read_patterns(paths: Sequence[Path], given: Given, account: Account) -> list
         )
     account.understood.append(f"The responses are {some_of(list(taken))} of {len(paths)} Touchstone files.")
     return blocks
+
+
+def _measured(networks: Sequence[SParameters], ports: int) -> list[Ports]:
+    """Judged over all the files of that size, so that each gives the same parameters."""
+    s = np.concatenate([network.s for network in networks if network.ports == ports])
+    is_fill = (np.isnan(s) | (s == 0)).all(axis=0) | (s == 1).all(axis=0)
+    return [(int(row) + 1, int(column) + 1) for row, column in np.argwhere(~is_fill)]
 
 
 def _turning_port(networks: Sequence[SParameters]) -> int | None:
