@@ -36,6 +36,8 @@ class GrblAxis(WiredAxis[GrblBoard]):
     maker: ClassVar[str] = GRBL
     controller_type = GrblBoard
     settings: GrblStageSettings | GrblTurntableSettings
+    _search: Homing
+    _zero_mm: float
     _referenced_at: int | None
     """The board's count of restarts when the axis was homed."""
     _awaited: tuple[float, float] | None

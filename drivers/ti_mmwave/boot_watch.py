@@ -58,7 +58,7 @@ class BootWatch:
 
 def _common_step(before: ComplexArray, now: ComplexArray) -> complex | None:
     """The factor by which the leakage of every channel has changed alike, if there is one."""
-    step = complex(np.vdot(before, now) / max(np.vdot(before, before).real, 1e-30))
+    step = complex(np.vdot(before, now)) / max(float(np.linalg.norm(before)) ** 2, 1e-30)
     is_common = np.linalg.norm(now - step * before) < 0.3 * np.linalg.norm(now - before)
     return step if is_common and step and abs(step - 1) > _LEAST_STEP else None
 

@@ -120,11 +120,14 @@ def test_an_hp_is_given_the_sweep_and_read_by_parameter(model, monkeypatch):
         "IFBW": "3000",
         "CORR": "1",
         "TRIG": "0",
+        "OUTPSTAT": "0,16",
         "OUTPIDEN": model,
     }
 
     def write(line):
-        for header, _, value in (each.strip().upper().partition(" ") for each in line.split(";")):
+        for header, _, value in (
+            each.strip().upper().partition(" ") for each in line.replace("POIN5", "POIN 5").split(";")
+        ):
             held.update(
                 {"trace": header} if re.fullmatch(r"S\d\d", header) else {header: value} if value else {}
             )

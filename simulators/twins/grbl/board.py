@@ -11,11 +11,11 @@ from ..bases.motion import Controller
 from .gcode import Block, GcodeError, Modes, parse
 from .machine import AXES, Machine, Motor, Move
 from .options import BANNERS, GrblOptions, build_info
+from .reports import PLANNER_BLOCKS, coordinates, status_report
 
 _REAL_TIME = re.compile(rb"([?!~\x18\x80-\xff])")
 _IGNORED = re.compile(r"\([^)]*\)?|;.*|[\x00- /]", re.DOTALL)
 _LONGEST_LINE = 79
-_PLANNER_BLOCKS = 15
 
 
 class Board(Controller[Motor]):
@@ -123,7 +123,7 @@ class Board(Controller[Motor]):
         elif self._is("fluidnc") and re.fullmatch("AXES[XYZ]HOMINGMPOS_MM", line):
             self._say(f"$/axes/{line[4].lower()}/homing/mpos_mm={self.machine.switch_mm(line[4]):.3f}", "ok")
         elif line == "#":
-            self._say(f"[G54:{self._coordinates([self.options.work_offset] * 3)}]", "ok")
+            self._say(f"[G54:{coordinates(self.machine, [self.options.work_offset] * 3)}]", "ok")
         elif line == "H" or (re.fullmatch("H[XYZ]", line) and self._homes_singly()):
             if self._critical or not self.machine.stored[22]:
                 raise GcodeError(79 if self._critical else 5)
@@ -178,9 +178,9 @@ class Board(Controller[Motor]):
 
     def _plan(self, block: Block, state: str) -> None:
         machine = self.machine
-        if len(machine.queue) >= _PLANNER_BLOCKS - 1:
+        if len(machine.queue) >= PLANNER_BLOCKS - 1:
             self.hold_commands(
-                lambda: self._seconds_to_go() if len(machine.queue) >= _PLANNER_BLOCKS - 1 else 0.0,
+                lambda: self._seconds_to_go() if len(machine.queue) >= PLANNER_BLOCKS - 1 else 0.0,
                 lambda: self._plan(block, state),
             )
             return
@@ -296,25 +296,12 @@ class Board(Controller[Motor]):
             state = "Jog"
         elif self._is("grblhal") and mask & 1024 and self._awaits_homing():
             state = "Alarm:11"
-        offset = 0.0 if mask & 1 else self.options.work_offset
-        position = self._coordinates([machine.position_mm(letter) - offset for letter in AXES])
-        fields = [state, f"{'M' if mask & 1 else 'W'}Pos:{position}"]
-        if mask & 2:
-            fields.append(f"Bf:{_PLANNER_BLOCKS - len(machine.queue) - bool(machine.running)},128")
-        fields.append(f"FS:{min(machine.running.feed, machine.stored[110]) if machine.running else 0:.0f},0")
-        if pressed := [
-            name for name, motor in machine.motors.items() if motor.mechanism.fault == "limit-switch"
-        ]:
-            fields.append(f"Pn:{''.join(pressed)}")
-        if self._reports_to_offset == 0:
-            fields.append(f"WCO:{self._coordinates([self.options.work_offset] * 3)}")
+        with_offset = self._reports_to_offset == 0
+        if with_offset:
             self._reports_to_offset = 30 if machine.moving else 10
         self._reports_to_offset -= 1
         self._report_owed = False
-        return f"<{'|'.join(fields)}>"
-
-    def _coordinates(self, values_mm: list[float]) -> str:
-        return ",".join(f"{mm / 25.4:.4f}" if self.machine.stored[13] else f"{mm:.3f}" for mm in values_mm)
+        return status_report(machine, state, self.options.work_offset, with_offset)
 
     def _say(self, *lines: str) -> None:
         """A reply belongs to the whole board, so each role's scripted faults take their turn."""

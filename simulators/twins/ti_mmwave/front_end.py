@@ -12,6 +12,8 @@ from .options import TiOptions
 from .waveform import Waveform
 
 _MAX_SAMPLES_AT_ONCE = 1 << 23
+# A world that states no level of echo is taken to have its gain set for whatever clips first.
+_SUITED_TO_RANGE_FFT = 1 / 16
 
 
 def receiver_signs(board: str) -> tuple[int, ...]:
@@ -21,9 +23,11 @@ def receiver_signs(board: str) -> tuple[int, ...]:
 
 
 class FrontEnd:
-    def __init__(self, radar: SimulatedRadar, board: str, options: TiOptions) -> None:
+    def __init__(self, radar: SimulatedRadar, board: str, options: TiOptions, has_card: bool) -> None:
         self._radar, self._options, self._spread_deg = radar, options, options.boot_phase_spread_deg
         self._common = 1 + 0j
+        is_stated = options.profile_gain or "echo_db" in radar.world.spec.radar.model_fields_set
+        self._level = 1.0 if has_card or is_stated else _SUITED_TO_RANGE_FFT
         self._signs = np.array(receiver_signs(board), np.complex64)
         self._rx_factors: Array = self._signs
         self._boots = 0
@@ -62,5 +66,5 @@ class FrontEnd:
         for column, tx in enumerate(self._tx):
             for turn, slot in enumerate(slot for slot, mask in enumerate(masks) if mask >> tx & 1):
                 taken[:, slot, self._rx] += measured[:, turn, column] * 10 ** (-waveform.back_off_db[tx] / 20)
-        taken *= np.complex64(self._common) * self._rx_factors[:, None]
+        taken *= np.complex64(self._level * self._common) * self._rx_factors[:, None]
         return taken[:, :, list(waveform.receivers)]

@@ -45,7 +45,7 @@ class TiMmwaveTwin(WireTwin):
         role, self._faults = instrument.role, instrument.world.faults
         self._platform = options.platform or f"xWR{board[3:5]}xx"
         self._on_package = board.endswith(("AOP", "ODS"))  # the ODS demo is built from the AOP's
-        self._front_end = FrontEnd(instrument, board, options)
+        self._front_end = FrontEnd(instrument, board, options, bool(settings["card_address"]))
         self.port = Port(role, self._faults, options, self._hear, on_idle=self._idle)
         self.data_line = DataLine(role, self._faults, options) if settings["data_port"] else None
         self.card = (

@@ -5,7 +5,8 @@ import pytest
 
 from hil.core.mismatch import power_db
 from hil.errors import BadPoint, HilWarning, InstrumentError, TransientFault
-from support.radars import FLAWLESS, NO_CARD, echo, profile_text, ti_board
+from support import campaigns
+from support.radars import CORNER, FLAWLESS, NO_CARD, echo, profile_text, radar_entry, ti_board
 
 
 def room(counts):
@@ -53,6 +54,29 @@ def test_a_step_of_the_common_gain_at_a_start_is_reported(tmp_path):
         board.arm()
         with pytest.warns(HilWarning, match=r"\+2\.0 dB and \+2[456] deg"):
             board.radar.capture(1)
+
+
+def test_a_step_before_the_background_does_not_spoil_the_calibration(tmp_path):
+    def captures(**more):
+        return campaigns.turn(13, [{"capture": {"chirps": 1, "target": {"range_m": 3}, **more}}])
+
+    steps = [
+        {"prompt": {"message": "Set up the reflector.", "scene": [CORNER]}}, captures(),
+        {"prompt": {"message": "Take it away.", "scene": []}}, captures(background=True), {"calibrate": "angle-table"},
+    ]  # fmt: skip
+    clutter = [{"cross_section_db": -6, "range_m": 3.02, "azimuth_deg": 25}]
+    found = []
+    for twin in ({}, {"steps_at_point": 13}):
+        table = {"driver": "simulated", "travel": ["-90 deg", "90 deg"]}
+        instruments = {"radar": radar_entry(tmp_path, twin=twin), "turntable": table}
+        bench = {
+            "instruments": instruments,
+            "world": {"clutter": clutter, "radar": {"noise_db": -65, "range_offset_m": 0.13}},
+        }
+        result = campaigns.run({"steps": steps}, bench, tmp_path / f"run{len(found)}", dry_run=True)
+        found.append(result.calibration.response(np.linspace(-40, 40, 9)).reshape(9, -1))
+    steady, stepped = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in found)
+    assert power_db(np.mean(1 - np.abs(np.sum(steady.conj() * stepped, axis=1)) ** 2)) < -45
 
 
 def test_the_ods_demo_sends_all_twelve_channels_and_the_others_say_what_they_lack(tmp_path):
