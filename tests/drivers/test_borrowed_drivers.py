@@ -132,7 +132,10 @@ def test_an_hp_is_given_the_sweep_and_read_by_parameter(model, monkeypatch):
                 {"trace": header} if re.fullmatch(r"S\d\d", header) else {header: value} if value else {}
             )
 
+    swept_from = set()
+
     def read_raw():
+        swept_from.add(float(held["STAR"]))
         return b"#A.." + np.array([[float(f"0.{held['trace'][1:]}"), 0]] * int(held["POIN"]), ">f4").tobytes()
 
     resource = Mock(pyvisa.resources.MessageBasedResource, write=write, read_raw=read_raw)
@@ -142,4 +145,4 @@ def test_an_hp_is_given_the_sweep_and_read_by_parameter(model, monkeypatch):
     sweep = dataclasses.replace(SWEEP, points=51)
     with ScikitRfVna.create(model=model, address="mock", require_correction=model == "HP8720B") as vna:
         assert np.allclose(vna.measure(sweep, FULL).values[:, 0], [0.11, 0.21, 0.12, 0.22])
-    assert (float(held["STAR"]), int(held["POIN"])) == (1e9, 51)
+    assert swept_from == {1e9}
