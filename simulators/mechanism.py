@@ -3,7 +3,7 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -30,8 +30,10 @@ class MechanicsSpec(Schema):
     """How far it swings just after a move."""
     ringing_s: Seconds = Field(default=0.03, gt=0)
     """The time constant with which that dies away."""
-    scale: float = 1.0
+    scale: float | None = None
     """True motion over reported motion. -1 rehearses a reversed axis, and 0 a slipping one."""
+    sense: Literal[1, -1] | None = None
+    """The way that it really goes. Both default to what the bench says."""
 
     def in_unit(self, unit: str) -> tuple[float, float, float]:
         backlash, repeatability, ringing = (
@@ -213,7 +215,8 @@ class Mechanism:
                 2 * math.pi * _RINGING_HZ * at_rest_s
             )
             carriage += self._ringing * swing
-        return self.spec.scale * self.settings.sense * (carriage - self.settings.origin)
+        scale = self.settings.scale if self.spec.scale is None else self.spec.scale
+        return scale * (self.spec.sense or self.settings.sense) * (carriage - self.settings.origin)
 
     def _carriage_lag(self, position: float) -> float:
         """The carriage stays put until the motor has crossed the play between them."""

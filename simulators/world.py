@@ -105,10 +105,8 @@ class World(SimulatedWorld):
             first_m, last_m = (instrument.from_controller(end) for end in instrument.settings.travel)
             self._rail.ends_m = first_m, last_m
         if isinstance(instrument, Axis) and instrument.role not in self.mechanisms:
-            axis, settings = instrument, instrument.settings
-            self._positions[axis.role] = lambda: (
-                settings.sense * ((axis.last_position or 0.0) - settings.origin)
-            )
+            axis = instrument
+            self._positions[axis.role] = lambda: axis.from_controller(axis.last_position or 0.0)
 
     def mechanism_for(self, axis: Axis) -> Mechanism:
         spec = self.spec.axes.get(axis.role) or MechanicsSpec()

@@ -26,7 +26,7 @@ _Angle = Annotated[float, quantity("deg", bare=False), NUMBER_OR_TEXT]
 
 
 class AxisSettings(Schema):
-    """Positions here are the controller's own. A sequence's position p is sent as origin + sense * p."""
+    """Positions here are the controller's own. A sequence's position p is sent as origin + sense * p / scale."""
 
     travel: tuple[float, float]
     speed: float
@@ -40,6 +40,8 @@ class AxisSettings(Schema):
         Literal[1, -1], BeforeValidator(lambda sign: {"1": 1, "-1": -1}.get(str(sign), sign))
     ] = 1
     """1 if a rising position moves the array toward +x (turns its boresight toward +x, or tilts it up)."""
+    scale: float = Field(default=1.0, ge=0.1, le=10)
+    """How far the array really moves for each unit that the controller reports."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -117,10 +119,10 @@ class Axis(Instrument):
 
     def to_controller(self, position: float) -> float:
         """The controller's position for one in a sequence's coordinates."""
-        return self.settings.origin + self.settings.sense * position
+        return self.settings.origin + self.settings.sense * position / self.settings.scale
 
     def from_controller(self, position: float) -> float:
-        return self.settings.sense * (position - self.settings.origin) + 0.0
+        return self.settings.scale * self.settings.sense * (position - self.settings.origin) + 0.0
 
     def move_seconds(self, start: float | None, end: float) -> float:
         """Motion and settling between a sequence's positions. With no start, from 0 or the limit nearest it."""

@@ -23,6 +23,7 @@ from hil.storage import journal_file
 from hil.storage.points import Point, Purpose, Reading
 
 _CACHE_KIB = 512
+_READER_WAIT_S = 2.0
 _COLUMNS = {
     "events": "id, unix_time_s, kind, detail",
     "points": "id, dataset, purpose, scene, time_s, kind, dtype, facts, crc32",
@@ -56,11 +57,17 @@ class Journal:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._writing:
-            # Folds the log in, so that a finished run is one file.
-            with suppress(sqlite3.Error):
+        # Folds the log in, so that a finished run is one file. A reader bars that, and SQLite would not wait for it.
+        deadline_s = time.monotonic() + _READER_WAIT_S
+        while self._writing and time.monotonic() < deadline_s:
+            try:
                 self._db.execute("PRAGMA busy_timeout = 200")
                 self._db.execute("PRAGMA journal_mode = DELETE")
+                break
+            except sqlite3.Error as error:
+                if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+                    break
+                time.sleep(0.005)
         self._db.close()
 
     def add_event(self, kind: str, detail: Any) -> None:
@@ -105,6 +112,10 @@ class Journal:
     def points(self, dataset: str, purpose: Purpose | None = None) -> Iterator[Point]:
         rows = self._checked("points")
         return (self._point(row) for row in rows if row[1] == dataset and purpose in (None, row[2]))
+
+    def points_after(self, index: int) -> Iterator[Point]:
+        """Of every data set."""
+        return (self._point(row) for row in self._checked("points") if row[0] > index)
 
     def last_point(self) -> Point | None:
         return next(map(self._point, deque(self._checked("points"), 1)), None)
