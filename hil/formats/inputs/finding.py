@@ -13,7 +13,7 @@ from hil.formats.raw.cascade import is_cascade_file
 from hil.formats.solvers.reading import is_solver_file
 from hil.formats.source import Account
 from hil.formats.tables.cells import TABLE_SUFFIXES, is_numeric
-from hil.formats.text import head_of
+from hil.formats.text import head_of, some_of
 from hil.formats.ti.settings import is_settings_file
 from hil.formats.touchstone import is_touchstone
 
@@ -73,6 +73,12 @@ def _in_folder(folder: Path, given: Given, account: Account, is_inner: bool = Fa
         nested = [file for each in inner for file in _in_folder(each, given, account, is_inner=True)]
     else:
         nested = []
+    if beside := [
+        file.name for file in files if file.suffix.lower() in CAPTURE_SUFFIXES and file not in found
+    ]:
+        account.notes.append(
+            f"{folder} also holds {some_of(sorted(beside))}, which was passed over. Name it to use it."
+        )
     account.passed_over += [file.name for file in sorted(set(files) - set(found))]
     return [*in_rising_order(found), *nested]
 

@@ -59,6 +59,12 @@ def test_the_polarisation_keeps_its_sign_through_the_pole(tmp_path, moment, take
     assert np.abs(load_with_notes(tmp_path, **cut, polarisation=other)[0].response).max() < 0.1
 
 
+def test_a_capture_beside_the_patterns_is_not_dropped_unseen(tmp_path):
+    solver_files.ffd(tmp_path, BAND_HZ[1:])
+    np.savez(tmp_path / "measured.npz", response=usual_sweep())
+    assert "also holds measured.npz" in load_with_notes(tmp_path, **ROW)[1]
+
+
 def test_the_solver_s_own_component_can_be_named(tmp_path):
     solver_files.ffd(tmp_path, BAND_HZ[1:])
     capture = load_cleanly(tmp_path, **ROW, polarisation="phi", select={"elevation_deg": 0})

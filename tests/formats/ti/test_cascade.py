@@ -104,6 +104,15 @@ def test_the_exported_file_flattens_a_capture_that_was_not_fitted(calibration, t
         assert unflatness_db(corrected, ideal) < -35
 
 
+def test_a_board_without_delays_is_flat_at_every_sample(tmp_path):
+    board = Cascade(seed=1, samples=128, delay_spread_s=0)
+    board.write(tmp_path / "ahead", board.echo())
+    calibration = hil.calibrate("boresight", tmp_path / "ahead", azimuth_deg=0, range_m=5)
+    hil.export(calibration, tmp_path / "a.mat", format="ti-cascade")
+    corrected = applied_as_ti_does(board.echo(15, 4), tmp_path / "a.mat")
+    assert unflatness_db(corrected, board.echo(15, 4, has_errors=False)) < -35
+
+
 def test_each_channel_s_delay_goes_out_so_that_every_sample_is_flat(calibration, tmp_path):
     gains, delay_s = BOARD.errors()
     centred = gains * np.exp(2j * np.pi * delay_s * (calibration.frequency_hz - FIRST_SAMPLE_HZ))
