@@ -47,8 +47,8 @@ class BootWatch:
         elif self._before and (step := _common_step(self._before[-1], now)):
             warnings.warn(
                 f"{self._role}: its common gain and phase stepped by {20 * np.log10(abs(step)):+.1f} dB and "
-                f"{np.angle(step, deg=True):+.0f} deg as it calibrated itself. Sweeps over angle allow for that; "
-                "a synthetic aperture should be measured again.",
+                f"{np.angle(step, deg=True):+.0f} deg as it calibrated itself. "
+                "A background taken on the other side of that step has to be rescaled.",
                 HilWarning,
                 stacklevel=2,
             )

@@ -1,9 +1,7 @@
 """The driver: bursts of frames, through a DCA1000 or through the data port."""
 
-import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,26 +19,17 @@ from ..links.placeholders import refuse_placeholder
 from ..links.serial_link import SerialLink
 from .adapting import read_adapted
 from .boot_watch import BootWatch
-from .card import LOCK_S, Card
+from .card import Card
 from .configuration import Burst, Configuration
 from .console import Halted
-from .range_profiles import Clipped, ceiling, read_frame, usable_chirp, without_window
-from .sensor import USUAL_DATA_BAUD, Sensor
+from .description import START_AND_STOP_S, describe
+from .range_profiles import Clipped, ceiling, read_frame, without_window
+from .sensor import Sensor
 from .settings import TiSettings
 
-_START_AND_STOP_S = LOCK_S + 0.005
 _BACK_OFFS_DB = (0, 10, 20)
 _CORRECTED_FRAMES = 2
 _BAND_TOLERANCE = 0.07  # a little more than the whole band of one chip
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Description(RadarDescription):
-    burst_for: Callable[[int], Burst] = dataclasses.field(compare=False, repr=False)
-
-    def capture_seconds(self, chirps: int) -> float:
-        """Chirps come in whole frames."""
-        return _START_AND_STOP_S + self.burst_for(chirps).seconds
 
 
 class TiMmwave(Radar):
@@ -65,7 +54,7 @@ class TiMmwave(Radar):
         self._is_open = False
         self._serial: str | None = None
         self._loaded: str | None = None
-        self._description = self._described()
+        self._description = describe(self._setup, settings)
 
     def files(self) -> list[Path]:
         return [self.context.folder / self.settings.profile]
@@ -199,29 +188,6 @@ class TiMmwave(Radar):
         frame[:, [transmitters.index(number) for number in self._setup.profiled]] = windowed
         return frame
 
-    def _described(self) -> RadarDescription:
-        setup, profile, has_card = self._setup, self._setup.profile, self._card is not None
-
-        def burst_for(chirps: int) -> Burst:
-            return (
-                setup.raw_burst(chirps)
-                if has_card
-                else setup.profile_burst(chirps, setup.unity, USUAL_DATA_BAUD)
-            )
-
-        transmitters, first = profile.transmitters if has_card else setup.profiled, burst_for(1)
-        return _Description(
-            chirp=profile.chirp if has_card else usable_chirp(profile.chirp),
-            adc_full_scale=profile.adc_full_scale if has_card else None,
-            geometry=self._board.geometry(transmitters, profile.receivers, self.settings.pitch_m),
-            seconds_per_chirp=first.period_s / (profile.chirps_per_transmitter if has_card else 1),
-            seconds_per_capture=_START_AND_STOP_S,
-            stores_calibration=bool(self.settings.data_port and setup.profiled),
-            transmitters=transmitters,
-            receivers=profile.receivers,
-            burst_for=burst_for,
-        )
-
     def _storing(self) -> RadarDescription:
         if not self._description.stores_calibration:
             raise InputError(
@@ -305,7 +271,7 @@ class TiMmwave(Radar):
             problem = "halted, perhaps on the settings of an earlier program, and has been reset"
             raise TransientFault(self.role, problem, halt.command, halt.reply, "Try again.") from halt
         # Real time has passed meanwhile; a simulated clock has to be told.
-        self.clock.sleep(began_s + _START_AND_STOP_S + burst.seconds - self.clock.now())
+        self.clock.sleep(began_s + START_AND_STOP_S + burst.seconds - self.clock.now())
 
     def _patience_s(self, burst: Burst) -> float:
         return self.settings.timeout_s + self.clock.wall_seconds(burst.period_s)

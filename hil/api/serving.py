@@ -67,4 +67,8 @@ def _with_full_paths(value: Any, folder: Path) -> Any:
         return [_with_full_paths(member, folder) for member in value]
     # A name such as paths/port{port}.s2p stands for several files.
     names_a_file = isinstance(value, str) and (folder / value).is_file()
-    return str(folder / value) if names_a_file or (isinstance(value, str) and "{" in value) else value
+    return (
+        str(folder / value)
+        if names_a_file or (isinstance(value, str) and ("{port}" in value or "{terminal}" in value))
+        else value
+    )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from .bases.motion import AxisTwin, Controller, Drive
 from .bases.port import PortOptions
@@ -14,6 +14,12 @@ _NAMES = {"p": "get_pos", "P": "set_pos", "S": "stop", "_": "get_info"}
 class HamlibOptions(PortOptions):
     decimals: int = Field(default=2, ge=0, le=6)
     """Of the rotator's own reading. Many give whole degrees."""
+
+    @field_validator("transport")
+    @classmethod
+    def _on_the_network(cls, _: str) -> str:
+        """rotctld has no serial side to put on a pty."""
+        return "tcp"
 
 
 class _Daemon(Controller[Drive]):

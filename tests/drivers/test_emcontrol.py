@@ -131,9 +131,8 @@ def test_a_unit_that_wants_a_colon_and_knows_neither_limits_nor_presets():
 
 
 def test_spurious_errors_and_broken_replies_do_not_end_a_sweep():
-    with station("emcontrol", twin={"unit_word": True}) as bench:
-        flaws = {"spurious_errors": 0.02, "broken_replies": 0.01}
-        bench.twin.controller.options = bench.twin.options.model_copy(update=flaws)
+    flaws = {"unit_word": True, "spurious_errors": 0.02, "broken_replies": 0.01}
+    with station("emcontrol", connect=False, twin=flaws) as bench:
         for angle in range(-72, 72, 2):
             assert with_retries(bench.rig, lambda angle=angle: bench.axis.move_to(angle)) == pytest.approx(
                 angle, abs=0.1

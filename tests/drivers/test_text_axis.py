@@ -1,9 +1,14 @@
-import pytest
+import os
 
+import pytest
+import yaml
+
+from hil.api.serving import served_twins
 from hil.drivers.text_axis import TextTurntable
 from hil.drivers.text_axis.settings import filled, matching
 from hil.errors import InputError, MotionFault
-from support.axes import TABLE, TERSE, WIRE_FAULTS, station, with_retries
+from support.axes import AXES, BRISK_TABLE, TABLE, TERSE, WIRE_FAULTS, station, with_retries
+from support.cli import hil_command
 
 
 def test_exact_bytes():
@@ -100,3 +105,20 @@ def test_a_silent_reboot_at_rest_costs_the_reference():
 def test_commands_too_coarse_for_the_tolerance_are_refused():
     with pytest.raises(InputError, match="steps of 1 deg"), station("text-table", move="M{position:03d}"):
         pass
+
+
+def test_a_deaf_controller_in_real_time_is_waited_for_even_by_a_stop():
+    deaf = {"move": {"send": "G{position}", "done": "DONE"}, "boot_s": 0, "absolute": True, "timeout_s": 10}
+    with station("text-table", real_time=True, **deaf, **BRISK_TABLE) as bench:
+        assert bench.axis.move_to(20.0) == 20
+        bench.axis.start_move(-20.0)
+        bench.axis.make_safe()
+        assert (bench.mechanism.position, bench.mechanism.moving) == (pytest.approx(-20), False)
+
+
+@pytest.mark.parametrize("name", ["text-table", "hamlib"])
+def test_the_bench_that_leads_to_a_served_twin_can_be_opened(name, tmp_path):
+    entry = AXES[name][1] | ({} if name == "hamlib" else {"boot_s": 0})
+    (tmp_path / "b.yaml").write_text(yaml.safe_dump({"instruments": {"turntable": entry}}))
+    with served_twins(str(tmp_path / "b.yaml"), None, os.name != "nt", 0, tmp_path / "twins.yaml", False):
+        assert hil_command("doctor", tmp_path / "twins.yaml").status == 0

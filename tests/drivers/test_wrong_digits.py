@@ -33,6 +33,8 @@ def test_whichever_reply_is_hit_the_axis_arrives_or_the_run_ends(name, twin):
     arrivals = 0
     for hit in count():
         with station(name, connect=False, timeout_s=0.05, twin=twin) as bench:
+            if name == "esp-table":  # as delivered, and too wide to give a wrong unit away
+                bench.twin.drive.values |= {"SL": -170, "SR": 170}
             replies, reply = count(), bench.twin.port.reply
             bench.twin.port.reply = lambda data, role=None, hit=hit, replies=replies, reply=reply: reply(
                 raised_by_one(data) if next(replies) == hit else data, role

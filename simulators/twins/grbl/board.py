@@ -155,7 +155,10 @@ class Board(Controller[Motor]):
 
     def _built_cycle(self) -> str:
         motors = self.machine.motors
-        stated = [self.options.homing_cycle, *(motor.settings["homing_cycle"] for motor in motors.values())]
+        stated = [
+            self.options.homing_cycle,
+            *(motor.settings.get("homing_cycle") for motor in motors.values()),
+        ]
         usual = AXES if self._is("grbl") else "".join(name for name in motors if motors[name].has_switch)
         return next(filter(None, stated), usual)
 
