@@ -68,11 +68,11 @@ def test_nothing_is_assumed_of_the_last_users_formats_mode_or_trigger(name):
 def test_s21_and_s12_keep_their_places(name, tmp_path):
     """scikit-rf 345. An isolator makes them differ."""
     isolator = tmp_path / "isolator.s2p"
-    isolator.write_text("# GHz S RI R 50\n1.0 0 0 1 0 0.1 0 0 0\n1.2 0 0 1 0 0.1 0 0 0\n")
+    isolator.write_text("# GHz S RI R 50\n1.0 0 0 0.9 0 0.1 0 0 0\n1.2 0 0 0.9 0 0.1 0 0 0\n")
     with analyser(name, wiring={1: {"terminal": "rx1", "path": {"file": str(isolator)}}, 2: "rx2"}) as rig:
         s21, s12 = rig.instruments["vna"].measure(SWEEP, [(2, 1), (1, 2)]).values
         truth = true_s(rig.world.rx, SWEEP.frequencies_hz)[:, 1, 0]
-        assert np.allclose(s21, truth, atol=1e-3) and np.allclose(s12, truth / 10, atol=1e-3)
+        assert np.allclose(s21, 0.9 * truth, atol=1e-3) and np.allclose(s12, truth / 10, atol=1e-3)
 
 
 def test_framing_that_leaks_into_a_trace_is_noticed():
