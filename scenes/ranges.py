@@ -28,7 +28,6 @@ LAYOUTS = {  # in wavelengths: tx, rx
     "mimo4x8": (_row(4, 4.0), _row(8, 0.5) + np.array([0, 0, 2])),
     "panel4x3": (np.zeros((1, 3)), _panel(4, 3)),
     "panel16x16": (np.zeros((1, 3)), _panel(16, 16)),
-    "panel32x16": (np.zeros((1, 3)), _panel(32, 16)),
     "panel32x32": (np.zeros((1, 3)), _panel(32, 32)),
 }
 

@@ -20,7 +20,7 @@ _REACH = 0.25  # of the range: how far from the array the axis is looked for
 _MOST_CELLS = {1: 201, 2: 201, 3: 61}  # along each axis of that search
 _CANDIDATES = 6
 _BY_CHANCE = 1e-3  # that random phases fit some pivot as well
-_PATTERN_RAD = 0.03  # of the elements' common pattern in phase, which passes for a pivot unseen
+_PATTERN_RAD = 0.05  # what coupling adds to the common phase over direction, which passes for a pivot unseen
 _ECHO_BIAS_M = 2e-4  # likewise, of their group delay over direction
 _CONTRADICTION = 12.5  # five standard errors, as a log likelihood
 
