@@ -13,7 +13,7 @@ from hil.core.budget import ErrorTerm, total_db
 from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
 from hil.core.coverage import Coverage
-from hil.core.geometry import ArrayGeometry, PhaseConvention, unit_vectors
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, PhaseConvention, unit_vectors
 from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import ArrayModel
 from hil.engine.verdict import USELESS_DB, judged, miss
@@ -168,6 +168,12 @@ class Sweep:
             return calibration
         # A sweep with a fault has had its say, and what is fitted to it misses for that same reason.
         return judged(calibration, budget, 0.0 if self.problems else USELESS_DB)
+
+
+def closest_wavelengths(positions_m: RealArray, frequency_hz: float) -> float:
+    """The least distance between elements at different places; infinite if there are none."""
+    apart_m = np.linalg.norm(positions_m[:64, None] - positions_m, axis=-1)
+    return float(apart_m[apart_m > 0].min(initial=np.inf) * frequency_hz / SPEED_OF_LIGHT_M_PER_S)
 
 
 def unit_norm(vectors: ComplexArray) -> ComplexArray:

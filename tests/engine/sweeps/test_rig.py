@@ -132,6 +132,7 @@ def test_verification_follows_the_rig_even_from_one_direction():
     assert hil.verify(blind, replace(OFF_AXIS, azimuth_deg=ANGLES[:-1] + 3).fields()).mismatch_db > -22
 
 
+@pytest.mark.filterwarnings("ignore:The sense of")
 @pytest.mark.parametrize(("scene", "ratios"), [(RADAR, (-1, 1)), (RADAR, (0.5, 1)), (TWO_AXES, (1.1, -1))])
 def test_a_rig_check_gives_sense_scale_and_pivot(scene, ratios):
     fields = scene.fields()

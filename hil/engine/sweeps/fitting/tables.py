@@ -12,7 +12,7 @@ from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, unit_vectors
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.fitting.tuning import Tuning
-from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.sweep import Sweep, closest_wavelengths
 
 _MOST_CUT_NODES, _MOST_GRID_NODES = 720, 8000
 _MOST_VALUES = 4_000_000
@@ -79,8 +79,7 @@ def aliased(sweep: Sweep, positions_m: RealArray, vectors: ComplexArray, smoothe
 
     All the variation seen may then be that ripple, however smooth it looks, and the table follows none of it.
     """
-    apart_m = np.linalg.norm(positions_m[:64, None] - positions_m, axis=-1)
-    closest = apart_m[apart_m > 0].min(initial=np.inf) * sweep.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    closest = closest_wavelengths(positions_m, sweep.frequency_hz)
     if not _ALIASED_CYCLES < closest * np.radians(step_deg(sweep)) < np.inf:
         return FitError()
     varied = float(np.sum(np.var(vectors, axis=0, ddof=1))) - smoothed.noise

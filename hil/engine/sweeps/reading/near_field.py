@@ -12,10 +12,11 @@ import numpy as np
 from hil.arrays import RealArray
 from hil.core.geometry import steering
 from hil.engine.sweeps.alignment import split_sides
-from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.sweep import Sweep, closest_wavelengths
 
-_PRIOR_SPREAD = 0.5
+_PRIOR_SPREAD = 0.58  # about 1, of exponents from 0 (spreading removed) to 2 (a cosine pattern)
 _MOST = 4.0
+_SPARSE_WAVELENGTHS = 2.0  # from here on, coupling ripples too quickly over direction to pass for a tilt
 
 
 def with_spreading(sweep: Sweep) -> Sweep:
@@ -35,7 +36,10 @@ def with_spreading(sweep: Sweep) -> Sweep:
         excess = float(np.sum(nearness * levels)) / energy
         # Coupling tilts single elements, alike at mirrored places. Their scatter tells how far to believe the fit.
         scatter = np.sum(np.sum(nearness * (levels - excess * nearness), axis=0) ** 2) / energy**2
-        variance = 8 * elements / (elements - 3) * scatter + 0.002**2 * nearness.size / energy
+        is_dense = closest_wavelengths(positions_m, sweep.frequency_hz) < _SPARSE_WAVELENGTHS
+        variance = (8 if is_dense else 2) * elements / (
+            elements - 3
+        ) * scatter + 0.002**2 * nearness.size / energy
         variance = max(variance, _by_chance(nearness, levels, sweep.directions))
         # A fit beyond what any pattern gives shows by how much it can be wrong.
         variance += 4 * (1 + excess - np.clip(1 + excess, 0, _MOST)) ** 2
