@@ -96,7 +96,7 @@ def _tune(
         """Among many points the ratios near the last kernel's are tried first, and all if the best lies beyond."""
         nonlocal ratio
         kernel, first = Kernel(_ORDERS[order], float(lengths[length])), ratio - _RATIOS_EACH_WAY
-        costs = np.zeros(1)
+        costs: RealArray = np.zeros(1)
         if first >= 0 and not (is_few or coarse):
             costs = costs_of(kernel, slice(first, ratio + _RATIOS_EACH_WAY + 1))
         if costs.argmin() in (0, len(costs) - 1):
@@ -108,8 +108,8 @@ def _tune(
         cells = list(itertools.product(range(len(_ORDERS)), range(_LENGTHS)))
     else:
         cells = _valley(lambda order, length: trial(order, length)[0])
-    cost, kernel, ratio = min((trial(*cell) for cell in cells), key=lambda each: each[0])
-    return (kernel, ratio) if np.isfinite(cost) else (Kernel(1.5, span), 1.0)
+    cost, kernel, best = min((trial(*cell) for cell in cells), key=lambda each: each[0])
+    return (kernel, best) if np.isfinite(cost) else (Kernel(1.5, span), 1.0)
 
 
 def _valley(cost: Callable[[int, int], float]) -> list[tuple[int, int]]:

@@ -26,6 +26,7 @@ _CURES = {
     "scale": "Check the turntable's degrees per step against a protractor, and give the elements' true positions.",
     "backlash": "Approach every angle from the same side.",
     "gap": "Give the transmitters' and the receivers' positions about one origin.",
+    "pitch": "Give the elements' true positions, or move the target farther away.",
     "zero": "Align the array's boresight with the target at 0 deg, or add the offset to the angles.",
 }
 _NAMES = {
@@ -34,6 +35,7 @@ _NAMES = {
     "backlash": "the turntable's backlash",
     "gap": "the gap between TX and RX",
     "zero": "the turntable's zero",
+    "pitch": "the array's pitch",
 }
 
 
@@ -56,7 +58,7 @@ def with_findings(sweep: Sweep, fit: RigFit, is_pivot_stated: bool) -> Sweep:
         open_points=(*sweep.open_points, *_open_points(fit, moved, is_pivot_stated)),
     )
     explanation, faults, power = fit.worst()
-    costs = {name: fit.cost(explanation, (name,)) for name in faults if name != "pitch"}
+    costs = {name: fit.cost(explanation, (name,)) for name in faults}
     if not costs or not power:
         return sweep
     main = max(costs, key=costs.__getitem__)
@@ -66,9 +68,7 @@ def with_findings(sweep: Sweep, fit: RigFit, is_pivot_stated: bool) -> Sweep:
         rivals = {
             name for each, weight in fit.doubts if weight > 0.5 for name in each.faults if name not in faults
         }
-        others = [
-            text for name, text in (("pitch", "a pitch other than stated"), *_NAMES.items()) if name in rivals
-        ]
+        others = [text for name, text in _NAMES.items() if name in rivals]
         hedge = f" It could also be {' or '.join(others)}." if others else ""
         suspects = [f"The data looks as if {_describe(main, explanation, fit)}.{hedge}"]
     return sweep.doubting(term, suspects, _limit_db(fit, main, power))
@@ -95,6 +95,8 @@ def _describe(fault: str, explanation: Explanation, fit: RigFit) -> str:
         return f"the transmitters lie {point} from where the receivers' positions put them"
     if fault == "zero":
         return f"the array is turned by {np.degrees(values[axis]):+.2f} deg about {'xyz'[axis]} at the turntable's zero"
+    if fault == "pitch":
+        return f"the array is {1 + values[axis]:.3f} times its stated size along {'xyz'[axis]}"
     if fault == "scale":
         return f"the {_AXES[axis]} turns {1 + values[axis]:.3f} times as far as it says (its scale)"
     return f"the {_AXES[axis]} has {abs(np.degrees(values[axis])):.2f} deg of backlash"

@@ -59,7 +59,7 @@ class RigFit:
         self, explanation: Explanation, faults: tuple[str, ...], applied: RealArray | None = None
     ) -> float:
         """The mismatch to expect from those faults if that explanation is the true one."""
-        counted = only(np.ones(SIZE), tuple(name for name in faults if name != "pitch"))
+        counted = only(np.ones(SIZE), faults)
         error = (explanation.values - (self.applied if applied is None else applied)) * counted
         spread = explanation.covariance * np.outer(counted, counted)
         return float(error @ self.sensitivity @ error + _ONE_DRAW * np.sum(self.sensitivity * spread))
@@ -106,7 +106,7 @@ def fit_rig(sweep: Sweep, pivot_m: RealArray | None, is_sound: Array) -> RigFit:
             side.follow(values)
         if "scale" in doubts[0][0].faults:
             readings = path_evidence(sweep, turns, values)
-    slopes = [side.slopes(values).reshape(-1, SIZE) for side in sides]
+    slopes = [_harmful_slopes(side, values).reshape(-1, SIZE) for side in sides]
     sensitivity = radians_per_m(sweep) ** 2 * sum(each.T @ each / len(each) for each in slopes)
     source = reading.source if reading else None
     before, after = (sum(side.misfit(each) for side in sides) for each in (stated, values))
@@ -130,6 +130,15 @@ def _sides(sweep: Sweep, turns: Turns, axes: RealArray) -> list[Wavefronts]:
             positions_m = getattr(sweep.geometry, f"{name}_positions_m")[kept]
             sides.append(Wavefronts(name, vectors[:, kept], positions_m, few, modes, radians_per_m(sweep)))
     return sides
+
+
+def _harmful_slopes(side: Wavefronts, values: RealArray) -> RealArray:
+    """A table takes up a wrong pitch, all but what that does to the wavefront's curvature at this range."""
+    slopes, targets = side.slopes(values).copy(), side.turns.targets(values)
+    directions = targets / np.linalg.norm(targets, axis=1, keepdims=True)
+    slopes[..., PARTS["pitch"]] += directions[:, None] * (side.positions_m - side.positions_m.mean(axis=0))
+    slopes[..., PARTS["pitch"]] *= side.turns.range_m is not None
+    return slopes
 
 
 def _possible(sweep: Sweep, turns: Turns) -> tuple[str, ...]:
