@@ -10,7 +10,8 @@ parameters:
   check_angles: 10 # halfway between angles that are fitted
   range_m: 7 m
   sweep: {} # for an analyser: what differs from the bench's, as in {points: 51, averages: 4}
-  frequency_hz: null # for an analyser: a point of the sweep, by default the middle one
+  frequency_hz: null # for an analyser: one point of the sweep, instead of the whole band
+  band: null # true gives the band to exports too, which else get one frequency
   reflector_db: 20 dB # for a radar: its cross-section over a square metre; only a simulation needs it
   model: auto # or direct, geometry, coupling
   interpolation: auto
@@ -28,7 +29,7 @@ steps:
       to: $span_deg
       points: $angles
       steps:
-        - capture-pattern: {sweep: $sweep, frequency_hz: $frequency_hz, target: {range_m: $range_m}}
+        - capture-pattern: {sweep: $sweep, frequency_hz: $frequency_hz, band: $band, target: {range_m: $range_m}}
   # A real bench has no truth to compare with, so the way back takes angles that are not fitted.
   - sweep:
       over: turntable
@@ -36,7 +37,7 @@ steps:
       to: -$check_span_deg
       points: $check_angles
       steps:
-        - capture-pattern: {into: check, sweep: $sweep, frequency_hz: $frequency_hz, target: {range_m: $range_m}}
+        - capture-pattern: {into: check, sweep: $sweep, frequency_hz: $frequency_hz, band: $band, target: {range_m: $range_m}}
 
   - calibrate: {method: manifold, options: {model: $model, interpolation: $interpolation}}
   - verify: check

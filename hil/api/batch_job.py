@@ -32,14 +32,15 @@ class Job:
     method: str | None
     settings: Mapping[str, Any]
     files: Mapping[str, bytes] = field(repr=False)
-    """The journal, with its log if the run was killed."""
+    """The journal, with its log if the run was killed, and the switch paths, which 1.0.0 journalled in part."""
 
     @classmethod
     def of(cls, run: Path, method: str | None, settings: Mapping[str, Any]) -> "Job":
         """Copies the files: even to read a journal, SQLite may write beside it."""
         journal = RunFolder(run).journal
         log = journal.with_name(f"{journal.name}-wal")
-        files = {path.name: path.read_bytes() for path in (journal, *filter(Path.exists, [log]))}
+        paths = (journal, *filter(Path.exists, [log]), *RunFolder(run).inputs.glob("*.[sS]2[pP]"))
+        files = {path.relative_to(run).as_posix(): path.read_bytes() for path in paths}
         return cls(str(run), method, settings, files)
 
 
@@ -66,6 +67,7 @@ def recalibrate(job: Job) -> Outcome:
 
 def _recalibrate(job: Job, copy: Path) -> Outcome:
     for name, content in job.files.items():
+        (copy / name).parent.mkdir(exist_ok=True)
         (copy / name).write_bytes(content)
     run = StoredRun(copy)
     own, check = _own_step(run, "calibrate", Calibrate), _own_step(run, "verify", Verify)

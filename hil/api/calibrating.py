@@ -69,7 +69,7 @@ def calibrate_inputs(
     fields, options = _divide(settings, names, method)
     if out is not None:
         refuse_overwriting(out, inputs, overwrite)
-    reading = read(inputs, fields, array)
+    reading = read(inputs, fields, array, to_fit=True)
     if "frequency_hz" in names and len(stated := read_given(fields, array).frequencies_hz) == 1:
         options["frequency_hz"] = float(stated[0])
     calibration = solve(method, reading.measurements, options)
@@ -97,7 +97,7 @@ def verify_inputs(
     if not isinstance(calibration, Calibration):
         calibration = load_calibration(calibration)
     fields, options = _divide(settings, list(VerifyOptions.model_fields), "verify")
-    reading = read(inputs, fields, array, prefer="check")
+    reading = read(inputs, fields, array, prefer="check", to_fit=True)
     capture = reading.measurements.capture
     if capture is None:
         raise InputError(

@@ -15,8 +15,10 @@ from hil.captures.doubts import doubts
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements, SParameters
 from hil.errors import HilWarning, InputError
+from hil.formats.given import Given
 from hil.formats.output import PathLike, refuse_existing
 from hil.formats.reading import Item, Reading, read_inputs
+from hil.storage.band import Band
 
 Input = PathLike | Capture | Mapping[str, Any]
 
@@ -61,10 +63,15 @@ def read(
     array: PathLike | None = None,
     prefer: str = "main",
     examine: bool = True,
+    to_fit: bool = False,
 ) -> Reading:
-    """As `gather`, with the inputs' provenance. `examine` looks in the data for signs of a wrong description."""
+    """As `gather`, with the inputs' provenance. `examine` looks in the data for signs of a wrong description.
+
+    Data that is read `to_fit` a calibration, or to score one, has a run's whole band.
+    """
     stated = read_given(given, array)
-    items = [_item(item, stated.options.dataset, prefer) for item in _flattened(inputs)]
+    band = _band(stated, to_fit)
+    items = [_item(item, stated.options.dataset, prefer, band) for item in _flattened(inputs)]
     reading = read_inputs(items, stated)
     measurements = reading.measurements
     if measurements.capture is None and measurements.network is None:
@@ -120,7 +127,15 @@ def _flattened(inputs: Sequence[Any]) -> list[Any]:
     return [item for group in inputs for item in (group if isinstance(group, list | tuple) else [group])]
 
 
-def _item(item: object, dataset: str | None, prefer: str) -> Item:
+def _band(stated: Given, to_fit: bool) -> Band:
+    if stated.options.band is not None:
+        return stated.options.band
+    if len(stated.frequencies_hz) or "frequency_hz" in stated.options.select:
+        return "to-choose"
+    return "to-fit" if to_fit else None
+
+
+def _item(item: object, dataset: str | None, prefer: str, band: Band) -> Item:
     if isinstance(item, Capture | Mapping):
         return item
     if not isinstance(item, str | os.PathLike):
@@ -128,6 +143,7 @@ def _item(item: object, dataset: str | None, prefer: str) -> Item:
     path = Path(item)
     if not path.is_dir():
         return path
+    from hil.api.earlier_runs import completed
     from hil.storage.run import StoredRun, is_run
 
     if not is_run(path):
@@ -136,4 +152,4 @@ def _item(item: object, dataset: str | None, prefer: str) -> Item:
     dataset = dataset or (prefer if prefer in run.datasets else "main")
     provenance = run.provenance() | {"dataset": dataset}
     provenance["runs"] = [provenance["run_id"]]
-    return Reading(run.measurements(dataset), provenance, str(path))
+    return Reading(completed(run, dataset).measurements(dataset, band), provenance, str(path))

@@ -50,6 +50,8 @@ class Capture(Shown):
     """The turntable's axis, in the array's axes. Angles and ranges then count from there."""
     coordinates: Mapping[str, Array] = field(default_factory=dict)
     """By name, a number or a label at each point: `temperature_c`, `polarisation` and whatever else was swept."""
+    own_frequency_hz: float | None = None
+    """The one of a band that stands for it, if that is not the middle."""
 
     @property
     def temperature_c(self) -> RealArray | None:
@@ -71,9 +73,10 @@ class Capture(Shown):
 
     @property
     def centre_frequency_hz(self) -> float:
-        """The frequency, or the measured one nearest the middle of the band."""
-        frequencies_hz = self.frequencies_hz
-        return float(frequencies_hz[np.abs(frequencies_hz - frequencies_hz[[0, -1]].mean()).argmin()])
+        """The frequency, or the measured one nearest the middle of the band: of two, the higher."""
+        falling_hz = self.frequencies_hz[::-1]
+        wanted_hz = self.own_frequency_hz or falling_hz[[0, -1]].mean() * (1 + 1e-12)
+        return float(falling_hz[np.abs(falling_hz - wanted_hz).argmin()])
 
     @property
     def geometry(self) -> ArrayGeometry:
@@ -158,7 +161,7 @@ class Capture(Shown):
     def fields(self) -> dict[str, Any]:
         """The named arrays of the plain capture format."""
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        del fields["chirp"]
+        del fields["chirp"], fields["own_frequency_hz"]
         further = [name for name in self.coordinates if name not in (TEMPERATURE, POLARISATION)]
         fields |= {"coordinates": " ".join(further) or None, **self.coordinates}
         if self.chirp:

@@ -25,6 +25,8 @@ def axes_matrix(axes: Sequence[str]) -> RealArray:
 class ReadOptions(Schema):
     dataset: str | None = None
     """Which of a run's datasets to read, or of a file's structures or groups."""
+    band: bool | None = None
+    """Of a run with an analyser: whether to read the whole sweep of each pattern, or one frequency."""
     select: dict[str, Any] = Field(default_factory=dict)
     """The part to keep: for a coordinate, an angle or a column, its value, a list, or `from` and `to`."""
     name_pattern: str | None = None

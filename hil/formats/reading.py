@@ -49,7 +49,7 @@ def read_inputs(items: Sequence[Item], given: Given) -> Reading:
     items = expand(items, given, account)
     stored = [item for item in items if isinstance(item, Reading)]
     account.notes += [note for reading in stored for note in reading.measurements.notes]
-    account.used |= {"dataset"} if stored else set()
+    account.used |= {"dataset", "band"} if stored else set()
     networks = [reading.measurements.network for reading in stored if reading.measurements.network]
     provenances = [reading.provenance for reading in stored if reading.measurements.capture is None]
     paths = [item for item in items if isinstance(item, Path)]
@@ -66,6 +66,10 @@ def read_inputs(items: Sequence[Item], given: Given) -> Reading:
         raise InputError("These inputs hold several networks. Give one run, or one set of Touchstone files.")
     others = [item for item in items if not any(item is path for path in touchstones)]
     capture, sources = _capture(others, given, account)
+    wholes = [item.measurements.capture if isinstance(item, Reading) else item for item in items]
+    own_hz = {each.own_frequency_hz for each in wholes if isinstance(each, Capture)}
+    if capture and len(own_hz) == 1 and own_hz & set(capture.frequencies_hz):
+        capture = dataclasses.replace(capture, own_frequency_hz=own_hz.pop())
     geometry = capture.geometry if capture else geometry_from_fields(given.fields)
     if capture is None and geometry and networks and given.options.check_units:
         asked_hz = np.ravel(given.fields.get("frequency_hz", np.median(networks[0].frequency_hz)))[0]

@@ -47,7 +47,7 @@ class Sample:
 def sample_plots(sample: Sample, header: dict[str, object]) -> list[Plot]:
     """None where the points do not yet make a measurement, as when only the background is in."""
     try:
-        return measurement_plots(measurements_from(sample.points, header)) if sample.points else []
+        return measurement_plots(measurements_from(sample.points, header, "to-fit")) if sample.points else []
     except InputError:
         return []
 

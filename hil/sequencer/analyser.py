@@ -11,13 +11,14 @@ import numpy as np
 from hil.arrays import ComplexArray, RealArray
 from hil.bench.cabling import Cabling, Connection
 from hil.bench.path_files import measured_path
-from hil.errors import BadPoint
+from hil.errors import BadPoint, InputError
 from hil.instruments.rf_path import RfPath
 from hil.instruments.switch import RfSwitch
 from hil.instruments.vna import FrequencySweep, Traces, Vna
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
 from hil.sequencer.trace_checks import Finding, TraceFlaw
+from hil.storage.band import path_key
 from hil.storage.points import Reading
 
 _BYTES_PER_VALUE = 16
@@ -33,7 +34,9 @@ class Acquisition:
     sweep: FrequencySweep
     connections: Sequence[Connection]
     frequency_index: int | None = None
-    """The only frequency that will be read, if it is not all."""
+    """The frequency that is read by itself, if one is."""
+    needs_band: bool = False
+    """Whether the paths must be known at the other frequencies too."""
 
     def check(self, draft: Draft) -> None:
         for connection in self.connections:
@@ -41,6 +44,8 @@ class Acquisition:
             if route := self.cabling.switched(connection.route):
                 draft.use("switch", RfSwitch).check_route(route)
             self._described(connection)
+            for end in connection.route.items():
+                draft.paths |= self._whole(self.cabling.paths[end])
 
     def seconds(self) -> float:
         limits, switch = self.cabling.vna.describe(), self.cabling.switch
@@ -111,7 +116,25 @@ class Acquisition:
         s = measured_path(
             path.file, self._frequencies_hz(), self.cabling.vna.settings.reference_impedance_ohm
         )
-        return {"real": s.real.tolist(), "imag": s.imag.tolist()}
+        return {
+            "real": s.real.tolist(),
+            "imag": s.imag.tolist(),
+            "whole": next(iter(self._whole(path)), None),
+        }
+
+    def _whole(self, path: RfPath) -> dict[str, dict[str, RealArray]]:
+        """A measured path over the sweep, by its key, where the points hold it at one frequency."""
+        if path.file is None or self.frequency_index is None:
+            return {}
+        try:
+            s = measured_path(
+                path.file, self.sweep.frequencies_hz, self.cabling.vna.settings.reference_impedance_ohm
+            )
+        except InputError:
+            if self.needs_band:
+                raise
+            return {}
+        return {path_key({"sweep": vars(self.sweep)}, s): {"real": s.real, "imag": s.imag}}
 
     def _frequencies_hz(self) -> RealArray:
         every_hz = self.sweep.frequencies_hz

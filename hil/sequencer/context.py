@@ -1,5 +1,6 @@
 """What a step is given while it runs."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,11 +15,13 @@ from hil.formats.calibration_file import CALIBRATION
 from hil.formats.json_text import plain
 from hil.instruments.base import Instrument
 from hil.instruments.operator import Request
+from hil.storage.band import Band
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
 from hil.storage.mark import as_judged_so_far
 from hil.storage.run import provenance_of
+from hil.units import to_unit
 
 InstrumentT = TypeVar("InstrumentT", bound=Instrument)
 
@@ -111,10 +114,18 @@ class RunContext:
         """Where the array stands and sees its target, as a reading's details."""
         return view(self.positions, self.bench.spec.mount, target)
 
-    def measurements(self, dataset: str = "main") -> Measurements:
+    def measurements(self, dataset: str = "main", band: Band = None) -> Measurements:
+        """An analyser's patterns are at one frequency, unless `band` or the step that took them says otherwise."""
         if dataset not in (known := self.journal.datasets()):
             raise InputError(f"Nothing has been captured into '{dataset}'. {suggest(dataset, known)}")
-        return measurements_from(self.journal.points(dataset), self.header)
+        return measurements_from(self.journal.points(dataset), self.header, band)
+
+    def to_fit(self, dataset: str, frequency_hz: object = None) -> Measurements:
+        """What a method or a verification is given: the whole band, unless a step or an option names one frequency."""
+        measurements = self.measurements(dataset, "to-fit")
+        if frequency_hz is None or measurements.capture is None or not measurements.capture.has_band:
+            return measurements
+        return dataclasses.replace(measurements, capture=measurements.capture.at(to_unit(frequency_hz, "Hz")))
 
     def calibration(self, name: str = "") -> Calibration:
         return as_judged_so_far(CALIBRATION.read(self.run_folder.calibration(name)))

@@ -33,6 +33,8 @@ class Draft(ABC):
         self.roles: set[str] = set()
         self.datasets: set[str] = set()
         self.calibrations: set[str] = set()
+        self.paths: dict[str, Any] = {}
+        """The measured switch paths over whole sweeps, for the run's header."""
         self.advisers: list[Callable[[Poses], list[str]]] = []
         """Each is asked for warnings once the whole plan is known."""
 

@@ -47,6 +47,7 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "plan_sha256": plan.digest,
         "fingerprints": fingerprints(plan),
         "array": dataclasses.asdict(bench.geometry),
+        "paths": plan.paths,
         "mount": bench.spec.mount,
         "settings": {role: _settings(bench.instruments[role], rig) for role in sorted(plan.roles)},
     }

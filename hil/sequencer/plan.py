@@ -166,6 +166,7 @@ class Plan:
             raise InputError(f"{refusal} Split the campaign into several runs.") from None
         self.digest = digest.hexdigest()
         self.roles, self.prompts = expansion.roles, expansion.prompts
+        self.paths = expansion.paths
         self.steps = expansion.steps
         """As written, by place: `2.1` is the first step within the second."""
         self._check_limit_names(expansion.problems)

@@ -1,5 +1,6 @@
 """Turns the points of one data set into what a method takes."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,13 +8,15 @@ from hil.captures.fields import capture_from_fields, geometry_from_fields
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements
 from hil.errors import InputError
+from hil.storage.band import Band
 from hil.storage.captures import frame_fields
 from hil.storage.networks import network_from
 from hil.storage.patterns import pattern_fields
 from hil.storage.points import Point
+from hil.storage.traces import frequencies_of
 
 
-def measurements_from(points: Iterable[Point], header: Mapping[str, Any]) -> Measurements:
+def measurements_from(points: Iterable[Point], header: Mapping[str, Any], band: Band = None) -> Measurements:
     """What an analyser measured of one side has that side's geometry alone, as a file of it would."""
     by_kind: dict[str, list[Point]] = {}
     for point in points:
@@ -30,7 +33,9 @@ def measurements_from(points: Iterable[Point], header: Mapping[str, Any]) -> Mea
             array | frame_fields(by_kind["frame"], header["radar"], notes), check_units=False
         )
     if "pattern" in by_kind:
-        capture = capture_from_fields(pattern_fields(by_kind["pattern"], array, notes), check_units=False)
+        fields = pattern_fields(by_kind["pattern"], header, band, notes)
+        own_hz = float(frequencies_of(by_kind["pattern"][0].reading)[0])
+        capture = dataclasses.replace(capture_from_fields(fields, check_units=False), own_frequency_hz=own_hz)
     if "network" in by_kind:
         assembled = network_from(by_kind["network"])
         positions = f"{assembled.side}_positions_m"

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hil.arrays import Array, ComplexArray
+from hil.arrays import Array, ComplexArray, RealArray
 from hil.storage.points import Point, pose_key
 
 _BINS_NEAR_ZERO = 3
@@ -43,12 +43,17 @@ class Drift:
         return float(np.degrees(np.abs(self._log_gains.imag).max()))
 
     def remove(self, point: Point) -> Point:
-        weights = [np.interp(point.time_s, self.times_s, row) for row in np.eye(len(self.times_s))]
-        gains = np.exp(np.tensordot(weights, self._log_gains, 1))[..., None]
+        gains = gains_at(point.time_s, self.times_s, self._log_gains)[..., None]
         values = point.reading.values
         steady = _analytic(values) / gains
         steady = steady.astype(np.complex64) if np.iscomplexobj(values) else steady.real.astype(np.float32)
         return dataclasses.replace(point, reading=dataclasses.replace(point.reading, values=steady))
+
+
+def gains_at(time_s: float, times_s: RealArray, log_gains: ComplexArray) -> ComplexArray:
+    """Between visits [visit, ...]."""
+    weights = [np.interp(time_s, times_s, row) for row in np.eye(len(times_s))]
+    return np.asarray(np.exp(np.tensordot(weights, log_gains, 1)))
 
 
 def _analytic(values: Array) -> ComplexArray:

@@ -8,6 +8,7 @@ from typing import Any
 from hil.core.measurements import Measurements
 from hil.errors import InputError, suggest
 from hil.formats.output import PathLike
+from hil.storage.band import Band
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
@@ -42,13 +43,13 @@ class StoredRun:
         with self._journal() as journal:
             yield from journal.points(dataset)
 
-    def measurements(self, dataset: str = "main") -> Measurements:
+    def measurements(self, dataset: str = "main", band: Band = None) -> Measurements:
         known = self.datasets
         if not known:
             raise InputError(f"{self.path} holds no points yet. Finish the run with 'hil resume'.")
         if dataset not in known:
             raise InputError(f"{self.path} has no data set '{dataset}'. {suggest(dataset, known)}")
-        measurements = measurements_from(self.points(dataset), self.header)
+        measurements = measurements_from(self.points(dataset), self.header, band)
         result = self.result()
         if result.points_done >= result.points_total:
             return measurements

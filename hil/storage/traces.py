@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
+from hil.storage.band import path_values
 from hil.storage.points import Point, Reading
 
 UNCORRECTED = (
@@ -56,20 +57,25 @@ class Block:
         return s
 
 
-def frequencies_of(reading: Reading) -> RealArray:
-    """Those at which its paths are known: the whole sweep, or a pattern's one."""
+def frequencies_of(reading: Reading, whole: bool = False) -> RealArray:
+    """The whole sweep; or a pattern's one frequency, unless `whole`."""
     sweep = reading.details["sweep"]
-    return np.linspace(sweep["start_hz"], sweep["stop_hz"], sweep["points"])[_kept(reading)]
+    return np.linspace(sweep["start_hz"], sweep["stop_hz"], sweep["points"])[_kept(reading, whole)]
 
 
-def blocks_of(reading: Reading) -> Iterator[Block]:
-    frequencies_hz, traces = frequencies_of(reading), iter(reading.values[:, _kept(reading)])
+def blocks_of(reading: Reading, whole_paths: Mapping[int, ComplexArray] | None = None) -> Iterator[Block]:
+    """With the paths that `hil.storage.band` finds, a pattern's blocks span its whole sweep too."""
+    whole, known = whole_paths is not None, whole_paths or {}
+    frequencies_hz, traces = frequencies_of(reading, whole), iter(reading.values[:, _kept(reading, whole)])
     for connection in reading.details["connections"]:
         count = len(connection["terminals"])
         raw = np.full((len(frequencies_hz), count, count), np.nan, complex)
         for receiving, driven in connection["parameters"]:
             raw[:, receiving, driven] = next(traces)
-        paths = [_path(stored, frequencies_hz) for stored in connection["paths"]]
+        paths = [
+            known[id(stored)] if id(stored) in known else _path(stored, frequencies_hz)
+            for stored in connection["paths"]
+        ]
         yield Block(connection["terminals"], raw, paths)
 
 
@@ -77,14 +83,14 @@ def correction_notes(points: Sequence[Point]) -> list[str]:
     return [] if all(point.reading.details["corrected"] for point in points) else [UNCORRECTED]
 
 
-def _kept(reading: Reading) -> slice:
+def _kept(reading: Reading, whole: bool) -> slice:
     index = reading.details.get("frequency_index")
-    return slice(None) if index is None else slice(index, index + 1)
+    return slice(None) if whole or index is None else slice(index, index + 1)
 
 
 def _path(stored: Mapping[str, Any], frequencies_hz: RealArray) -> ComplexArray:
     if "real" in stored:
-        return np.asarray(np.array(stored["real"]) + 1j * np.array(stored["imag"]))
+        return path_values(stored)
     s = np.zeros((len(frequencies_hz), 2, 2), complex)
     phases = 2 * np.pi * frequencies_hz * stored["delay_s"]
     s[:, 0, 1] = s[:, 1, 0] = 10 ** (-stored["loss_db"] / 20) * np.exp(-1j * phases)

@@ -51,7 +51,7 @@ class Calibrate(Step):
         draft.advisers.append(partial(self._advice, draft.bench, radar is not None, options))
 
     def run(self, context: RunContext) -> None:
-        measurements = context.measurements(self.data)
+        measurements = context.to_fit(self.data, self.options.get("frequency_hz"))
         try:
             calibration = solve(self.method, measurements, self._given())
         except InputError as refusal:

@@ -1,7 +1,7 @@
 """`capture-pattern`: what each element receives from one direction."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, InstanceOf
@@ -33,7 +33,9 @@ class CapturePattern(Measure):
     target: Target | None = None
     """Where the probe stands when every axis is at 0. Left out, it is straight ahead and far away."""
     frequency_hz: Hertz | None = None
-    """The point of the sweep that methods get, by default the middle one. The journal keeps them all."""
+    """The one point of the sweep to calibrate at. By default methods get the band. The journal keeps it all."""
+    band: bool | None = None
+    """True gives the band to exports and `load_capture` too, which else get one frequency. False gives it to none."""
     sweep: SweepSpec = Field(default_factory=SweepSpec)
     """What is left out is the bench's."""
     side: Literal["tx", "rx"] | None = None
@@ -69,7 +71,8 @@ class CapturePattern(Measure):
         return _PatternPoint(
             into=self.into,
             background=self.background,
-            acquisition=Acquisition(cabling, sweep, connections, self._index(sweep)),
+            acquisition=Acquisition(cabling, sweep, connections, self._index(sweep), bool(self.band)),
+            details={"band": self.band, "names_frequency": self.frequency_hz is not None},
             target=self.target,
             tolerate=self.tolerate,
         )
@@ -111,6 +114,7 @@ def _uses_radar(bench: Bench) -> bool:
 
 class _PatternPoint(Measure):
     acquisition: InstanceOf[Acquisition]
+    details: dict[str, Any]
     target: Target | None
     tolerate: tuple[TraceFlaw, ...]
 
@@ -125,7 +129,7 @@ class _PatternPoint(Measure):
 
     def measure(self, context: RunContext) -> Reading:
         details = context.view(self.target) | {"target": self.target and [value for _, value in self.target]}
-        reading = self.acquisition.read(context, "pattern", details, self.tolerate)
+        reading = self.acquisition.read(context, "pattern", details | self.details, self.tolerate)
         for block in blocks_of(reading):
             refuse(context, network_flaws(block.terminals, block.without_paths()), self.tolerate)
         if not self.background:

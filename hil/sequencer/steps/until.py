@@ -36,7 +36,7 @@ class Until(Step):
         return copy
 
     def run(self, context: RunContext) -> None:
-        measurements = context.measurements(self.data)
+        measurements = context.to_fit(self.data, self.options.get("frequency_hz"))
         if measurements.capture is not None and measurements.capture.points < self.min_points:
             return
         try:

@@ -37,7 +37,7 @@ class Verify(Step):
 
     def run(self, context: RunContext) -> None:
         name = self.calibration or ""
-        capture = context.measurements(self.data).capture
+        capture = context.to_fit(self.data).capture
         if capture is None:
             raise InputError(f"'{self.data}' holds only S-parameters, which cannot score a calibration.")
         if self.on_refusal == "fail" and not context.run_folder.calibration(name).exists():
