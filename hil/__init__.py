@@ -32,6 +32,10 @@ _HOMES = {
     "RunResult": "hil.storage.result",
     "calibrate": "hil.api.calibrating",
     "verify": "hil.api.calibrating",
+    "learn": "hil.api.learning",
+    "Family": "hil.core.family",
+    "compare": "hil.api.comparing",
+    "Comparison": "hil.core.comparison",
     "export": "hil.api.exporting",
     "apply": "hil.api.applying",
     "load_capture": "hil.api.inputs",
@@ -46,11 +50,15 @@ if TYPE_CHECKING:  # Editors and type checkers see the real names.
     from hil.api.applying import apply as apply
     from hil.api.calibrating import calibrate as calibrate, verify as verify
     from hil.api.campaigns import check as check, resume as resume, run as run
+    from hil.api.comparing import compare as compare
     from hil.api.exporting import export as export
     from hil.api.inputs import load_capture as load_capture, load_network as load_network
+    from hil.api.learning import learn as learn
     from hil.api.reporting import write_report as write_report
     from hil.core.calibration import Calibration as Calibration
     from hil.core.capture import Capture as Capture
+    from hil.core.comparison import Comparison as Comparison
+    from hil.core.family import Family as Family
     from hil.core.verification import Verification as Verification
     from hil.errors import (
         HilError as HilError,

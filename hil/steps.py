@@ -3,6 +3,7 @@
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
 from hil.sequencer.step import Measure, Step
+from hil.sequencer.steps.audit_family import AuditFamily
 from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.capture import CaptureFrame
 from hil.sequencer.steps.capture_network import CaptureNetwork
@@ -14,12 +15,15 @@ from hil.sequencer.steps.program_unit import ProgramUnit
 from hil.sequencer.steps.prompt import AskOperator
 from hil.sequencer.steps.python import CallPython
 from hil.sequencer.steps.sweep import Sweep
+from hil.sequencer.steps.try_family import TryFamily
 from hil.sequencer.steps.verify import Verify
+from hil.sequencer.steps.verify_deployed import VerifyDeployed
 from hil.sequencer.steps.wait import Wait
 from hil.storage.points import Reading
 
 __all__ = [
     "AskOperator",
+    "AuditFamily",
     "Calibrate",
     "CallPython",
     "CaptureFrame",
@@ -35,6 +39,8 @@ __all__ = [
     "RunContext",
     "Step",
     "Sweep",
+    "TryFamily",
     "Verify",
+    "VerifyDeployed",
     "Wait",
 ]

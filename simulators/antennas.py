@@ -61,8 +61,8 @@ class AntennaSide:
         """The scattering matrix less the phase of the path between each pair."""
         # Ripple is the echo of each element's surroundings: a few weak sources within a wavelength of it.
         shape = (count, _RIPPLE_WAVES)
-        self._ripple_weights = spec.pattern_ripple * _complex_normal(rng, shape) / np.sqrt(_RIPPLE_WAVES)
-        self._ripple_offsets = _RIPPLE_REACH_WAVELENGTHS * rng.uniform(-1, 1, (*shape, 3))
+        self.ripple_weights = spec.pattern_ripple * complex_normal(rng, shape) / np.sqrt(_RIPPLE_WAVES)
+        self.ripple_offsets = _RIPPLE_REACH_WAVELENGTHS * rng.uniform(-1, 1, (*shape, 3))
         self._centre_errors_m = spec.offset_m + spec.phase_centre_m * rng.normal(size=(count, 3))
         self._cables_m = spec.cable_spread_m * rng.normal(size=count)
         self._drifts_per_c = rng.normal(size=(count, 2)) @ [
@@ -86,7 +86,7 @@ class AntennaSide:
         by_rank = np.append(self.spec.reflection, magnitudes) * np.exp(
             2j * np.pi * rng.random(len(multiples))
         )
-        scatter = np.triu(_complex_normal(rng, self.distances_m.shape), 1)
+        scatter = np.triu(complex_normal(rng, self.distances_m.shape), 1)
         matrix = by_rank[rank.reshape(self.distances_m.shape)]
         return np.asarray(matrix * (1 + self.spec.coupling_scatter * (scatter + scatter.T)))
 
@@ -99,8 +99,8 @@ class AntennaSide:
     def patterns(self, towards: RealArray) -> ComplexArray:
         """[..., element]: each element's field when alone, for unit vectors [..., element or 1, 3]."""
         common = np.maximum(np.maximum(towards[..., 1], 0.0) ** self.spec.pattern_exponent, _BACK_LOBE)
-        phases = 2 * np.pi * np.sum(towards[..., None, :] * self._ripple_offsets, axis=-1)
-        return np.asarray(common * (1 + np.sum(self._ripple_weights * np.exp(1j * phases), axis=-1)))
+        phases = 2 * np.pi * np.sum(towards[..., None, :] * self.ripple_offsets, axis=-1)
+        return np.asarray(common * (1 + np.sum(self.ripple_weights * np.exp(1j * phases), axis=-1)))
 
     def port_waves(
         self, points_m: RealArray, frequencies_hz: RealArray, coupling_at_hz: float
@@ -142,5 +142,5 @@ def delayed(paths_m: float | RealArray, frequencies_hz: RealArray) -> ComplexArr
     return np.asarray(whole.reshape(*whole.shape[:-2], -1)[..., : len(frequencies_hz)])
 
 
-def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
     return np.asarray((rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2))

@@ -9,6 +9,7 @@ from hil.schema import Schema
 from hil.units import Degrees
 
 from .antennas import AntennaSide
+from .design import DesignSpec
 from .seeds import generator
 
 Defect = Literal[
@@ -25,6 +26,8 @@ _COUPLING = (0.45, 0.7)
 
 
 class UnitsSpec(Schema):
+    design: DesignSpec | None = None
+    """What they share. Without it, each has a coupling and patterns of its own."""
     defects: dict[str, Defect] = Field(default_factory=dict)
     """By serial number."""
     defect_rate: float = Field(default=0.0, ge=0, le=1)

@@ -127,6 +127,8 @@ class World(SimulatedWorld):
         self.faults.point = -1
         self.tx = AntennaSide(self.spec.tx, self.geometry.tx_positions_m, generator(self.seed, serial, "tx"))
         self.rx = AntennaSide(self.spec.rx, self.geometry.rx_positions_m, generator(self.seed, serial, "rx"))
+        if design := self.spec.units.design:
+            design.build({"tx": self.tx, "rx": self.rx}, serial, self.seed)
         self.defect = self.spec.units.defect_of(serial, self.seed)
         noise_rise_db = spoil(self.defect, self.tx, self.rx, generator(self.seed, serial, "severity"))
         electronics = self._sound_radar.model_copy(

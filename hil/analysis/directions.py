@@ -37,7 +37,7 @@ def verify_directions(
     calibration: Calibration, capture: Capture, range_window_m: tuple[float, float] | None = None
 ) -> Verification:
     """The figures, and the faults of the data. `verify_capture` judges the calibration by them."""
-    sweep = _as_seen_by(calibration, capture, range_window_m)
+    sweep = as_seen_by(calibration, capture, range_window_m)
     models = {"": calibration.model, "uncalibrated_": sweep.model()}
     mismatch = {prefix: sweep.mismatch(model) for prefix, model in models.items()}
     errors_deg = {prefix: direction_errors_deg(model, sweep) for prefix, model in models.items()}
@@ -78,7 +78,7 @@ def verify_directions(
     )
 
 
-def _as_seen_by(calibration: Calibration, capture: Capture, window_m: tuple[float, float] | None) -> Sweep:
+def as_seen_by(calibration: Calibration, capture: Capture, window_m: tuple[float, float] | None) -> Sweep:
     points = read_points(capture, window_m)
     if points.ranged_by_echo and points.range_m is not None and calibration.range_bias_m is not None:
         range_m = np.maximum(points.range_m - calibration.range_bias_m, points.range_m / 2)

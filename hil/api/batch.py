@@ -10,6 +10,7 @@ from hil.api import batch_workers
 from hil.api.batch_job import Job, Outcome
 from hil.engine.method import find_method
 from hil.errors import InputError
+from hil.formats.family_file import with_family_read
 from hil.formats.given import is_for_readers
 from hil.formats.json_text import to_json
 from hil.formats.output import new_file, refuse_existing
@@ -34,8 +35,9 @@ def recalibrate_runs(
     on_done: Callable[[dict[str, Any], int], None] = lambda *_: None,
 ) -> dict[str, Any]:
     """Returns what it writes to `batch.json`. `on_done` is given each run's entry, and the number of runs."""
+    settings = with_family_read(settings or {})  # here, since a worker may have no access to its file
     if method is not None:
-        options = {name: value for name, value in (settings or {}).items() if not is_for_readers(name)}
+        options = {name: value for name, value in settings.items() if not is_for_readers(name)}
         validate(find_method(method).options, options, labelled(f"option of {method}"))
     if scheduler is not None and processes is not None:
         raise InputError("Choose --jobs (this machine's cores) or --scheduler (a cluster), not both.")
@@ -57,7 +59,7 @@ def recalibrate_runs(
     def jobs() -> Iterator[Job]:
         for run in targets:
             try:
-                yield Job.of(Path(run), method, settings or {})
+                yield Job.of(Path(run), method, settings)
             except OSError as error:
                 keep(run, Outcome.failure(f"It is not a run that can be read: {error}."))
 

@@ -71,14 +71,22 @@ def _recalibrate(job: Job, copy: Path) -> Outcome:
         (copy / name).write_bytes(content)
     run = StoredRun(copy)
     own, check = _own_step(run, "calibrate", Calibrate), _own_step(run, "verify", Verify)
+    before, given = run.result(), dict(job.settings)
     method = job.method or (own.method if own else None)
+    if job.method is None and before.figures.get("family_outcome") == "accepted":
+        method = "family"
+        if "family" not in given:
+            raise InputError(
+                f"It went by the family {before.figures['family']}. Name one with --set family=FILE."
+            )
+    elif job.method is None and method != "family":
+        given.pop("family", None)  # it is meant for the lot's other runs
     if method is None:
         raise InputError("Its sequence makes no calibration. Choose a method with --method.")
     settings: dict[str, Any] = {"dataset": own.data} if own else {}
     if own and own.method == method:
         settings |= {name: value for name, value in own.options.items() if value is not None}
-    calibration = calibrate_inputs(method, [copy], settings | dict(job.settings))
-    before = run.result()
+    calibration = calibrate_inputs(method, [copy], settings | given)
     summary = {
         "serial": before.serial,
         "simulated": before.simulated,
@@ -98,6 +106,7 @@ def _recalibrate(job: Job, copy: Path) -> Outcome:
         problems, warnings = problems + verification.problems, warnings + verification.warnings
     if before.points_done < before.points_total:
         problems += (f"The run ended after {before.points_done} of its {before.points_total} points.",)
+    problems += tuple(before.problems) if before.verdict == "hold" else ()
     problems += _breaches(run, {**before.figures, **figures})
     calibration = dataclasses.replace(
         calibration,

@@ -14,6 +14,7 @@ from hil.core.verification import Verification
 from hil.engine.method import find_method, solve
 from hil.errors import HilWarning, InputError, suggest
 from hil.formats.calibration_file import load_calibration, save_calibration
+from hil.formats.family_file import with_family_read
 from hil.formats.given import is_for_readers
 from hil.formats.output import PathLike
 from hil.formats.read_options import READ_OPTIONS
@@ -66,13 +67,13 @@ def calibrate_inputs(
     overwrite: bool = False,
 ) -> Calibration:
     names = list(find_method(method).options.model_fields)
-    fields, options = _divide(settings, names, method)
+    fields, options = divide_settings(settings, names, method)
     if out is not None:
         refuse_overwriting(out, inputs, overwrite)
     reading = read(inputs, fields, array, to_fit=True)
     if "frequency_hz" in names and len(stated := read_given(fields, array).frequencies_hz) == 1:
         options["frequency_hz"] = float(stated[0])
-    calibration = solve(method, reading.measurements, options)
+    calibration = solve(method, reading.measurements, with_family_read(options))
     capture = reading.measurements.capture
     provenance = {
         **reading.provenance,
@@ -96,7 +97,7 @@ def verify_inputs(
 
     if not isinstance(calibration, Calibration):
         calibration = load_calibration(calibration)
-    fields, options = _divide(settings, list(VerifyOptions.model_fields), "verify")
+    fields, options = divide_settings(settings, list(VerifyOptions.model_fields), "verify")
     reading = read(inputs, fields, array, prefer="check", to_fit=True)
     capture = reading.measurements.capture
     if capture is None:
@@ -121,7 +122,7 @@ def _was_fitted(calibration: Calibration, capture: Capture, origin: Mapping[str,
     return same_run and bool(origin.get("dataset") == fitted.get("dataset", "main"))
 
 
-def _divide(
+def divide_settings(
     settings: Mapping[str, Any], options: Sequence[str], owner: str
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings for the readers, and those for the method. A name may belong to both."""

@@ -10,14 +10,14 @@ if TYPE_CHECKING:
 
 
 def recorder_for(
-    db: PathLike | None, station: str | None = None, operator: str | None = None
+    db: PathLike | None, station: str | None = None, operator: str | None = None, lot: str | None = None
 ) -> "Recorder | None":
     """Raises InputError if the address is wrong, so call it before anything moves."""
     if db is None:
         return None
     from hil.results.recorder import Recorder
 
-    return Recorder(db, station, operator).checked()
+    return Recorder(db, station, operator, lot).checked()
 
 
 def recorder_of(header: Mapping[str, Any]) -> "Recorder | None":

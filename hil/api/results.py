@@ -8,14 +8,17 @@ from typing import Literal
 import numpy as np
 from sqlalchemy import Connection
 
+from hil.api.held_runs import with_known_holds
 from hil.core.plots import Plot, Series
 from hil.errors import InputError
+from hil.formats.calibration_file import save_calibration
 from hil.formats.output import PathLike, new_file
 from hil.results.capability import Trend
+from hil.results.handout import preferring_real, stored_calibration
 from hil.results.junit import write_junit
 from hil.results.record import Record, record_of
 from hil.results.recorder import Recorder
-from hil.results.search import calibration_file
+from hil.results.search import Search, calibration_file, find
 from hil.results.spreadsheets import write_csv, write_xlsx
 from hil.results.statistics import Statistics
 from hil.storage.run import StoredRun
@@ -38,11 +41,15 @@ def opened(db: PathLike) -> Iterator[Connection]:
 
 
 def records_of_runs(folders: Iterable[PathLike], db: PathLike | None = None) -> list[Record]:
-    """With a database they are also added to it, unless it has them."""
-    records = [record_of(StoredRun(folder)) for folder in folders]
-    if db is not None:
-        Recorder(db).database.store(*{record.id: record for record in records}.values())
-    return records
+    """With a database they are also added to it, unless it has them, and each learns the other's holds."""
+    runs = {folder: record_of(StoredRun(folder)) for folder in folders}
+    if db is None:
+        return list(runs.values())
+    database = Recorder(db).database
+    database.store(*{record.id: record for record in runs.values()}.values())
+    with database.reading() as connection:
+        stored = {record.id: next(find(connection, Search(id=record.id))) for record in runs.values()}
+    return [with_known_holds(folder, record, stored[record.id]) for folder, record in runs.items()]
 
 
 def write_records(records: Sequence[Record], form: Form, path: PathLike, overwrite: bool) -> None:
@@ -58,10 +65,15 @@ def write_calibration(
         raise InputError(
             "These records are of several units or sequences. Choose with --serial and --sequence."
         )
-    real = [record for record in records if not record.simulated]
-    judged = [record for record in real or records if record.verdict != "error"]
+    judged = [record for record in preferring_real(list(records)) if record.verdict != "error"]
     if not judged or judged[-1].verdict != "pass":
-        raise InputError("The unit's latest verdict is not a pass, so it has no calibration to use.")
+        doubts = judged[-1].doubts if judged else []
+        raise InputError(
+            " ".join(["The unit's latest verdict is not a pass, so it has no calibration to use.", *doubts])
+        )
+    if judged[-1].holds:  # it may have been stored while on hold
+        save_calibration(stored_calibration(connection, judged[-1]), path, overwrite=overwrite)
+        return
     if (content := calibration_file(connection, judged[-1].id)) is None:
         raise InputError("That run made no calibration.")
     with new_file(path, overwrite) as scratch:

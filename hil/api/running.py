@@ -52,6 +52,8 @@ class Conduct:
     report: bool = True
     tolerance_deg: float = DEFAULT_TOLERANCE_DEG
     recorder: "Recorder | None" = None
+    names: Mapping[str, str | None] = field(default_factory=dict)
+    """The station, operator and lot of a run that has no recorder."""
     records: bool = True
     """False leaves keeping and delivering the record to the caller."""
     on_rig: Callable[[Rig], None] | None = None
@@ -104,7 +106,9 @@ def start_on(rig: Rig, plan: Plan, folder: RunFolder, serial: str | None, conduc
         folder.refuse_if_taken()
         header = make_header(plan, rig, serial)
         if conduct.recorder:
-            header["recording"] = conduct.recorder.note()
+            header["recording"] = conduct.recorder.note(list(header.get("families", {}).values()))
+        elif any(conduct.names.values()):
+            header["names"] = dict(conduct.names)
         Journal.create(folder.journal, header)
         return _carry_out(rig, plan, folder, header, conduct)
 
@@ -184,7 +188,7 @@ def amend(result: RunResult) -> None:
         if result.verdict != "pass":
             mark(folder, result.problems or [str(result.error)])
         journal.add_event("result", result.record())
-    _write_outputs(result, Conduct(report=False))
+    write_outputs(result, report=False)
 
 
 def _hand_over(result: RunResult, conduct: Conduct, only_missing: bool = False) -> None:
@@ -195,17 +199,17 @@ def _hand_over(result: RunResult, conduct: Conduct, only_missing: bool = False) 
             with conduct.control.until_signalled():
                 conduct.recorder.deliver()
     finally:
-        _write_outputs(result, conduct, only_missing)
+        write_outputs(result, conduct.report, only_missing)
 
 
-def _write_outputs(result: RunResult, conduct: Conduct, only_missing: bool = False) -> None:
+def write_outputs(result: RunResult, report: bool, only_missing: bool = False) -> None:
     """These can be made again from the journal, so failing to write them loses nothing."""
     folder = RunFolder(result.folder)
     try:
         if not (only_missing and folder.result.exists()):
             with new_file(folder.result, overwrite=True) as scratch:
                 scratch.write_text(to_json(result.summary()) + "\n", encoding="utf-8")
-        if conduct.report and not (only_missing and folder.report.exists()):
+        if report and not (only_missing and folder.report.exists()):
             from hil.report.run import write_run_report
 
             write_run_report(StoredRun(folder.path), result, folder.report, overwrite=True)

@@ -1,7 +1,7 @@
 """Options and output that the commands share."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,6 +42,10 @@ StationName = Annotated[
 ]
 OperatorName = Annotated[
     str | None, typer.Option("--operator", metavar="NAME", help="For the record. Default: the user's name.")
+]
+LotName = Annotated[
+    str | None,
+    typer.Option("--lot", metavar="NAME", envvar="HIL_LOT", help="For the record: the lot or work order."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
@@ -95,3 +99,20 @@ def print_summary(
     ):
         for text in summary.get(key, ()):
             console(stderr=True).print(f"{label}: {text}", style=style)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich.table import Table
+
+    from hil.formats.json_text import readable
+
+    table = Table(box=None, pad_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        texts = map(readable, row)
+        table.add_row(*(text if text.isprintable() else repr(text) for text in texts))
+    shown = console()
+    if not shown.is_terminal:
+        shown.width = 1000
+    shown.print(table, soft_wrap=False)

@@ -31,7 +31,10 @@ class CalibrateCommand(Command):
         name = next((word for word in ctx.meta.get("words", ()) if word in known), None)
         if name is None:
             with formatter.section("Methods"):
-                formatter.write_text(f"{', '.join(known)}. 'hil calibrate METHOD --help' lists its options.")
+                formatter.write_text(
+                    f"\b\n{', '.join(known)}."
+                )  # unwrapped, or a name is broken at its hyphen
+                formatter.write_text("'hil calibrate METHOD --help' lists its options.")
             return
         method = plugins.load("methods", name)
         with formatter.section(f"Options of {name}, each as --set NAME=VALUE"):

@@ -8,7 +8,19 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli import batch, benches, calibrating, files, jogging, results, running, starting, station
+from hil.cli import (
+    batch,
+    benches,
+    calibrating,
+    families,
+    files,
+    holding,
+    jogging,
+    results,
+    running,
+    starting,
+    station,
+)
 from hil.cli.common import console, print_json
 from hil.cli.help_pages import CalibrateCommand, Command
 from hil.errors import HilError, HilWarning
@@ -40,11 +52,15 @@ for command in (
     starting.report,
     calibrating.calibrate,
     calibrating.verify,
+    families.learn,
+    families.compare,
     files.import_,
     files.export,
     files.apply,
     station.station,
     results.results,
+    holding.hold,
+    holding.release,
     batch.batch,
 ):
     app.command(

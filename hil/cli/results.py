@@ -7,21 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.table import Table
 
-from hil.cli.common import AsJson, DatabaseUrl, Force, console, print_json, print_summary
-from hil.errors import InputError, suggest
+from hil.cli import searching
+from hil.cli.common import AsJson, DatabaseUrl, Force, console, print_json, print_summary, print_table
+from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.results.record import Record
     from hil.results.statistics import Statistics
 
-_VERDICTS = ("pass", "fail", "error")
 _ROWS_SHOWN = 50
-
-
-def _filter(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Search")
+_OF_A_TREND = (
+    "sequence", "name", "units", "mean", "sigma", "lowest_value", "highest_value", "min", "max", "cpk", "cpk_at_least",
+    "ppk", "drifting_stations",
+)  # fmt: skip
 
 
 def _output(name: str, text: str) -> Any:
@@ -36,18 +35,18 @@ def results(
         ),
     ] = None,
     db: DatabaseUrl = None,
-    serial: Annotated[str | None, _filter("--serial", "SN", "Exactly this serial number.")] = None,
-    verdict: Annotated[str | None, _filter("--verdict", "V", "pass, fail or error.")] = None,
-    station: Annotated[str | None, _filter("--station", "NAME", "Of this station.")] = None,
-    operator: Annotated[str | None, _filter("--operator", "NAME", "Of this operator.")] = None,
-    sequence: Annotated[str | None, _filter("--sequence", "NAME", "Of this sequence.")] = None,
-    since: Annotated[str | None, _filter("--since", "TIME", "As 2026-03-31 or '2026-03-31 06:00'.")] = None,
-    until: Annotated[str | None, _filter("--until", "TIME", "Begun before this time.")] = None,
-    last: Annotated[int | None, _filter("--last", "N", "Only the newest N.")] = None,
-    simulated: Annotated[
-        bool | None,
-        typer.Option("--simulated/--real", help="Default: lists have both, statistics only the real."),
-    ] = None,
+    serial: searching.Serial = None,
+    prefix: searching.Prefix = None,
+    lot: searching.Lot = None,
+    family: searching.OfFamily = None,
+    verdict: searching.OfVerdict = None,
+    station: searching.OfStation = None,
+    operator: searching.OfOperator = None,
+    sequence: searching.OfSequence = None,
+    since: searching.Since = None,
+    until: searching.Until = None,
+    last: searching.Last = None,
+    simulated: searching.Simulated = None,
     stats: Annotated[bool, typer.Option("--stats", help="Yield, commonest failures and Cpk.")] = False,
     csv: Annotated[Path | None, _output("--csv", "The records as CSV.")] = None,
     xlsx: Annotated[Path | None, _output("--xlsx", "The records as a workbook.")] = None,
@@ -62,12 +61,9 @@ def results(
     from hil.results.search import Search, count, find
     from hil.results.statistics import statistics
 
-    if verdict is not None and verdict.lower() not in _VERDICTS:
-        raise InputError(f"--verdict {verdict}: there is no such verdict. {suggest(verdict, _VERDICTS)}")
-    if last is not None and not 0 < last < 2**31:
-        raise InputError(f"--last takes a count above 0, not {last}.")
-    search = Search(
-        serial, verdict and verdict.lower(), station, operator, sequence, simulated, _time(since), _time(until), last
+    search = searching.search_of(
+        verdict, since, until, serial=serial, prefix=prefix, lot=lot, family=family, station=station,
+        operator=operator, sequence=sequence, simulated=simulated, last=last,
     )  # fmt: skip
     tables: dict[api.Form, Path | None] = {"csv": csv, "xlsx": xlsx, "junit": junit}
     _refuse_outputs([*tables.values(), charts, calibration], db, force)
@@ -86,7 +82,9 @@ def results(
                 records = list(find(connection, search))
             elif not (stats or charts):
                 total = count(connection, search)
-                records = list(find(connection, dataclasses.replace(search, last=min(total, _ROWS_SHOWN))))
+                records = list(
+                    find(connection, dataclasses.replace(search, last=min(total, _ROWS_SHOWN) or 1))
+                )
             if calibration:
                 api.write_calibration(connection, records, calibration, force)
             if stats or charts:
@@ -98,18 +96,11 @@ def results(
         if path:
             api.write_records(records, form, path, force)
     if found is None:
-        _print_records(records, total or len(records), as_json)
+        print_records(records, total or len(records), as_json)
         return
     if charts:
         api.write_charts(found, charts, force)
     _print_statistics(found, as_json)
-
-
-def _time(text: str | None) -> datetime | None:
-    try:
-        return None if text is None else datetime.fromisoformat(text).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise InputError(f"{text!r} is not a time. Write it as 2026-03-31 or '2026-03-31 06:00'.") from None
 
 
 def _refuse_outputs(paths: Iterable[Path | None], db: str | None, force: bool) -> None:
@@ -121,22 +112,7 @@ def _refuse_outputs(paths: Iterable[Path | None], db: str | None, force: bool) -
         refuse_overwriting(path, [file], force)
 
 
-def _print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from hil.formats.json_text import readable
-
-    table = Table(box=None, pad_edge=False)
-    for name in header:
-        table.add_column(name, overflow="fold")
-    for row in rows:
-        texts = map(readable, row)
-        table.add_row(*(text if text.isprintable() else repr(text) for text in texts))
-    shown = console()
-    if not shown.is_terminal:
-        shown.width = 1000
-    shown.print(table, soft_wrap=False)
-
-
-def _print_records(records: "Sequence[Record]", total: int, as_json: bool) -> None:
+def print_records(records: "Sequence[Record]", total: int, as_json: bool) -> None:
     if as_json:
         print_json([record.summary() for record in records])
         return
@@ -146,12 +122,15 @@ def _print_records(records: "Sequence[Record]", total: int, as_json: bool) -> No
             "marginal": record.marginal,
             "golden": record.purpose == "golden",
             "simulated": record.simulated,
+            "released": record.verdict == "pass" and record.holds,
         }
-        notes = [*(mark for mark, applies in marks.items() if applies), *record.failures]
+        notes = [*(mark for mark, applies in marks.items() if applies), *record.named_failures]
+        notes += record.doubts if record.verdict == "hold" else []
+        verdict = "ABORTED" if record.aborted else record.verdict.upper()
         started = datetime.fromisoformat(record.started).astimezone().strftime("%Y-%m-%d %H:%M:%S")
-        rows.append([started, record.serial, record.verdict.upper(), record.station, record.operator, notes])
+        rows.append([started, record.serial, verdict, record.station, record.operator, record.lot, notes])
     if rows:
-        _print_table(["started", "serial", "verdict", "station", "operator", "notes"], rows)
+        print_table(["started", "serial", "verdict", "station", "operator", "lot", "notes"], rows)
     more = f", of which the newest {_ROWS_SHOWN} are shown" if total > _ROWS_SHOWN else ""
     console().print(f"{total} record{'s' * (total != 1)}{more}.")
 
@@ -166,20 +145,16 @@ def _print_statistics(found: "Statistics", as_json: bool) -> None:
     print_summary(found.counts | yields, as_json=False)
     if found.failures:
         console().print()
-        _print_table(["failure", "units"], found.failures)
+        print_table(["failure", "units"], found.failures)
     if found.trends:
         console().print()
-        names = [
-            "sequence",
-            "name",
-            "units",
-            "mean",
-            "sigma",
-            "min",
-            "max",
-            "cpk",
-            "ppk",
-            "drifting_stations",
-        ]
-        summaries = (trend.summary() for trend in found.trends)
-        _print_table(names, ([summary[name] for name in names] for summary in summaries))
+        summaries = [trend.summary() for trend in found.trends]
+        headings = {"min": "lower_limit", "max": "upper_limit"}
+        print_table(
+            [headings.get(name, name) for name in _OF_A_TREND],
+            ([summary[name] for name in _OF_A_TREND] for summary in summaries),
+        )
+        if cautions := [summary["caution"] for summary in summaries if summary["caution"]]:
+            console().print(
+                f"Caution: {cautions[0]}. Go by cpk_at_least, its lower bound with 95 % confidence."
+            )

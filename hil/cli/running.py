@@ -15,6 +15,7 @@ from hil.cli.common import (
     BenchName,
     DatabaseUrl,
     DryRun,
+    LotName,
     OperatorName,
     StationName,
     assignments,
@@ -37,7 +38,15 @@ Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report
 Junit = Annotated[
     Path | None, typer.Option("--junit", metavar="FILE", help="Also write the result there, as JUnit XML.")
 ]
-_HEADLINES = ("mismatch_db", "uncalibrated_mismatch_db", "predicted_mismatch_db", "peak_sidelobe_db")
+_HEADLINES = (
+    "family",
+    "family_outcome",
+    "deployed_mismatch_db",
+    "mismatch_db",
+    "uncalibrated_mismatch_db",
+    "predicted_mismatch_db",
+    "peak_sidelobe_db",
+)
 
 
 def run(
@@ -58,6 +67,7 @@ def run(
     db: DatabaseUrl = None,
     station: StationName = None,
     operator: OperatorName = None,
+    lot: LotName = None,
     junit: Junit = None,
     settings: Assignments = None,
     wire_log: WireLog = False,
@@ -78,7 +88,8 @@ def run(
         lambda conduct: start(plan, mode, out, serial, conduct),
         as_json,
         junit,
-        recorder=recorder_for(db, station, operator),
+        recorder=recorder_for(db, station, operator, lot),
+        names={"station": station, "operator": operator, "lot": lot},
         speed=speed,
         wire_log=wire_log,
         report=report,
@@ -201,7 +212,11 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
         "warnings": result.warnings,
         "problems": result.problems,
     }
-    print_summary(result.summary() if as_json else summary, as_json, problem_label="Failed")
+    print_summary(
+        result.summary() if as_json else summary,
+        as_json,
+        problem_label="On hold" if result.verdict == "hold" else "Failed",
+    )
     if interrupted and result.safe:
         console(stderr=True).print("Interrupted. The bench is safe.")
     elif interrupted:

@@ -11,6 +11,7 @@ from hil.cli.common import (
     BenchName,
     DatabaseUrl,
     DryRun,
+    LotName,
     OperatorName,
     StationName,
     assignments,
@@ -35,6 +36,11 @@ def station(
     db: DatabaseUrl = None,
     name: StationName = None,
     operator: OperatorName = None,
+    lot: LotName = None,
+    max_retests: Annotated[
+        int | None,
+        typer.Option("--max-retests", metavar="N", min=0, help="Refuse a unit after so many retests."),
+    ] = None,
     settings: Assignments = None,
     host: Annotated[
         str, typer.Option("--host", metavar="ADDRESS", help="Any but loopback needs a token.")
@@ -68,8 +74,16 @@ def station(
 
     access, plan = Access(host, token), make_plan(sequence, bench, assignments(settings))
     rule = None if golden is None else GoldenRule(golden, every_units, every_hours, max_drift_db, renew)
-    recorder = Recorder(out / "results.sqlite" if db is None else db, name, operator).checked()
-    line = Line(plan, recorder, out, mode=choose_mode(dry_run, False), speed=speed, golden=rule)
+    recorder = Recorder(out / "results.sqlite" if db is None else db, name, operator, lot).checked()
+    line = Line(
+        plan,
+        recorder,
+        out,
+        mode=choose_mode(dry_run, False),
+        speed=speed,
+        golden=rule,
+        max_retests=max_retests,
+    )
     announce(line.rig)
     signals = Control()
     with signals.catching_signals(), listen(access, port) as listener, line:

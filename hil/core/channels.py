@@ -1,5 +1,8 @@
 """Channels as people see them: TX1 and RX1 are the first, as on the board. Array indices count from 0."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from hil.arrays import Array, RealArray
@@ -31,3 +34,9 @@ def name_channels(marked: Array) -> str:
     names += [channel_name(tx, rx) for tx, rx in np.argwhere(marked & ~whole_rx & ~whole_tx[:, None])]
     more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
     return ", ".join(names[:_LISTED]) + more
+
+
+def channel_behind(figure: str, figures: Mapping[str, Any]) -> str | None:
+    """The channel that a figure is of: `weakest_element_channel` names that of `weakest_element_db`."""
+    channel = figures.get(f"{figure.rpartition('_')[0]}_channel")
+    return channel if isinstance(channel, str) else None

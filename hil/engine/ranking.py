@@ -98,8 +98,12 @@ def _settings(measurements: Measurements, options: _Choice) -> dict[str, dict[st
     methods = {
         name: find_method(name) for name in options.methods or plugins.names("methods") if name != "best"
     }
-    given = options.model_dump(exclude_none=True, exclude={"methods"})
+    given = {name: value for name, value in options if value is not None and name != "methods"}
     lacking = {name: lack for name, method in methods.items() if (lack := method.lacks(measurements))}
+    for name, method in methods.items():
+        for option, field in method.options.model_fields.items():
+            if field.is_required() and option not in given:
+                lacking.setdefault(name, f"It needs the option {option}.")
     if len(lacking) == len(methods):
         raise InputError(
             "\n".join(["No method can use this data.", *(f"{name}: {why}" for name, why in lacking.items())])

@@ -6,11 +6,13 @@ from hil.analysis.views import capture_plots, network_plots
 from hil.captures.fields import POINT_FIELDS
 from hil.core.calibration import Calibration
 from hil.core.capture import Capture
+from hil.core.comparison import Comparison
 from hil.core.measurements import SParameters
 from hil.core.plots import Plot
 from hil.core.verification import Verification
 from hil.errors import InputError
 from hil.formats.labelled import calibration_dataset, capture_dataset
+from hil.report.comparison import comparison_cards, comparison_facts
 from hil.report.measured import run_plots
 from hil.report.page import calibration_facts, headlines
 from hil.report.run import run_evidence, run_facts, run_verdict
@@ -22,7 +24,7 @@ from hil.storage.run import StoredRun
 
 __all__ = ["calibration_dataset", "capture_dataset", "figures", "html"]
 
-Result = Capture | SParameters | Calibration | Verification | RunResult
+Result = Capture | SParameters | Calibration | Verification | Comparison | RunResult
 
 
 def figures(result: Result, title: str) -> list[Any]:
@@ -62,6 +64,9 @@ def html(result: Result) -> str:
             "verdict": run_verdict(result),
         }
         return render("card.html", **card, headlines=headlines(result.figures, result.limits))
+    if isinstance(result, Comparison):
+        card |= {"title": "Comparison", "simulated": result.simulated, "facts": comparison_facts(result)}
+        return render("card.html", **card, headlines=comparison_cards(result))
     card["verdict"] = ("Trusted", "good") if result.trusted else ("Not to be trusted", "bad")
     if isinstance(result, Calibration):
         card |= {"facts": calibration_facts(result), "unchecked": result.unchecked}

@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.core.budget import budget_summary
 from hil.core.calibration import Calibration
+from hil.core.channels import channel_behind
 from hil.core.coordinates import describe
 from hil.core.plots import Plot
 from hil.core.verification import Verification
@@ -19,6 +20,8 @@ _HEADLINES = (
     "mismatch_db", "predicted_mismatch_db", "peak_sidelobe_db", "spurious_free_range_db", "direction_error_deg",
     "simulated_truth_mismatch_db",
 )  # fmt: skip
+_OF_THE_DEPLOYED = ("deployed_mismatch_db", "deployed_direction_error_deg")
+"""What a unit is given matters before what its calibration could do."""
 _MAX_HEADLINES = 4
 
 
@@ -66,6 +69,7 @@ class Page:
             calibration=calibration,
             headlines=headlines(self.figures, self.limits),
             budget=budget_summary(calibration.error_budget) if calibration else {},
+            channel_of={limit["name"]: channel_behind(limit["name"], self.figures) for limit in self.limits},
             conditions=[(describe(part.coordinates), part) for part in calibration.conditions]
             if calibration
             else [],
@@ -80,9 +84,15 @@ def headlines(figures: Mapping[str, Any], limits: Sequence[Mapping[str, Any]] = 
     """The few figures that matter most. One that failed its limit comes before any that is good."""
     failed = {limit["name"]: limit for limit in limits if limit["outcome"] == "fail"}
     shown = []
-    for name in dict.fromkeys((*failed, *_HEADLINES)):
+    for name in dict.fromkeys((*failed, *_OF_THE_DEPLOYED, *_HEADLINES)):
         if isinstance(value := figures.get(name), int | float):
             notes = [per_channel(value)] if name.endswith("mismatch_db") else []
+            if channel := channel_behind(name, figures):
+                notes.insert(0, channel)
+            if name == "deployed_mismatch_db" and "deployed_form" in figures:
+                notes.append(f"with {figures['deployed_form']}")
+            elif name.endswith("mismatch_db") and "deployed_form" in figures and name in _HEADLINES:
+                notes.append("of the whole table")
             if name in failed:
                 ends = (("at least", failed[name]["min"]), ("at most", failed[name]["max"]))
                 notes.append(
@@ -102,6 +112,7 @@ def calibration_facts(calibration: Calibration | None) -> dict[str, Any]:
         return {}
     return {
         "Method": calibration.method,
+        **({"Family": family} if (family := calibration.figures.get("family")) else {}),
         "Array": "{} TX, {} RX".format(*calibration.model.geometry.shape),
         "Holds for": str(calibration.coverage),
         "Tables and plots at" if calibration.conditions else "Measured at": describe(calibration.coordinates),

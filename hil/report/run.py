@@ -11,6 +11,7 @@ from hil.formats.output import PathLike
 from hil.report.measured import run_plots
 from hil.report.page import Evidence, Page, calibration_facts
 from hil.storage.folder import RunFolder
+from hil.storage.holds import HoldEvent
 from hil.storage.result import RunResult
 from hil.storage.run import StoredRun
 
@@ -27,7 +28,7 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         verdict=verdict,
         tone=tone,
         simulated=result.simulated,
-        facts=run_facts(result) | calibration_facts(calibration),
+        facts=run_facts(result) | _line_facts(run) | calibration_facts(calibration) | _family_facts(result),
         figures=result.figures,
         provenance={**run.provenance(), "options": calibration.options if calibration else {}},
         own=own,
@@ -37,7 +38,7 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         warnings=result.warnings,
         limits=result.limits,
         steps=result.steps,
-        events=[_event(*event) for event in run.events("fault", "recheck", "prompt")[-_MAX_EVENTS:]],
+        events=[_event(*event) for event in run.events("fault", "recheck", "prompt", "hold")[-_MAX_EVENTS:]],
         sources={f"The {kind} as run": run.header[kind]["text"] for kind in ("sequence", "bench")},
     ).write(path, overwrite)
 
@@ -80,10 +81,21 @@ def run_facts(result: RunResult) -> dict[str, Any]:
     }
 
 
+def _line_facts(run: StoredRun) -> dict[str, str]:
+    return {name.capitalize(): text for name, text in run.names().items()}
+
+
+def _family_facts(result: RunResult) -> dict[str, str]:
+    outcome = result.figures.get("family_outcome")
+    return {"Family": f"{result.figures.get('family')}: {outcome}"} if outcome else {}
+
+
 def run_verdict(result: RunResult) -> tuple[str, str]:
     """In a word or two, and its tone."""
     if result.marginal:
         return "Marginal pass", "unsure"
+    if result.verdict == "hold":
+        return "On hold", "unsure"
     if result.state in ("aborted", "interrupted"):
         return "Interrupted", "unsure"
     return (result.verdict or "Running").capitalize(), {"pass": "good", "fail": "bad"}.get(
@@ -103,6 +115,8 @@ def _event(unix_time_s: float, kind: str, detail: dict[str, Any]) -> tuple[str, 
     time = datetime.fromtimestamp(unix_time_s, UTC).strftime("%H:%M:%S")
     if kind == "fault":
         return time, f"Point {detail['point']} was tried again after: {detail['error']}"
+    if kind == "hold":
+        return time, str(HoldEvent(**detail))
     if kind == "recheck":
         return (
             time,

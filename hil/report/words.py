@@ -8,6 +8,8 @@ from hil.units import unit_of
 
 _LABELS = {
     "mismatch_db": "Mismatch on data not fitted",
+    "deployed_mismatch_db": "Mismatch as deployed",
+    "deployed_direction_error_deg": "Worst direction error as deployed",
     "simulated_truth_mismatch_db": "Mismatch to the simulated truth",
     "direction_error_deg": "Worst direction error",
     "main_lobe_db": "Main lobe, against the ideal",

@@ -10,6 +10,7 @@ from hil.arrays import RealArray
 _D2 = 1.128  # the mean range of two normal values, in standard deviations
 _FEWEST_TO_JUDGE_DRIFT = 20
 _DRIFT_STANDARD_ERRORS = 4.0
+_FEWEST_FOR_CPK = 30  # with fewer, a true Cpk of 1.33 cannot be told from 1
 
 
 @dataclass
@@ -42,20 +43,32 @@ class Trend:
             side * (end - mean) for side, end in ((-1, self.lowest), (1, self.highest)) if end is not None
         ]
         cpk, ppk = (min(rooms) / (3 * spread) if spread else None for spread in (within, overall))
+        count = len(self.values)
         return {
             "sequence": self.sequence,
             "name": self.name,
             "unit": self.unit,
             "min": self.lowest,
             "max": self.highest,
-            "units": len(self.values),
+            "lowest_value": min(self.values),
+            "highest_value": max(self.values),
+            "units": count,
             "mean": mean,
             "sigma_within": within,
             "sigma": overall,
             "cpk": cpk,
+            "cpk_at_least": None if cpk is None else _lower_bound(cpk, count),
             "ppk": ppk,
+            "caution": f"only {count} of the {_FEWEST_FOR_CPK} units that Cpk needs"
+            if count < _FEWEST_FOR_CPK
+            else None,
             "drifting_stations": [name for name, values in series.items() if drifts(values)],
         }
+
+
+def _lower_bound(cpk: float, count: int) -> float:
+    """With 95 % confidence: Bissell 1990. A moving range is worth about 0.62 degrees of freedom a unit."""
+    return float(cpk - 1.645 * np.sqrt(1 / (9 * count) + cpk**2 / (2 * 0.62 * (count - 1))))
 
 
 def drifts(values: RealArray) -> bool:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
@@ -14,10 +14,13 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError, OperationalErr
 from hil.errors import InputError, StorageError
 from hil.results import migrating
 from hil.results.address import Address
+from hil.results.holding import add_events, restate
 from hil.results.record import Record
 from hil.results.tables import CALIBRATIONS, MEASUREMENTS, RECORDS
+from hil.storage.holds import HoldEvent
 
 _PATIENCE_S = 5
+_AT_A_TIME = 500
 _LOCK_NOT_AVAILABLE = "55P03"
 _LINK_SETTINGS = {
     "connect_timeout": _PATIENCE_S,
@@ -91,6 +94,20 @@ class Database:
             ):
                 if rows:
                     connection.execute(insert(table), rows)
+            add_events(connection, (event for record in records for event in record.holds))
+            restate(connection, [record.id for record in records])
+
+    def add_holds(self, events: Sequence[HoldEvent]) -> None:
+        """All or none. Adding one again changes nothing."""
+        ids = sorted({event.record_id for event in events})
+        with self.reading() as connection, self._transaction(connection):
+            for first in range(0, len(ids), _AT_A_TIME):
+                some = set(ids[first : first + _AT_A_TIME])
+                query = select(RECORDS.c.id).where(RECORDS.c.id.in_(some)).order_by(RECORDS.c.id)
+                if missing := some - set(connection.scalars(query.with_for_update())):
+                    raise Rejected(f"{self.address} does not yet have the record {min(missing)}.")
+                add_events(connection, (event for event in events if event.record_id in some))
+                restate(connection, some)
 
     def _connect(self) -> Connection:
         if file := self.address.file:

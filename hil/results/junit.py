@@ -12,7 +12,17 @@ from hil.formats.output import refuse_existing
 from hil.results.record import Record
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_PROPERTIES = ("serial", "station", "operator", "simulated", "id", "sequence_sha256", "limits_sha256")
+_PROPERTIES = (
+    "serial",
+    "station",
+    "operator",
+    "lot",
+    "family",
+    "simulated",
+    "id",
+    "sequence_sha256",
+    "limits_sha256",
+)
 _COUNTED_AS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 
 
@@ -64,10 +74,10 @@ def _add(parent: ElementTree.Element, tag: str, **attributes: object) -> Element
 def _cases(record: Record) -> Iterator[tuple[str, str, str | None, str]]:
     """(group, name, how it went wrong, message). The verdict's own case keeps a bad run from looking green."""
     details = record.details
-    reasons = " ".join(filter(None, [details["error"], *details["problems"]]))
-    yield "run", "verdict", {"fail": "failure", "error": "error"}.get(record.verdict), reasons
+    reasons = " ".join(filter(None, [details["error"], *details["problems"], *record.doubts]))
+    yield "run", "verdict", {"pass": None, "fail": "failure"}.get(record.verdict, "error"), reasons
     for number, step in enumerate(details["steps"], 1):
-        kind = {"not run": "skipped", "stopped": "error"}.get(step["status"])
+        kind = {"not run": "skipped", "skipped": "skipped", "stopped": "error"}.get(step["status"])
         yield "steps", f"{number} {step['step']}", kind, step["status"] if kind else ""
     for limit in record.limits:
         bounds = ", ".join(

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, inspect, text
 
 from hil.errors import InputError
 
-SCHEMA_VERSION = "0001"
+SCHEMA_VERSION = "0002"
 VERSION_TABLE = "hil_schema_version"
 REVISIONS = Path(__file__).with_name("migrations")
 _ADVISORY_LOCK = 0x68696C64

@@ -21,6 +21,7 @@ from hil.formats.output import new_file
 from hil.formats.records import refuse_newer
 from hil.results.database import Database, Rejected
 from hil.results.record import Record, record_of
+from hil.storage.holds import HoldEvent
 from hil.storage.run import StoredRun, is_run
 
 FORMAT_VERSION = 2
@@ -51,6 +52,20 @@ class Outbox:
         content = {"record": dataclasses.asdict(record) | {"calibration": calibration}}
         self._write(f"{self._key}-{record.id}-{record.revision}.json", content)
 
+    def put_hold(self, event: HoldEvent) -> None:
+        """Its name sorts after its record's, which must arrive first."""
+        self._write(f"{self._key}-{event.record_id}-hold-{event.id}.json", {"hold": vars(event)})
+
+    def count(self, *what: str) -> int:
+        """1, 2, 3... with each call. It is kept here, so that it goes on through restarts and outages."""
+        path = self.folder / f"{self._key}-{hashlib.sha256(repr(what).encode()).hexdigest()[:16]}.count"
+        number = 1
+        with suppress(OSError, ValueError):
+            number += int(path.read_bytes())
+        with new_file(path, overwrite=True) as scratch:
+            scratch.write_text(str(number), encoding="ascii")
+        return number
+
     def stop_expecting(self, run_id: str) -> None:
         """Call while holding the run's lock, once its record is kept."""
         for path in self.folder.glob(f"{self._key}-{run_id}-*.run"):
@@ -72,7 +87,10 @@ class Outbox:
             try:
                 if (record := _read(path)) is None:
                     continue
-                self.database.store(record)
+                if isinstance(record, HoldEvent):
+                    self.database.add_holds([record])
+                else:
+                    self.database.store(record)
                 delivered += 1
                 with suppress(OSError):
                     path.unlink()
@@ -90,7 +108,7 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(to_json(content, None).encode()).hexdigest()
 
 
-def _read(path: Path) -> Record | None:
+def _read(path: Path) -> Record | HoldEvent | None:
     """None for the note of a run that is still going."""
     try:
         content = json.loads(path.read_bytes())
@@ -100,8 +118,13 @@ def _read(path: Path) -> Record | None:
             raise ValueError("wrong checksum")
         if "run" in content:
             return _from_its_run(content["run"])
-        record = Record(**content["record"])
-        return dataclasses.replace(record, calibration=base64.b64decode(record.calibration or "") or None)
+        if "hold" in content:
+            return HoldEvent(**content["hold"])
+        fields = content["record"]
+        fields["calibration"] = base64.b64decode(fields.get("calibration") or "") or None
+        fields["holds"] = tuple(HoldEvent(**each) for each in fields.get("holds", ()))
+        fields.setdefault("aborted", fields["details"].get("state") == "aborted")
+        return Record(**fields)
     except FileNotFoundError:
         raise
     except HilError as error:

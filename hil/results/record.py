@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from hil.core.channels import channel_behind
 from hil.errors import InputError
+from hil.storage.holds import HoldEvent, standing
 from hil.storage.run import StoredRun
 
 _NUMBER = re.compile(r"(?<![A-Za-z])-?\d+(\.\d+)?")
@@ -23,6 +25,7 @@ class Record:
     """How often the run has ended. The end of a resumed run replaces the `error` of its interruption."""
     serial: str | None
     verdict: str
+    """A run's, or for a pass that was put in doubt, `hold`; and `retested` once a later test has taken its place."""
     marginal: bool
     simulated: bool
     purpose: str
@@ -44,12 +47,35 @@ class Record:
     """Figures, steps, versions, instruments and the rest."""
     calibration: bytes | None = field(default=None, repr=False)
     """The calibration file."""
+    lot: str | None = None
+    family: str | None = None
+    """That which the unit was tried against, whether or not it fitted."""
+    aborted: bool = False
+    """Its `error` was a person's decision, and no fault of the rig."""
+    holds: tuple[HoldEvent, ...] = ()
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why it is on hold, as sentences."""
+        return [str(hold) for hold in standing(self.holds)]
+
+    @property
+    def named_failures(self) -> list[str]:
+        """The failures, each with its channel where one is to blame."""
+        channels = {name: channel_behind(name, self.details.get("figures", {})) for name in self.failures}
+        return [f"{name} ({channel})" if channel else name for name, channel in channels.items()]
 
     def summary(self) -> dict[str, Any]:
         """Ready for JSON."""
         hidden = ("details", "calibration")
         own = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        return {name: value for name, value in own.items() if name not in hidden} | self.details
+        own["holds"] = [event.summary() for event in self.holds]
+        problems = [*self.details.get("problems", ()), *self.doubts]
+        return (
+            {name: value for name, value in own.items() if name not in hidden}
+            | self.details
+            | {"problems": problems}
+        )
 
 
 def timestamp(moment: datetime) -> str:
@@ -68,15 +94,17 @@ def record_of(run: StoredRun, station: str = "", operator: str = "") -> Record:
     interrupted = result.state == "interrupted"
     file = run.folder.calibration()
     calibration = file.read_bytes() if file.exists() else None
-    begun_under, provenance = header.get("recording") or {}, run.provenance()
+    begun_under, provenance = run.names(), run.provenance()
+    # The details are the test's own, and stay as they are while holds come and go.
+    tested = dataclasses.replace(result, verdict="pass", problems=[]) if result.verdict == "hold" else result
     return Record(
         id=header["run_id"],
         revision=len(endings),
         serial=result.serial,
         verdict=result.verdict,
-        marginal=result.marginal,
+        marginal=tested.marginal,
         simulated=result.simulated,
-        purpose=begun_under.get("purpose", "unit"),
+        purpose=(header.get("recording") or {}).get("purpose", "unit"),
         station=begun_under.get("station", station),
         operator=begun_under.get("operator", operator),
         sequence=result.sequence,
@@ -90,7 +118,7 @@ def record_of(run: StoredRun, station: str = "", operator: str = "") -> Record:
         failures=_failures(result.limits, result.problems) if result.verdict == "fail" else [],
         details={
             "folder": str(run.path.resolve()),
-            **{name: getattr(result, name) for name in _OF_THE_RESULT},
+            **{name: getattr(tested, name) for name in _OF_THE_RESULT},
             **{name: provenance[name] for name in _OF_THE_PROVENANCE},
             "earlier_errors": [
                 each["error"] for each in endings[: None if interrupted else -1] if each["error"]
@@ -98,6 +126,10 @@ def record_of(run: StoredRun, station: str = "", operator: str = "") -> Record:
             "calibration_sha256": hashlib.sha256(calibration).hexdigest() if calibration else None,
         },
         calibration=calibration,
+        lot=begun_under.get("lot"),
+        family=next(iter(header.get("families", {}).values()), None) or _text(result.figures.get("family")),
+        aborted=result.state == "aborted",
+        holds=tuple(run.holds()),
     )
 
 
@@ -113,6 +145,10 @@ _OF_THE_RESULT = (
     "retries",
 )
 _OF_THE_PROVENANCE = ("bench", "bench_sha256", "dry_run", "parameters", "versions", "instruments")
+
+
+def _text(figure: Any) -> str | None:
+    return figure if isinstance(figure, str) else None
 
 
 def _failures(limits: list[dict[str, Any]], problems: list[str]) -> list[str]:

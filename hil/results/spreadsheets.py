@@ -13,7 +13,19 @@ _COLUMNS = (
     "serial", "verdict", "marginal", "simulated", "purpose", "station", "operator", "started", "sequence",
     "bench_seconds", "failures", "error", "id", "sequence_sha256", "limits_sha256",
 )  # fmt: skip
-_TYPED_BY_PEOPLE = ("serial", "station", "operator", "sequence", "failures", "error")
+_LAST_COLUMNS = ("lot", "family", "aborted", "channels", "holds")
+"""After the measurements, so that a sheet that reads the others by position goes on working."""
+_TYPED_BY_PEOPLE = (
+    "serial",
+    "station",
+    "operator",
+    "sequence",
+    "failures",
+    "error",
+    "lot",
+    "family",
+    "channels",
+)
 # All but what begins with a letter, and of that what passes for a truth value or a date.
 _REINTERPRETED = re.compile(
     r"[\W\d_]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\W\d]*\d$", re.IGNORECASE
@@ -57,11 +69,19 @@ def write_xlsx(records: Sequence[Record], path: Path) -> None:
 
 def _table(records: Sequence[Record]) -> Iterator[list[Any]]:
     measured = list(dict.fromkeys(limit["name"] for record in records for limit in record.limits))
-    yield [*_COLUMNS, *measured]
+    yield [*_COLUMNS, *measured, *_LAST_COLUMNS]
     for record in records:
-        facts = record.summary() | {"failures": "; ".join(record.failures)}
+        facts = record.summary() | {
+            "failures": "; ".join(record.failures),
+            "channels": "; ".join(text for text in record.named_failures if text not in record.failures),
+            "holds": " ".join(map(str, record.holds)),
+        }
         values = {each["name"]: each["value"] for each in record.limits if each["outcome"] != "unmeasured"}
-        yield [*(facts.get(name) for name in _COLUMNS), *(values.get(name) for name in measured)]
+        yield [
+            *(facts.get(name) for name in _COLUMNS),
+            *map(values.get, measured),
+            *map(facts.get, _LAST_COLUMNS),
+        ]
 
 
 def _guarded(text: str | None) -> str | None:

@@ -1,7 +1,8 @@
 """Yield, failures and capability of the records that a search finds.
 
 They are of real units or of simulated ones, never both. Checks of the golden unit do not count. An `error` says
-nothing of the unit, so it is neither a first attempt nor a failure.
+nothing of the unit, so it is neither a first attempt nor a failure. Nor is a pass that was put in doubt, and while its
+unit is on hold, that counts against the final yield.
 """
 
 import dataclasses
@@ -36,22 +37,28 @@ class Statistics:
 def statistics(connection: Connection, search: Search) -> Statistics:
     search = dataclasses.replace(search, simulated=bool(search.simulated))
     chosen = and_(*search.conditions(), RECORDS.c.purpose == "unit")
-    columns = RECORDS.c["id", "serial", "sequence", "verdict", "marginal", "bench_seconds", "failures"]
+    columns = RECORDS.c[
+        "id", "serial", "sequence", "verdict", "marginal", "bench_seconds", "failures", "aborted"
+    ]
     query = select(*columns, _is_first_attempt().label("first")).where(chosen).order_by(RECORDS.c.started)
     rows = connection.execute(query).all()
     judged = [row for row in rows if row.verdict in _JUDGED]
     firsts = [row for row in judged if row.first]
-    latest = {(row.sequence, row.serial or row.id): row.verdict == "pass" for row in judged}
+    latest = {
+        (row.sequence, row.serial or row.id): row.verdict for row in rows if row.verdict in (*_JUDGED, "hold")
+    }
     cycles_s = [row.bench_seconds for row in judged if row.verdict == "pass" and row.bench_seconds]
     counts = {
         "simulated": search.simulated,
         "records": len(rows),
         "units": len(firsts),
         "retests": len(judged) - len(firsts),
-        "errors": len(rows) - len(judged),
+        "errors": sum(row.verdict == "error" and not row.aborted for row in rows),
+        "aborted": sum(row.aborted for row in rows),
+        "on_hold": sum(row.verdict == "hold" for row in rows),
         "marginal_passes": sum(row.marginal for row in firsts),
         "first_pass_yield": _mean([row.verdict == "pass" for row in firsts]),
-        "final_yield": _mean(list(latest.values())),
+        "final_yield": _mean([verdict == "pass" for verdict in latest.values()]),
         "mean_bench_seconds": _mean(cycles_s),
     }
     failures = Counter(failure for row in firsts for failure in row.failures)

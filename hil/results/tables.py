@@ -14,6 +14,7 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    false,
 )
 
 METADATA = MetaData()
@@ -37,6 +38,10 @@ RECORDS = Table(
     Column("limits_sha256", String(64), nullable=False),
     Column("failures", JSON, nullable=False),
     Column("details", JSON, nullable=False),
+    Column("lot", Text),
+    Column("family", Text),
+    Column("aborted", Boolean, nullable=False, server_default=false()),
+    Index("hil_records_by_lot", "lot", "started"),
     Index("hil_records_by_serial", "serial", "started"),
     Index("hil_records_by_time", "started"),
 )
@@ -58,4 +63,15 @@ CALIBRATIONS = Table(
     METADATA,
     Column("record_id", String(36), ForeignKey("hil_records.id"), primary_key=True),
     Column("file", LargeBinary, nullable=False),
+)
+HOLDS = Table(
+    "hil_holds",
+    METADATA,
+    Column("id", String(36), primary_key=True),
+    Column("record_id", String(36), nullable=False),
+    Column("releases", String(36)),
+    Column("person", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("time", DateTime(timezone=True), nullable=False),
+    Index("hil_holds_by_record", "record_id"),
 )

@@ -11,7 +11,6 @@ from hil.bench.rig import Rig
 from hil.core.calibration import Calibration
 from hil.core.measurements import Measurements
 from hil.errors import InputError, suggest
-from hil.formats.calibration_file import CALIBRATION
 from hil.formats.json_text import plain
 from hil.instruments.base import Instrument
 from hil.instruments.operator import Request
@@ -19,7 +18,7 @@ from hil.storage.band import Band
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
-from hil.storage.mark import as_judged_so_far
+from hil.storage.mark import as_judged_so_far, read_calibration
 from hil.storage.run import provenance_of
 from hil.units import to_unit
 
@@ -128,7 +127,7 @@ class RunContext:
         return dataclasses.replace(measurements, capture=measurements.capture.at(to_unit(frequency_hz, "Hz")))
 
     def calibration(self, name: str = "") -> Calibration:
-        return as_judged_so_far(CALIBRATION.read(self.run_folder.calibration(name)))
+        return as_judged_so_far(read_calibration(self.run_folder.calibration(name)))
 
     def provenance(self) -> dict[str, Any]:
         return provenance_of(self.header, self.journal.latest("identities") or {})

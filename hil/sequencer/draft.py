@@ -7,7 +7,9 @@ from typing import Any, TypeVar, cast
 
 from hil.bench.bench import KIND_OF_ROLE, Bench
 from hil.bench.world import Scene
+from hil.core.family import Family
 from hil.errors import InputError, suggest
+from hil.formats.family_file import load_family
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument
 from hil.schema import FieldPath
@@ -30,6 +32,10 @@ class Draft(ABC):
         self.purpose: Purpose = "data"
         self.scopes: tuple[int, ...] = ()
         """Each names the rest of a sweep, which a decision to stop early skips."""
+        self.switches: dict[str, int | None] = {}
+        """By what `unless` names, the scope that it skips. None where it cannot come to pass."""
+        self.families: dict[str, Family] = {}
+        self.family_trial: Any = None
         self.roles: set[str] = set()
         self.datasets: set[str] = set()
         self.calibrations: set[str] = set()
@@ -63,6 +69,17 @@ class Draft(ABC):
             if role in self.pose:
                 self.came_from = {**self.came_from, role: self.pose[role]}
             self.pose = {**self.pose, role: position}
+
+    def family(self, name: str | Path) -> Family:
+        """Read once for the plan, so that no run sees its file change."""
+        if str(name) not in self.families:
+            self.families[str(name)] = load_family(name, self.folder)
+        return self.families[str(name)]
+
+    def with_family(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """A method's options, with the family that `family` names in place of its name."""
+        named = options.get("family")
+        return {**options, **({"family": self.family(named)} if isinstance(named, str | Path) else {})}
 
     def need_dataset(self, name: str) -> None:
         if name not in self.datasets:

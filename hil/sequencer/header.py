@@ -51,6 +51,8 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "mount": bench.spec.mount,
         "settings": {role: _settings(bench.instruments[role], rig) for role in sorted(plan.roles)},
     }
+    if plan.families:
+        header["families"] = {name: family.label for name, family in plan.families.items()}
     if bench.spec.pivot_m and {"turntable", "tilt"} & set(plan.roles):
         header["array"]["pivot_m"] = bench.spec.pivot_m
     if "radar" in plan.roles and isinstance(radar := bench.instruments["radar"], Radar):
@@ -63,7 +65,7 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
 
 
 def refuse_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    names = ("plan_sha256", "array", "mount", "radar", "settings", "simulated", "limits")
+    names = ("families", "plan_sha256", "array", "mount", "radar", "settings", "simulated", "limits")
     refuse_differences({name: before.get(name) for name in names}, now)
     known = before.get("fingerprints", now["fingerprints"])
     if changed := [name for name, digest in known.items() if now["fingerprints"].get(name) != digest]:

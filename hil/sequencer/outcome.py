@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.core.channels import channel_behind
 from hil.errors import HilError, suggest
 from hil.formats.json_text import readable
 from hil.sequencer.context import Findings
@@ -30,6 +31,8 @@ class Course:
     finished: bool = False
     withheld: set[int] = field(default_factory=set)
     """The steps that a failed limit kept, wholly or in part, from the bench."""
+    skipped: dict[int, bool] = field(default_factory=dict)
+    """By step: whether a decision made all of it needless."""
     cause: BaseException | None = None
     unsafe: list[str] = field(default_factory=list)
     unconfirmed: list[str] = field(default_factory=list)
@@ -48,7 +51,7 @@ def doubts(plan: Plan, found: Findings, course: Course) -> list[str]:
 
 
 def _problems(found: Findings, limits: list[dict[str, Any]]) -> list[str]:
-    return [*found.problems, *(_breach(limit) for limit in limits if limit["outcome"] == "fail")]
+    return [*found.problems, *(_breach(limit, found) for limit in limits if limit["outcome"] == "fail")]
 
 
 def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
@@ -94,13 +97,17 @@ def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
     }
 
 
-def _breach(limit: dict[str, Any]) -> str:
+def _breach(limit: dict[str, Any], found: Findings) -> str:
     side = "min" if limit["min"] is not None and limit["value"] < limit["min"] else "max"
-    return f"{limit['name']} is {readable(limit['value'])}, beyond its {side} of {readable(limit[side])}."
+    text = f"{limit['name']} is {readable(limit['value'])}, beyond its {side} of {readable(limit[side])}."
+    channel = channel_behind(limit["name"], found.figures)
+    return f"{channel}: {text}" if channel else text
 
 
 def _step(top: int, item: Any, course: Course) -> dict[str, str]:
     name = item.activity() if isinstance(item, Step) else item if isinstance(item, str) else next(iter(item))
+    if course.skipped.get(top):
+        return {"step": name, "status": "skipped"}
     if top in course.withheld or (top > course.top and not course.finished):
         return {"step": name, "status": "not run"}
     return {"step": name, "status": "stopped" if top == course.top and not course.finished else "done"}

@@ -11,12 +11,13 @@ from typing import Any
 
 from hil.bench.bench import Bench
 from hil.bench.world import Scene
+from hil.core.family import Family
 from hil.errors import InputError, Problems
 from hil.schema import FieldPath, within
 from hil.sequencer.draft import Draft
 from hil.sequencer.parameters import substitute
 from hil.sequencer.sequence import Sequence
-from hil.sequencer.step import Measure, Step, parse_step
+from hil.sequencer.step import Measure, Skippable, Step, parse_step
 from hil.storage.points import Purpose, pose_key
 
 MAX_ACTIONS = 1_000_000
@@ -48,8 +49,9 @@ class _Refused(Exception):
 
 
 class _Expansion(Draft):
-    def __init__(self, sequence: Sequence, bench: Bench) -> None:
+    def __init__(self, sequence: Sequence, bench: Bench, families: dict[str, Family]) -> None:
         super().__init__(bench, sequence.folder, sequence.parameters)
+        self.families = families
         self.problems = Problems()
         self._sequence = sequence
         self._path: FieldPath = ()
@@ -78,8 +80,19 @@ class _Expansion(Draft):
             name = (*item,)[:1] if isinstance(item, dict) else ()
             self._path = (*outer_path, "steps", index, *name)
             if step := self._step(item, (*outer_path, "steps", index)):
-                yield from step.expand(self)
+                yield from self._expanded(step)
         self._path, self._repeats = outer_path, outer_repeats
+
+    def _expanded(self, step: Step) -> Iterator[Step]:
+        unless = step.unless if isinstance(step, Skippable) else None
+        if unless and unless not in self.switches:
+            self.problems.add(f"{self.locate(('unless',))}: this needs a try-family step before it.")
+        if not (scope := self.switches.get(unless or "")):
+            yield from step.expand(self)
+            return
+        outer, self.scopes = self.scopes, (*self.scopes, scope)
+        yield from step.expand(self)
+        self.scopes = outer
 
     def _step(self, item: Any, path: FieldPath) -> Step | None:
         parameters, step = self._parsed.get(path, (None, None))
@@ -148,7 +161,9 @@ class Plan:
         self.seconds = 0.0
         self.last_judging = -1
         """The number of the last action that the calibration has to pass."""
-        expansion = _Expansion(sequence, bench)
+        self.families: dict[str, Family] = {}
+        """Those that its steps name, by file."""
+        expansion = _Expansion(sequence, bench, self.families)
         digest = hashlib.sha256()
         with_background = set()
         try:
@@ -181,7 +196,7 @@ class Plan:
         ]
 
     def actions(self) -> Iterator[Action]:
-        return _Expansion(self.sequence, self.bench).actions()
+        return _Expansion(self.sequence, self.bench, self.families).actions()
 
     def poses(self, dataset: str, purpose: Purpose = "data") -> list[Mapping[str, float]]:
         return [

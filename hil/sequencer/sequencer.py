@@ -135,8 +135,9 @@ class Sequencer:
             is_point = isinstance(action.step, Measure)
             if found.stopped and any(scope in found.stopped for scope in action.scopes):
                 self.course.points_total -= is_point
+                self.course.skipped.setdefault(action.top, True)
             elif resumption.is_done(action):
-                self.course.top = action.top
+                self.course.top, self.course.skipped[action.top] = action.top, False
             elif failed and (
                 action.step.uses_bench or self.course.points_done < action.point - self._skipped
             ):
@@ -192,7 +193,7 @@ class Sequencer:
 
     def _perform(self, action: Action) -> None:
         self._wait_while_paused()
-        self.course.top = action.top
+        self.course.top, self.course.skipped[action.top] = action.top, False
         began_s = time.monotonic()
         step, context = action.step, self.context
         self._report(step.activity())

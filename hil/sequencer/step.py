@@ -1,7 +1,7 @@
 """The shape that every step has."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import StringConstraints
 
@@ -15,6 +15,7 @@ from hil.storage.points import Reading
 
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=40)]
 """The name of a data set or calibration, which becomes part of a file's name."""
+FAMILY_ACCEPTED = "family-accepted"
 
 
 class Step(Schema):
@@ -47,6 +48,11 @@ class Step(Schema):
 
     def activity(self) -> str:
         return step_name(self) or type(self).__name__
+
+
+class Skippable(Step):
+    unless: Literal["family-accepted"] | None = None
+    """Skips this step if an earlier try-family has calibrated the unit."""
 
 
 class Measure(Step):

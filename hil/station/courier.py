@@ -1,6 +1,9 @@
 """Delivers records in the background, so that no unit waits for the database."""
 
 import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from hil.results.outbox import Delivery, Outbox
@@ -12,7 +15,9 @@ _LAST_ROUND_S = 10.0
 class Courier:
     def __init__(self, outbox: Outbox) -> None:
         self.last = Delivery()
-        self._outbox = outbox
+        self.fetch: Callable[[], None] = lambda: None
+        """Brings news back, now and then."""
+        self._outbox, self._fetched_s = outbox, -float("inf")
         self._called = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="courier", daemon=True)
@@ -45,4 +50,8 @@ class Courier:
                 )
             if last_round:
                 return
+            if not self.last.trouble and time.monotonic() - self._fetched_s >= _RETRY_S:
+                self._fetched_s = time.monotonic()
+                with suppress(Exception):  # the next round tries again
+                    self.fetch()
             self._called.wait(_RETRY_S)

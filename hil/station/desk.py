@@ -14,7 +14,7 @@ from hil.sequencer.control import Control, Progress
 from hil.station.line import Line
 from hil.storage.run import StoredRun
 
-_RECENT = 10
+_RECENT, _HELD_SHOWN = 10, 60
 _PROMPT_POLL_S = 0.05
 
 
@@ -47,7 +47,9 @@ class Desk:
         self._closed = False
         self._mishap: dict[str, Any] | None = None
         """Stands in for a verdict when a test broke down before it had one."""
-        self._stale = [entry for entry in line.history.newest(1) if entry["verdict"] != "error"]
+        self._rescan: str | None = None
+        """What is known of the unit last scanned, from before."""
+        self._stale = [entry["id"] for entry in line.history.newest(1) if entry["verdict"] != "error"]
         """A verdict from before the station started says nothing of what is in the fixture now."""
 
     def start(self, serial: str) -> None:
@@ -56,7 +58,8 @@ class Desk:
                 raise InputError("The station is shutting down.")
             if self._test:
                 raise InputError(f"{self._test.serial} is still being tested. Wait for its verdict.")
-            self._line.admit(serial)
+            self._rescan = None
+            self._rescan = self._line.admit(serial)
             self._test, self._mishap = _Test(serial), None
             self._worker = threading.Thread(target=self._work, args=(self._test,), name="line")
             self._worker.start()
@@ -86,6 +89,10 @@ class Desk:
             raise InputError("Type your name, or scan your badge.")
         self._line.recorder.operator = checked_name(operator.strip())
 
+    def set_lot(self, lot: str) -> None:
+        """For the units that follow. An empty one ends the lot."""
+        self._line.recorder.lot = checked_name(lot.strip()) or None
+
     def close(self) -> None:
         """Returns once the rig is safe and the unit in it recorded."""
         with self._lock:
@@ -105,16 +112,21 @@ class Desk:
 
     def state(self) -> dict[str, Any]:
         line, test = self._line, self._test
-        golden, recent = line.golden, line.history.newest(_RECENT)
+        golden, entries = line.golden, line.history.as_they_stand()
+        recent, held = entries[:_RECENT], [each["serial"] for each in entries if each["verdict"] == "hold"]
         return {
             "station": line.recorder.station,
             "operator": line.recorder.operator,
+            "lot": line.recorder.lot,
+            "family": line.family and {"name": line.family, "notice": line.doubts.family_notice(line.family)},
+            "rescan": self._rescan,
+            "held": {"count": len(held), "serials": held[:_HELD_SHOWN]},
             "sequence": line.plan.sequence.name,
             "simulated": line.rig.simulated,
             "test": test and _shown(test),
             "last": None
             if test
-            else self._mishap or next((each for each in recent[:1] if each not in self._stale), None),
+            else self._mishap or next((each for each in recent[:1] if each["id"] not in self._stale), None),
             "recent": recent,
             "shift": line.history.shift(),
             "golden": golden
@@ -124,7 +136,12 @@ class Desk:
 
     def _work(self, test: _Test) -> None:
         try:
-            self._line.test(test.serial, test.control, lambda progress: setattr(test, "progress", progress))
+            self._line.test(
+                test.serial,
+                test.control,
+                lambda progress: setattr(test, "progress", progress),
+                is_admitted=True,
+            )
         except Exception as error:
             reason = str(error) if isinstance(error, HilError) else f"{type(error).__name__}: {error}"
             self._mishap = {"serial": test.serial, "verdict": "error", "reasons": [reason]}

@@ -22,6 +22,7 @@ from hil.storage.folder import RunFolder
 from hil.storage.result import RunResult
 
 FORMAT_VERSION = 1
+IN_DOUBT = " Units in doubt: "
 _FAILS_IN_A_ROW = 3
 _DIRECTIONS = 61
 
@@ -108,7 +109,7 @@ class Golden:
         stopped = f"The golden unit no longer measures as it did. {complaint}"
         if self._state.units_since and self._state.checked_unix_s:
             since = time.strftime("%Y-%m-%d %H:%M", time.localtime(self._state.checked_unix_s))
-            stopped += f" Units in doubt: the {self._state.units_since} tested here since {since}."
+            stopped += f"{IN_DOUBT}the {self._state.units_since} tested here since {since}."
         self._state.stopped = stopped
         self._save()
         return dataclasses.replace(

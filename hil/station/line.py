@@ -15,13 +15,16 @@ from hil.formats.output import new_file
 from hil.instruments.operator import NoOperator, Operator, Request
 from hil.results.record import Record, record_of
 from hil.results.recorder import Recorder
+from hil.results.search import Search
 from hil.sequencer.control import Control, Progress
 from hil.sequencer.plan import Plan
 from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.identify_unit import check_serial, identification
 from hil.station.courier import Courier
-from hil.station.golden import Golden, GoldenRule
+from hil.station.doubts import Doubts
+from hil.station.golden import IN_DOUBT, Golden, GoldenRule
 from hil.station.history import History
+from hil.station.retests import Earlier
 from hil.storage.folder import RunFolder
 from hil.storage.run import StoredRun, is_run
 
@@ -38,6 +41,7 @@ class Line:
         mode: Mode = "real",
         speed: float | None = None,
         golden: GoldenRule | None = None,
+        max_retests: int | None = None,
     ) -> None:
         if golden:
             check_serial(golden.serial, plan)
@@ -50,7 +54,8 @@ class Line:
         self.rig.person = _Relay(self, None if self.rig.has_hardware else self.rig.person)
         self.courier = Courier(recorder.outbox)
         self.golden: Golden | None = None
-        self._rule = golden
+        self.family = next((family.label for family in plan.families.values()), None)
+        self._rule, self._max_retests = golden, max_retests
         self._under_way = folder / "under-way"
         self._resources = ExitStack()
 
@@ -66,8 +71,11 @@ class Line:
                 ) from None
             self.history = History(self.folder / "history.jsonl", name, simulated)
             self.golden = Golden(self._rule, self.folder, name, simulated) if self._rule else None
+            self.doubts = Doubts(self.history, self.recorder, self.folder)
+            self.courier.fetch = self.doubts.follow_the_database
             resources.enter_context(self.courier)
-            self._settle()
+            if self._settle() is None:
+                self._hold_the_doubtful()
             resources.enter_context(self.rig)
             self._resources = resources.pop_all()
         return self
@@ -75,23 +83,32 @@ class Line:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def admit(self, serial: str) -> None:
-        """Raises InputError unless that unit may be tested now."""
+    def admit(self, serial: str) -> str | None:
+        """Raises InputError unless that unit may be tested now. Returns what the operator should know of it."""
         check_serial(serial, self.plan)
         if self.golden and serial != self.golden.rule.serial and (reason := self.golden.due()):
             if self.golden.stopped:
                 raise InputError(f"The rig is stopped. Put it right, then test {self.golden.rule.serial}.")
             raise InputError(f"First test the golden unit, {self.golden.rule.serial}. {reason}")
         refuse_without_room(self.plan, self.folder)
+        if self.golden and serial == self.golden.rule.serial:
+            return None
+        search = Search(serial, sequence=self.plan.sequence.name, simulated=self.rig.simulated)
+        earlier = Earlier.of(
+            search, self.history, None if self.courier.last.trouble else self.recorder.database
+        )
+        earlier.refuse_beyond(self._max_retests)
+        return earlier.notice(self._max_retests)
 
     def test(
         self,
         serial: str,
         control: Control | None = None,
         on_progress: Callable[[Progress], None] | None = None,
+        is_admitted: bool = False,
     ) -> Record:
-        self._settle()
-        self.admit(serial)
+        if self._settle() or not is_admitted:
+            self.admit(serial)
         self.recorder.purpose = "golden" if self.golden and serial == self.golden.rule.serial else "unit"
         folder = RunFolder.fresh(self.folder, "unit", serial)
         with new_file(self._under_way, overwrite=True) as scratch:
@@ -115,6 +132,12 @@ class Line:
             with suppress(InstrumentError):
                 self.rig.instruments["radar"].close()
 
+    def _hold_the_doubtful(self) -> None:
+        if self.golden and self.golden.stopped:
+            self.doubts.of_the_rig(self.golden.stopped.partition(IN_DOUBT)[0])
+        if self.family:
+            self.doubts.of_the_family(self.family)
+
     def _settle(self) -> Record | None:
         """Records the run that was under way, also if the station died during it. It may safely be repeated."""
         if not self._under_way.exists():
@@ -130,6 +153,7 @@ class Line:
             record = record_of(run)
             self.recorder.keep(record)
             self.history.add(record)
+            self._hold_the_doubtful()
             self.courier.call()
         self._under_way.unlink()
         return record

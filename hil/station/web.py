@@ -29,6 +29,7 @@ def make_app(desk: Desk, access: Access) -> Flask:
         "start": lambda: desk.start(_text("serial")),
         "answer": lambda: desk.answer(_text("prompt"), _text("text")),
         "operator": lambda: desk.sign_in(_text("name")),
+        "lot": lambda: desk.set_lot(_text("name")),
         "pause": desk.pause,
         "continue": desk.proceed,
         "abort": desk.abort,

@@ -1,7 +1,10 @@
 """Keeps a run's calibration marked with whatever stands against it, wherever its file is copied."""
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
 
 from hil.core.calibration import Calibration
 from hil.formats.calibration_file import CALIBRATION
@@ -10,10 +13,21 @@ from hil.storage.folder import RunFolder
 NOT_YET_JUDGED = "Its run has not yet shown that it passes. 'hil show' tells what is left to do."
 
 
+def read_calibration(path: Path) -> Calibration:
+    """A run's steps read it one after another, so the last is kept for as long as the file's bytes are the same."""
+    return _read(path, hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b"")
+
+
+@lru_cache(maxsize=1)
+def _read(path: Path, _digest: bytes) -> Calibration:
+    calibration: Calibration = CALIBRATION.read(path)
+    return calibration
+
+
 def mark(folder: RunFolder, doubts: Sequence[str]) -> None:
     """With no doubts it is trusted."""
     if folder.calibration().exists():
-        calibration = CALIBRATION.read(folder.calibration())
+        calibration = read_calibration(folder.calibration())
         if calibration.problems != tuple(doubts):
             marked = dataclasses.replace(calibration, problems=tuple(doubts))
             CALIBRATION.write(marked, folder.calibration(), overwrite=True)

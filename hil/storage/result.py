@@ -12,7 +12,7 @@ from hil.formats.calibration_file import load_calibration
 from hil.storage.folder import RunFolder
 
 FORMAT_VERSION = 1
-Verdict = Literal["pass", "fail", "error"]
+Verdict = Literal["pass", "fail", "error", "hold"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,10 @@ class RunResult(Shown):
     state: str
     """`done`, `failed` or `aborted`; `interrupted` if its process died; else the live sequencer's state."""
     verdict: Verdict | None
-    """None only while the run is live. `fail` is the array's fault; `error` is the bench's or the user's."""
+    """None only while the run is live. `fail` is the array's fault; `error` is the bench's or the user's.
+
+    `hold` is a pass that has since been put in doubt.
+    """
     points_done: int
     points_total: int
     simulated: bool

@@ -11,6 +11,7 @@ from hil.formats.output import PathLike
 from hil.storage.band import Band
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
+from hil.storage.holds import HoldEvent, in_order, standing
 from hil.storage.journal import Journal
 from hil.storage.points import Point
 from hil.storage.result import RunResult
@@ -60,6 +61,20 @@ class StoredRun:
         with self._journal() as journal:
             return list(journal.events(*kinds))
 
+    def holds(self) -> list[HoldEvent]:
+        with self._journal() as journal:
+            return _holds_in(journal)
+
+    def names(self) -> dict[str, str]:
+        """The `station`, `operator` and `lot` that it began under, as far as it had them."""
+        lot = self.header["parameters"].get("lot")
+        found = {"lot": None if lot is None else str(lot)}
+        for part in ("names", "recording"):
+            found |= {name: text for name, text in (self.header.get(part) or {}).items() if text is not None}
+        return {
+            name: text for name in ("station", "operator", "lot") if (text := found.get(name)) is not None
+        }
+
     def provenance(self) -> dict[str, Any]:
         with self._journal() as journal:
             return provenance_of(self.header, journal.latest("identities") or {})
@@ -70,7 +85,11 @@ class StoredRun:
         with self._journal() as journal:
             events = list(journal.events("state", "result"))
             if events and events[-1][1] == "result":
-                return RunResult(self.path, **events[-1][2])
+                result = RunResult(self.path, **events[-1][2])
+                doubts = [str(hold) for hold in standing(_holds_in(journal))]
+                if doubts and result.verdict == "pass":
+                    return dataclasses.replace(result, verdict="hold", exit_status=1, problems=doubts)
+                return result
             points_done = journal.count_points()
             retries = sum(1 for _ in journal.events("fault"))
         state = events[-1][2] if events else "idle"
@@ -89,6 +108,10 @@ class StoredRun:
 
     def _journal(self) -> Journal:
         return Journal(self.folder.journal)
+
+
+def _holds_in(journal: Journal) -> list[HoldEvent]:
+    return in_order(HoldEvent(**detail) for _, _, detail in journal.events("hold"))
 
 
 def blank_result(path: Path, header: dict[str, Any]) -> RunResult:

@@ -1,5 +1,5 @@
 name: end-of-line-sim
-description: Simulated. A 77 GHz radar with 3 TX and 4 RX on a turntable in a test box. Each serial number is another unit.
+description: Simulated. A 77 GHz radar with 3 TX and 4 RX on a turntable in a test box. Each serial number is another unit of one design.
 
 array:
   tx: {count: 3, spacing_m: 7.76 mm}
@@ -28,6 +28,7 @@ world:
   clutter:
     - {cross_section_db: -30 dB, count: 3, range_m: [3.5 m, 6 m], azimuth_deg: [-60 deg, 60 deg]}
   units:
+    design: {number: 7, process_spread: 0.2, own_spread: 0.07} # their coupling and patterns, to these fractions
     defect_rate: 0 # 0.1 gives one serial number in ten a defect
     defects:
       BAD-DEAD-RX: dead-rx

@@ -249,4 +249,4 @@ def test_eight_stations_lose_and_double_nothing_when_postgresql_crashes(postgres
         rows = [
             connection.scalar(select(func.count()).select_from(each)) for each in (MEASUREMENTS, CALIBRATIONS)
         ]
-    assert rows == [32 * 7, 32]
+    assert rows == [32 * 9, 32]

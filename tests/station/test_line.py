@@ -83,7 +83,7 @@ def test_a_drift_that_verifying_cannot_see_stops_the_rig_until_it_is_put_right(t
     assert (
         json.loads((tmp_path / drifted.details["folder"] / "result.json").read_text())["verdict"] == "error"
     )
-    assert stored(tmp_path)[2:] == [("SN2", "pass", "unit"), ("GOLD", "error", "golden")]
+    assert stored(tmp_path)[2:] == [("SN2", "hold", "unit"), ("GOLD", "error", "golden")]
 
     with line_in(tmp_path, bench=eol_bench(fixture_creep_deg="0.1 deg"), golden=rule) as line:
         assert line.golden.stopped

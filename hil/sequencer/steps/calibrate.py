@@ -14,17 +14,18 @@ from hil.core.mismatch import mismatch_db
 from hil.engine.method import PlannedCapture, find_method, solve
 from hil.errors import InputError
 from hil.formats.calibration_file import save_calibration
+from hil.formats.family_file import with_family_read
 from hil.schema import Schema, validate, within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft, Poses
-from hil.sequencer.step import Name, Step
+from hil.sequencer.step import Name, Skippable
 from hil.storage.drift import Drift
 from hil.storage.mark import awaiting_judgement
 
 _SCORED_DIRECTIONS = 81
 
 
-class Calibrate(Step):
+class Calibrate(Skippable):
     """Writes `calibration.h5`, and records the calibration's figures. One not to be trusted fails the run."""
 
     shorthand = "method"
@@ -42,7 +43,8 @@ class Calibrate(Step):
         if (self.name or "") in draft.calibrations:
             raise InputError("this would replace an earlier calibration. Give it a 'name' of its own.")
         draft.calibrations.add(self.name or "")
-        options = validate(find_method(self.method).options, self._given(), within(draft.locate, "options"))
+        given = draft.with_family(self._given())
+        options = validate(find_method(self.method).options, given, within(draft.locate, "options"))
         draft.need_dataset(self.data)
         radar = draft.bench.radar if "radar" in draft.roles else None
         window_m = getattr(options, "range_window_m", None)
@@ -52,27 +54,15 @@ class Calibrate(Step):
 
     def run(self, context: RunContext) -> None:
         measurements = context.to_fit(self.data, self.options.get("frequency_hz"))
+        given = with_family_read(self._given(), context.sequence_folder)
         try:
-            calibration = solve(self.method, measurements, self._given())
+            calibration = solve(self.method, measurements, given)
         except InputError as refusal:
             if self.on_refusal == "error" or find_method(self.method).lacks(measurements):
                 raise
             keep(context, self.name, {}, (f"The unit cannot be calibrated. {refusal}",), ())
             return
-        calibration = dataclasses.replace(
-            calibration, provenance=context.provenance() | {"dataset": self.data}
-        )
-        stored = calibration if self.name else awaiting_judgement(calibration)
-        save_calibration(stored, context.run_folder.calibration(self.name or ""), overwrite=True)
-        figures = {
-            **calibration.figures,
-            "method": calibration.method,
-            "predicted_mismatch_db": calibration.predicted_mismatch_db,
-            "solve_seconds": calibration.solve_seconds,
-            **self._drift(context),
-            **_score_against_truth(calibration, context),
-        }
-        keep(context, self.name, figures, calibration.problems, calibration.warnings)
+        store(context, calibration, self.data, self.name)
 
     def judges_calibration(self) -> bool:
         return self.name is None
@@ -95,11 +85,26 @@ class Calibrate(Step):
         )
         return advise(planned, options)
 
-    def _drift(self, context: RunContext) -> dict[str, float]:
-        visits = [
-            point for point in context.journal.points(self.data, "reference") if point.reading.kind == "frame"
-        ]
-        return {"drift_removed_deg": Drift(visits).largest_phase_deg} if len(visits) > 1 else {}
+
+def store(context: RunContext, calibration: Calibration, data: str, name: str | None = None) -> None:
+    """Saves a calibration of that data set, and records its figures."""
+    calibration = dataclasses.replace(calibration, provenance=context.provenance() | {"dataset": data})
+    stored = calibration if name else awaiting_judgement(calibration)
+    save_calibration(stored, context.run_folder.calibration(name or ""), overwrite=True)
+    figures = {
+        **calibration.figures,
+        "method": calibration.method,
+        "predicted_mismatch_db": calibration.predicted_mismatch_db,
+        "solve_seconds": calibration.solve_seconds,
+        **_drift(context, data),
+        **score_against_truth(calibration, context),
+    }
+    keep(context, name, figures, calibration.problems, calibration.warnings)
+
+
+def _drift(context: RunContext, data: str) -> dict[str, float]:
+    visits = [point for point in context.journal.points(data, "reference") if point.reading.kind == "frame"]
+    return {"drift_removed_deg": Drift(visits).largest_phase_deg} if len(visits) > 1 else {}
 
 
 def keep(
@@ -117,7 +122,7 @@ def keep(
         context.share.warnings += warnings
 
 
-def _score_against_truth(calibration: Calibration, context: RunContext) -> dict[str, float]:
+def score_against_truth(calibration: Calibration, context: RunContext) -> dict[str, float]:
     """Only where the radar is simulated directly: a wire twin adds its board's own quirks to the truth."""
     radar, world = context.rig.instruments.get("radar"), context.rig.world
     if world is None or radar is None or radar.context.world is None:

@@ -12,7 +12,10 @@ from hil.signals.range_profile import hears_anything
 
 
 class InspectUnit(Step):
-    """Records `weakest_element_db`, `strongest_element_db`, `angle_dependence_db` and `snr_db`."""
+    """Records `weakest_element_db`, `strongest_element_db`, `angle_dependence_db` and `snr_db`.
+
+    Each of the first three comes with the channels that it is of, as in `weakest_element_channel`.
+    """
 
     shorthand = "data"
     uses_bench = False

@@ -5,12 +5,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import StringConstraints
 
+from hil.analysis.deployed import Form, as_deployed
 from hil.arrays import Array
 from hil.bench.bench import Bench
 from hil.bench.pose import Target, view
 from hil.captures.fields import capture_from_fields
+from hil.core.calibration import Calibration
 from hil.core.channels import name_channels
-from hil.core.mismatch import power_db
+from hil.core.geometry import convert_phase
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.sweeps.reading import SweepOptions, read_sweep
 from hil.errors import BadPoint, InputError, InstrumentError
 from hil.instruments.radar import Radar
@@ -25,7 +28,7 @@ _PLACE = ("azimuth_deg", "elevation_deg", "range_m")
 
 
 class ProgramUnit(Step):
-    """Records what was written, and `programmed_mismatch_db`: the unit's own corrected echo against an ideal one.
+    """Records what was written, and `programmed_mismatch_db`: the unit's own corrected echo against its due.
 
     Like every step that uses the bench, it is withheld once a limit has failed.
     """
@@ -34,6 +37,8 @@ class ProgramUnit(Step):
     """Where the target stands when every axis is at 0. The array must be facing it."""
     calibration: Name | None = None
     """A named calibration instead of the run's own."""
+    form: Form = "table"
+    """`gains` writes those that suit the whole field of view. `table` leaves it to the radar what it takes."""
     options: SweepOptions = SweepOptions()
     unchecked: tuple[Annotated[str, StringConstraints(pattern=r"^[tT][xX][1-9][0-9]{0,3}$")], ...] = ()
     """Transmitters, such as TX2, that may go unchecked because the unit gives no corrected data of them."""
@@ -57,10 +62,11 @@ class ProgramUnit(Step):
         if not calibration.trusted:
             context.fail("The calibration is not to be trusted, so it was not written to the unit.")
             return
-        context.record("programmed", radar.load_calibration(calibration))
+        deployed = as_deployed(calibration, self.form)
+        context.record("programmed", radar.load_calibration(deployed))
         frame = radar.capture_corrected()
         corrected = self._read_back(frame, context)
-        mismatch_db = self._mismatch_db(frame, corrected, context)
+        mismatch_db = self._mismatch_db(frame, corrected, context, calibration, deployed)
         context.record("programmed_mismatch_db", mismatch_db)
         if mismatch_db > _NOT_WORKING_DB:
             context.fail("The unit does not apply the coefficients that were written to it.")
@@ -98,7 +104,14 @@ class ProgramUnit(Step):
             context.warn(f"The coefficients of {names} were written, but could not be read back.")
         return corrected
 
-    def _mismatch_db(self, frame: Array, corrected: Array, context: RunContext) -> float:
+    def _mismatch_db(
+        self,
+        frame: Array,
+        corrected: Array,
+        context: RunContext,
+        calibration: Calibration,
+        deployed: Calibration,
+    ) -> float:
         geometry, seen = context.bench.geometry, context.view(self.target)
         capture = capture_from_fields(
             {
@@ -114,4 +127,10 @@ class ProgramUnit(Step):
         except InputError as refusal:
             problem = "lost the reflector's echo when its coefficients were checked"
             raise InstrumentError("radar", problem, cure=str(refusal)) from refusal
-        return power_db(float(sweep.mismatch(sweep.model())[0]))
+        # Gains for the whole field of view leave this one direction an error, which the calibration knows.
+        left = calibration.model.response(sweep.azimuth_deg, sweep.elevation_deg, sweep.range_m)
+        left = left / deployed.model.response(sweep.azimuth_deg, sweep.elevation_deg, sweep.range_m)
+        left = convert_phase(left, calibration.phase_convention, sweep.phase_convention)[:, corrected]
+        return power_db(
+            float(mismatch_per_direction(left * sweep.predicted(sweep.model()), sweep.response)[0])
+        )

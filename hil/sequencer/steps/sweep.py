@@ -8,14 +8,14 @@ from pydantic import Field, model_validator
 from hil.errors import InputError, suggest
 from hil.sequencer.draft import Draft
 from hil.sequencer.parameters import normalised
-from hil.sequencer.step import Measure, Step
+from hil.sequencer.step import Measure, Skippable, Step
 from hil.sequencer.steps.until import Until
 from hil.units import to_unit, unit_of
 
 _COARSEST_POINTS = 9
 
 
-class Sweep(Step):
+class Sweep(Skippable):
     """Repeats steps over an axis's positions or a parameter's values.
 
     Give `from` and `to` with `points` or `step`, or list the `values`. With `points` alone it repeats.

@@ -6,6 +6,7 @@ from pydantic import Field, PrivateAttr
 
 from hil.engine.method import find_method, solve
 from hil.errors import InputError
+from hil.formats.family_file import with_family_read
 from hil.schema import validate, within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
@@ -27,7 +28,11 @@ class Until(Step):
     _scope: int = PrivateAttr(default=0)
 
     def check(self, draft: Draft) -> None:
-        validate(find_method(self.method).options, self.options, within(draft.locate, "until", "options"))
+        validate(
+            find_method(self.method).options,
+            draft.with_family(self.options),
+            within(draft.locate, "until", "options"),
+        )
 
     def deciding(self, scope: int) -> "Until":
         """A copy that decides whether the actions of that scope are skipped."""
@@ -40,7 +45,7 @@ class Until(Step):
         if measurements.capture is not None and measurements.capture.points < self.min_points:
             return
         try:
-            trial = solve(self.method, measurements, self.options)
+            trial = solve(self.method, measurements, with_family_read(self.options, context.sequence_folder))
         except InputError:  # too few points so far; a lasting cause meets the calibrate step again
             return
         predicted_db = trial.predicted_mismatch_db

@@ -3,11 +3,15 @@
 
 const POLL_MS = 250;
 const PATIENCE_MS = 4000;
-const SIGNS = { pass: "\u2713", marginal: "\u2713", fail: "\u2717", error: "!" };
+const SIGNS = { pass: "\u2713", marginal: "\u2713", fail: "\u2717", error: "!", hold: "\u2016" };
+const ASKING = {
+  operator: "Type your name or scan your badge, then press Enter",
+  lot: "Scan or type the lot or work order, then press Enter",
+};
 const $ = (id) => document.getElementById(id);
 
 let state = null; // null while the station cannot be reached
-let signingIn = false;
+let asking = null; // the key of ASKING that the box is taken for
 let requests = 0;
 let newestShown = 0;
 let recentShown = "";
@@ -31,6 +35,8 @@ function outcome(unit) {
     if (unit.aborted) return ["error", "ABORTED", "The unit was not judged. Scan it to start again."];
     return ["error", "RIG ERROR", "The unit was not judged. Check the rig, then scan it again."];
   }
+  if (unit.verdict === "hold") return ["hold", "ON HOLD", "Do not ship this unit. Test it again, or have it released."];
+  if (unit.verdict === "retested") return ["hold", "RETESTED", "A later test has taken this one's place."];
   if (unit.purpose === "golden") return ["pass", "RIG OK", "Put the golden unit back, and scan the next."];
   if (unit.verdict === "fail") return ["fail", "FAIL", "Set this unit aside, and scan the next."];
   if (unit.marginal) return ["marginal", "PASS", "Marginal: close to a limit. Scan the next unit."];
@@ -97,11 +103,17 @@ function show() {
   $("last-report").disabled = !state?.recent.length || Boolean(test);
   put("pause-word", test?.pausing ? "Continue" : "Pause");
   const waiting = test ? "Wait for the verdict" : "Scan the unit's serial number";
-  const asking = signingIn ? "Type your name or scan your badge, then press Enter" : waiting;
-  put("label", test?.prompt && !signingIn ? "Press Enter when done" : asking);
+  put("label", ASKING[asking] ?? (test?.prompt ? "Press Enter when done" : waiting));
   if (!state) return;
-  const { golden, database, shift, recent } = state;
+  const { golden, database, shift, recent, family, held } = state;
   for (const name of ["station", "sequence", "operator"]) put(name, state[name]);
+  put("lot", state.lot ?? "none");
+  banner("family", family && `family ${family.name}`);
+  banner("family-notice", family?.notice);
+  banner("rescan", state.rescan);
+  const more = held.count > held.serials.length ? ", ..." : "";
+  banner("held", held.count && `On hold, ${held.count}: ${held.serials.join(", ")}${more}`);
+  showRefusal();
   $("simulated").hidden = !state.simulated;
   banner("golden", !test && golden?.due && `Next, test the golden unit: ${golden.serial}. ${golden.stopped ? "" : golden.due}`);
   banner("database", database.trouble && `Records waiting for the database: ${database.waiting}. They are kept here meanwhile.`);
@@ -112,6 +124,13 @@ function show() {
     recentShown = JSON.stringify(recent);
     $("recent").replaceChildren(...recent.map(row));
   }
+}
+
+// A scan that came during a test was refused for a reason that ends with the test. The refusal itself stands.
+function showRefusal() {
+  const early = sessionStorage.getItem("early");
+  if (early === null || state.test) return;
+  notify(`${early} was NOT tested: it was scanned too early. Mount it, and scan it again.`);
 }
 
 // Returns why a command was refused, or nothing.
@@ -137,6 +156,7 @@ async function exchange(name, body) {
 }
 
 function notify(text) {
+  sessionStorage.removeItem("early");
   sessionStorage.setItem("notice", text);
   banner("notice", text);
 }
@@ -150,6 +170,7 @@ async function start(serial) {
   const reason = await exchange("start", { serial });
   const idle = state && !state.test && !state.golden?.stopped;
   notify(reason && !idle ? `${serial} was NOT tested. ${reason}` : "");
+  if (reason && state?.test) sessionStorage.setItem("early", serial);
   if (reason && idle) {
     sessionStorage.setItem("refused", JSON.stringify({ serial, reason, after: state.recent[0]?.id }));
     show();
@@ -164,9 +185,9 @@ function setEntry(text) {
 function submit() {
   const text = $("scan").value.trim();
   setEntry("");
-  if (signingIn) {
-    signingIn = false;
-    if (text) send("operator", { name: text });
+  if (asking) {
+    if (text) send(asking, { name: text });
+    asking = null;
   } else if (state?.test?.prompt) {
     send("answer", { prompt: state.test.prompt.id, text });
   } else if (text) {
@@ -175,20 +196,23 @@ function submit() {
   show();
 }
 
+function ask(what) {
+  asking = asking === what ? null : what;
+  show();
+}
+
 const actions = {
   abort() {
-    signingIn = false;
+    asking = null;
     setEntry("");
     send("abort");
   },
   pause: () => state?.test && send(state.test.pausing ? "continue" : "pause"),
-  "sign-in"() {
-    signingIn = !signingIn;
-    show();
-  },
+  "sign-in": () => ask("operator"),
+  "set-lot": () => ask("lot"),
   "last-report": () => !$("last-report").disabled && window.open(`/report/${state.recent[0].id}`),
 };
-const KEYS = { Escape: "abort", F2: "pause", F4: "sign-in", F8: "last-report" };
+const KEYS = { Escape: "abort", F2: "pause", F4: "sign-in", F7: "set-lot", F8: "last-report" };
 
 for (const [id, action] of Object.entries(actions)) {
   $(id).addEventListener("click", () => {
