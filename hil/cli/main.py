@@ -20,6 +20,7 @@ from hil.cli import (
     running,
     starting,
     station,
+    watch,
 )
 from hil.cli.common import console, print_json
 from hil.cli.help_pages import CalibrateCommand, Command
@@ -41,6 +42,7 @@ for command in (
     running.run,
     running.check,
     running.show,
+    watch.watch,
     running.resume,
     running.pause,
     running.continue_,

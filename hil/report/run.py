@@ -38,7 +38,7 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         warnings=result.warnings,
         limits=result.limits,
         steps=result.steps,
-        events=[_event(*event) for event in run.events("fault", "recheck", "prompt", "hold")[-_MAX_EVENTS:]],
+        events=run_events(run),
         sources={f"The {kind} as run": run.header[kind]["text"] for kind in ("sequence", "bench")},
     ).write(path, overwrite)
 
@@ -109,6 +109,10 @@ def run_evidence(folder: RunFolder, name: str = "") -> Evidence:
         CALIBRATION.read(calibration) if calibration.exists() else None,
         VERIFICATION.read(verification) if verification.exists() else None,
     )
+
+
+def run_events(run: StoredRun) -> list[tuple[str, str]]:
+    return [_event(*event) for event in run.events("fault", "recheck", "prompt", "hold")[-_MAX_EVENTS:]]
 
 
 def _event(unix_time_s: float, kind: str, detail: dict[str, Any]) -> tuple[str, str]:
