@@ -41,6 +41,11 @@ def test_the_names_that_checkers_see_are_those_that_load(module):
     assert seen == module._HOMES
 
 
+@pytest.mark.parametrize("name", [name for name in hil.__all__ if inspect.isfunction(getattr(hil, name))])
+def test_each_function_has_an_example(name):
+    assert ">>> " in getattr(hil, name).__doc__
+
+
 @pytest.mark.typing
 def test_strict_mypy_reveals_the_real_types():
     command = [sys.executable, "-m", "mypy", "--strict", "-c", SCRIPT]

@@ -28,6 +28,10 @@ VERIFICATION = RecordFormat("verification", 2, (Verification, *_PLOTS))
 
 
 def save_calibration(calibration: Calibration, path: PathLike, *, overwrite: bool = False) -> None:
+    """Writes a calibration to an HDF5 file, whole or not at all. One that exists is kept unless `overwrite` is set.
+
+    >>> hil.save_calibration(calibration, "calibration.h5")
+    """
     CALIBRATION.write(calibration, path, overwrite)
 
 
@@ -37,7 +41,12 @@ def read_calibration(file: Path) -> Calibration:
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """Reads a calibration file, or the one in a run folder. Warns if it is not to be trusted."""
+    """Reads a calibration file, or the one in a run folder. Warns if it is not to be trusted.
+
+    A file that is damaged, or of a later release, raises InputError.
+
+    >>> hil.load_calibration("calibration.h5").response([-20, 0, 20])  # [direction, tx, rx]
+    """
     file = Path(path) / CALIBRATION_NAME if Path(path).is_dir() else Path(path)
     calibration = read_calibration(file)
     if not calibration.trusted:
