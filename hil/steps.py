@@ -8,6 +8,7 @@ from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.capture import CaptureFrame
 from hil.sequencer.steps.capture_network import CaptureNetwork
 from hil.sequencer.steps.capture_pattern import CapturePattern
+from hil.sequencer.steps.check_rig import CheckRig
 from hil.sequencer.steps.identify_unit import IdentifyUnit
 from hil.sequencer.steps.inspect_unit import InspectUnit
 from hil.sequencer.steps.move import Move
@@ -29,6 +30,7 @@ __all__ = [
     "CaptureFrame",
     "CaptureNetwork",
     "CapturePattern",
+    "CheckRig",
     "Draft",
     "IdentifyUnit",
     "InspectUnit",

@@ -217,6 +217,8 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
         as_json,
         problem_label="On hold" if result.verdict == "hold" else "Failed",
     )
+    if (lines := result.figures.get("bench_lines")) and not as_json:
+        console().print(f"\nFor the bench file:\n{lines}")
     if interrupted and result.safe:
         console(stderr=True).print("Interrupted. The bench is safe.")
     elif interrupted:
