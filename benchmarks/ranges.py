@@ -76,7 +76,7 @@ def seeded_rows(method: str, seeds: int) -> Iterator[Row]:
     passed = [trial for trial in trials if trial.calibration.trusted]
     yield f"{method}: pass, of {seeds}", "", str(len(passed)), True
     overrated = [trial for trial in passed if trial.is_overrated]
-    yield "  over 5 dB worse than predicted", "0", str(len(overrated)), True
+    yield "  over 5 dB worse than predicted", "", str(len(overrated)), True
     silent = [trial for trial in overrated if Trial.of(trial.without_what_it_lists(), method).is_overrated]
     yield (
         "  of those, not through an effect listed as unchecked",
