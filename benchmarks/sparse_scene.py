@@ -4,6 +4,7 @@ python -m benchmarks.sparse_scene [--scenes 100] [--only noise|rooms|spoiled|ref
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -22,7 +23,8 @@ from scenes.sparse import ARRAYS, PAPER_OPTIONS, ROUGH, Scene
 from scenes.spoiled import SPOILS
 
 Row = tuple[str, str, str, bool]
-REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "data" / "sparse-scene"
+DATA = Path(os.environ.get("HIL_REFERENCE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+REFERENCE = DATA / "sparse-scene"
 PLANAR = {**ARRAYS["3x4 planar"], "bandwidth_hz": 4e9, "leakage_db": 20.0}
 ROOMS = {
     "rough room": ROUGH,

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.analysis.aperture_images import image_evidence
 from hil.analysis.aperture_looks import Looks, measure_looks
+from hil.analysis.aperture_room import Room
 from hil.analysis.sidelobes import sidelobes
 from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
@@ -31,6 +32,7 @@ from hil.schema import labelled, validate
 from hil.signals.clipping import clipping
 
 _LEAST_EXPLAINED = 0.8
+_WORSE_AT_ENDS_DB, _FINE_DB = 10.0, -35.0  # more than the fitted delays scatter, and enough to matter
 
 
 def verify_aperture(
@@ -58,7 +60,7 @@ def verify_aperture(
     capture = dataclasses.replace(capture, **vars(calibration.model.geometry))
     with threadpool_limits(1):
         recording = Recording(capture)
-        survey, looks = _find_scene(recording, calibration, options)
+        survey, room, looks = _find_scene(recording, calibration, options)
         image_figures, image_plots = image_evidence(recording, survey, looks, calibration)
     azimuth_deg, elevation_deg = angles_deg(looks.sights_m)
     covered = calibration.coverage.holds(
@@ -87,8 +89,14 @@ def verify_aperture(
         **image_figures,
     }
     doubts = [
-        *_capture_doubts(capture, survey),
+        *_capture_doubts(recording, survey, room),
     ]
+    if room:
+        ends_db = power_db(10 ** (ours_db / 10) + room.band_mismatch(recording, calibration.model))
+        figures["band_ends_mismatch_db"] = ends_db
+        if ends_db > max(ours_db + _WORSE_AT_ENDS_DB, _FINE_DB):
+            doubts.append((f"At the ends of the chirp the calibration fits only to {ends_db:.1f} dB: the channels' "
+                           "delays are not those in it. Calibrate again with these cables.", False))  # fmt: skip
     if not covered.all():
         fate = "are left out of the figures" if covered.any() else "are all there is to score"
         doubts.append((f"{np.sum(~covered)} of {len(covered)} directions lie outside where this calibration holds "
@@ -115,7 +123,7 @@ def verify_aperture(
 
 def _find_scene(
     recording: Recording, calibration: Calibration, options: SceneOptions
-) -> tuple[Survey, Looks]:
+) -> tuple[Survey, Room | None, Looks]:
     heard = echo_windows(recording, options)
     windows = [options.range_window_m] if options.range_window_m else heard
     if not options.range_window_m and (own_m := calibration.options.get("range_window_m")):
@@ -127,9 +135,12 @@ def _find_scene(
         if cause := signal_faults.swapped_iq(recording, window_m, options):
             raise InputError(cause)
         survey = Survey(recording.gated(window_m, options), options)
-        if survey.fit and (looks := measure_looks(recording, survey, calibration.model, options)):
-            scenes.append((survey, looks))
-            if survey.explained >= _LEAST_EXPLAINED:
+        if survey.fit is None:
+            continue
+        room = Room.of(survey)
+        if looks := measure_looks(recording, survey, room, calibration.model, options):
+            scenes.append((survey, room, looks))
+            if room or survey.explained >= _LEAST_EXPLAINED:
                 return scenes[-1]
     if scenes:
         return scenes[0]
@@ -162,13 +173,15 @@ def _beam(
     return figures, beam_plot(beams, f"A target at {azimuth_deg[look]:.0f} degrees, with a Hamming taper.")
 
 
-def _capture_doubts(capture: Capture, survey: Survey) -> Iterator[tuple[str, bool]]:
+def _capture_doubts(recording: Recording, survey: Survey, room: Room | None) -> Iterator[tuple[str, bool]]:
     """Each is a message, and whether it is a problem."""
+    capture = recording.capture
+    yield from ((text, text in recording.problems) for text in (*recording.problems, *recording.warnings))
     if dead := signal_faults.dead_channel(survey.aperture):
         yield dead, True
     assert capture.samples is not None
     yield from ((problem, True) for problem in clipping(capture.samples, capture.adc_full_scale)[0])
-    if survey.explained < _LEAST_EXPLAINED:
+    if room is None and survey.explained < _LEAST_EXPLAINED:
         message = (
             f"Still targets explain only {max(survey.explained, 0):.0%} of these echoes, so the figures are doubtful. "
             "Check the stage, and that nothing moved."

@@ -1,15 +1,17 @@
 """Images of a verification scene before and after calibration, and their figures."""
 
+import dataclasses
+
 import numpy as np
 
-from hil.analysis.aperture_looks import Looks, alone
+from hil.analysis.aperture_looks import Looks
 from hil.analysis.imaging import (
     back_project,
     main_lobe_magnitude_db,
     rayleigh_resolution_deg,
     spurious_free_range_db,
 )
-from hil.arrays import RealArray
+from hil.arrays import ComplexArray, RealArray
 from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
 from hil.core.geometry import angles_deg
@@ -19,7 +21,7 @@ from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _States = dict[str, Calibration | None]
 _WIDEST_SINE = np.sin(np.radians(60))
-_PICTURE_WAVELENGTHS = 45  # of aperture: a longer one makes spots too fine to print
+_PICTURE_WAVELENGTHS = 16  # of aperture: a longer one makes spots too fine to print
 _CUT_WAVELENGTHS = 400
 _FEWEST_POSITIONS = 3
 _RINGS = 40
@@ -47,7 +49,8 @@ def _cut(
     x_m, distance_m, offset_m = looks.places[strongest]
 
     single, middle_m = _middle(
-        alone(recording, survey, looks, np.array([strongest])), _CUT_WAVELENGTHS * wavelength_m
+        _as_capture(looks, looks.fit.residual + looks.fit.echoes[..., strongest], recording.stage_m),
+        _CUT_WAVELENGTHS * wavelength_m,
     )
     tilt = looks.tilts[strongest]
     sight_m = np.array([x_m - middle_m, distance_m * np.cos(tilt), distance_m * np.sin(tilt)])
@@ -78,9 +81,7 @@ def _cut(
 def _pictures(recording: Recording, survey: Survey, looks: Looks, states: _States) -> list[Plot]:
     wavelength_m, offset_m = survey.aperture.wavelength_m, float(np.median(looks.places[looks.target, 2]))
     plots = []
-    scene, _ = _middle(
-        alone(recording, survey, looks, np.arange(len(looks.places))), _PICTURE_WAVELENGTHS * wavelength_m
-    )
+    scene = _without_gaps(looks)
     azimuth_deg = _azimuths_deg(scene, wavelength_m / 4)
     ranges_m, bin_m = np.hypot(*looks.places[looks.target, :2].T), recording.bin_path_m / 2
     near_m, far_m = max(ranges_m.min() - 4 * bin_m, ranges_m.min() / 2), ranges_m.max() + 4 * bin_m
@@ -94,11 +95,48 @@ def _pictures(recording: Recording, survey: Survey, looks: Looks, states: _State
             _relative_db(picture, _PICTURE_FLOOR_DB),
             (_PICTURE_FLOOR_DB, 0.0),
         )
-        caption = f"Back-projection from the middle {scene.points} positions, relative to its own peak."
+        caption = (
+            "Back-projection of each reflector's measured channel values, with the gaps between the stage's steps "
+            "filled in. Channel errors show as copies beside each one. Relative to its own peak."
+        )
         plots.append(
             Plot("performance", f"Image, {label}", "Azimuth (deg)", "Range (m)", image=image, caption=caption)
         )
     return plots
+
+
+def _without_gaps(looks: Looks) -> Capture:
+    """The reflectors as a short aperture at the middle of the travel would hear them, in steps of the array's length.
+
+    The stage's own steps are usually so long that grating lobes would fill the picture.
+    """
+    aperture = looks.channels.aperture
+    along_m = np.unique(np.round(aperture.geometry.virtual_positions_m[..., 0], 7))
+    gaps_m = np.diff(along_m)
+    is_filled = len(gaps_m) > 0 and gaps_m.max() < 0.75 * aperture.wavelength_m
+    step_m = (np.ptp(along_m) + gaps_m.max()) / 2 if is_filled else aperture.wavelength_m / 4
+    count = max(int(_PICTURE_WAVELENGTHS * aperture.wavelength_m / step_m), _FEWEST_POSITIONS)
+    stage_m = (np.arange(count) - (count - 1) / 2) * step_m
+    channels = dataclasses.replace(
+        looks.channels, aperture=dataclasses.replace(aperture, stage_m=stage_m, static=None)
+    )
+    amplitudes = looks.fit.histories[:, [np.abs(aperture.stage_m).argmin()]]
+    return _as_capture(looks, channels.hearing(looks.places, amplitudes).data, stage_m)
+
+
+def _as_capture(looks: Looks, gated: ComplexArray, stage_m: RealArray) -> Capture:
+    """Of gated echoes [channel, position, row]: it has no leakage, and nothing from outside the gate."""
+    capture, geometry = looks.recording.capture, looks.recording.geometry
+    assert capture.chirp is not None
+    samples = gated @ np.linalg.pinv(looks.channels.aperture.gate.rows).astype(np.complex64)
+    samples = np.moveaxis(samples.reshape(*geometry.shape, *samples.shape[1:]), 2, 0)[:, None]
+    rising = dataclasses.replace(
+        capture.chirp, start_frequency_hz=capture.band_hz[0], slope_hz_per_s=abs(capture.chirp.slope_hz_per_s)
+    )
+    return Capture(
+        geometry.tx_positions_m, geometry.rx_positions_m, "beat", capture.centre_frequency_hz,
+        samples=samples, chirp=rising, stage_position_m=stage_m,
+    )  # fmt: skip
 
 
 def _middle(capture: Capture, length_m: float) -> tuple[Capture, float]:

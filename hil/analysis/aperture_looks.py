@@ -1,31 +1,30 @@
 """Channel vectors measured from a synthetic aperture, with no model of the array."""
 
-import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from hil.analysis.aperture_room import Room
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.core.capture import Capture
 from hil.core.geometry import angles_deg, convert_phase
 from hil.core.mismatch import mismatch_per_direction
 from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene.gating.recording import Recording
 from hil.engine.methods.sparse_scene.gating.windows import inside
-from hil.engine.methods.sparse_scene.model_choice.rounds import final_fit, first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
-from hil.engine.methods.sparse_scene.survey.first_guess import first_guess, height_phases, tilts_of
+from hil.engine.methods.sparse_scene.survey.first_guess import height_phases, tilts_of
 from hil.engine.methods.sparse_scene.survey.free_channels import Channels, FreeFit, fit_freely
 from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _HIGHEST_DEGREE = 4
 _WORTH_A_DEGREE = 0.97  # of the residual's variance
-_WELL_EXPLAINED = 0.1
+_OVER_CHANCE = 2.0  # times what a degree takes from clutter alone
 _TIED_SHARE = 0.004  # of a lobe's energy
 _LEAST_FLOOR = 0.2  # of the noise, which is known no better
 _TIED = 8.0  # of log likelihood
-_MOST_NOISE = 1.1  # times that measured beside the window; the rest of a residual is not noise
+_LEAST_FLOOR_IN_CLUTTER = 0.5  # its errors come from a few directions, and scatter more
+_QUIET = 1.1  # times the noise measured beside the window
 _FAINTEST = 10 ** (-17 / 10)
 
 
@@ -56,11 +55,15 @@ class Looks:
 
     @cached_property
     def noise(self) -> RealArray:
-        """The mismatch that noise alone gives each look."""
+        """The mismatch that noise and clutter alone gives each look."""
         terms, relative = self.fit.terms[self.position, self.target], self._at_looks(self.fit)
         spread = np.einsum("lm,lmn,ln->l", terms, self.fit.covariance[self.target], terms).real
-        variance = min(self.fit.variance, _MOST_NOISE) * spread * (relative.shape[1] - 1)
+        variance = self._variances[self.target] * spread * (relative.shape[1] - 1)
         return np.asarray(variance / np.sum(np.abs(relative) ** 2, axis=1))
+
+    @cached_property
+    def _variances(self) -> RealArray:
+        return _local_variances(self.channels, self.places, self.fit)
 
     def mismatch(self, model: ArrayModel) -> RealArray:
         """The model's echoes are measured as the real ones were, so ripple too fine for a polynomial is no error."""
@@ -84,7 +87,8 @@ class Looks:
     def floor(self, among: Array) -> float:
         """The least mismatch that can be told from the noise's own scatter."""
         freedom = among.sum() * (self.vectors[0].size - 1)
-        return self.mean(self.noise, among) * max(_LEAST_FLOOR, 2 / float(np.sqrt(freedom)))
+        least = _LEAST_FLOOR if self._variances[self.target].mean() < 2 * _QUIET else _LEAST_FLOOR_IN_CLUTTER
+        return self.mean(self.noise, among) * max(least, 2 / float(np.sqrt(freedom)))
 
     def score(self, powers: RealArray, among: Array) -> float:
         """The mean mismatch less what the noise adds to it, but no lower than the floor."""
@@ -97,15 +101,14 @@ class Looks:
 
 
 def measure_looks(
-    recording: Recording, survey: Survey, model: ArrayModel, options: SceneOptions
+    recording: Recording, survey: Survey, room: Room | None, model: ArrayModel, options: SceneOptions
 ) -> Looks | None:
     """`model` settles only what the stage cannot: heights, and grating lobes that fit equally well."""
-    aperture = survey.aperture
-    if not _place_targets(survey):
+    if room is None:
         _break_ties(recording, survey, model)
+    aperture, places = (room.cleared, room.places) if room else (survey.aperture, survey.places)
     channels = Channels.of(aperture)
-    fit = _smoothest_fit(channels, survey.places)
-    places = survey.places
+    fit = _smoothest_fit(channels, places)
     energy = np.where(inside(places, aperture.window_m, options), fit.energy, 0)
     chosen = np.argsort(-energy)[: options.targets]
     chosen = chosen[energy[chosen] > (0 if options.targets else _FAINTEST * energy.max())]
@@ -137,32 +140,6 @@ def _perfect(recording: Recording, places: RealArray, shifts_m: RealArray) -> Co
     return _response(recording, model, _sights_m(recording, places, np.zeros(1), shifts_m))
 
 
-def alone(recording: Recording, survey: Survey, looks: Looks, targets: Array) -> Capture:
-    """The capture with only these targets and the residual in it: no leakage, and nothing from outside the gate."""
-    capture, gated = recording.capture, looks.fit.residual + looks.fit.echoes[..., targets].sum(axis=-1)
-    assert capture.chirp is not None
-    samples = gated @ np.linalg.pinv(survey.aperture.gate.rows).astype(np.complex64)
-    samples = np.moveaxis(samples.reshape(*capture.geometry.shape, *samples.shape[1:]), 2, 0)[:, None]
-    rising = dataclasses.replace(
-        capture.chirp, start_frequency_hz=capture.band_hz[0], slope_hz_per_s=abs(capture.chirp.slope_hz_per_s)
-    )
-    return Capture(
-        recording.geometry.tx_positions_m, recording.geometry.rx_positions_m, "beat", capture.centre_frequency_hz,
-        samples=samples, chirp=rising, stage_position_m=recording.stage_m,
-    )  # fmt: skip
-
-
-def _place_targets(survey: Survey) -> bool:
-    """Lets several targets settle one another's lobes, by calibrating on this capture alone. Says if they did."""
-    guess = first_guess(survey)
-    if len(survey.places) > 1:
-        fit, margin = final_fit(first_fit(survey, guess), survey, guess)
-        if fit.unexplained < _WELL_EXPLAINED and margin > _TIED:
-            survey.places = fit.unknowns.places
-            return True
-    return False
-
-
 def _smoothest_fit(channels: Channels, places: RealArray) -> FreeFit:
     """Raises the polynomials' degree while the next two degrees bring anything."""
     highest = min(_HIGHEST_DEGREE, len(channels.aperture.stage_m) // 5)
@@ -170,9 +147,24 @@ def _smoothest_fit(channels: Channels, places: RealArray) -> FreeFit:
     for degree in range(1, highest + 1):
         if degree > best.terms.shape[-1] + 1:
             break
-        if (fit := fit_freely(channels, places, degree)).variance < _WORTH_A_DEGREE * best.variance:
+        fit = fit_freely(channels, places, degree)
+        added = len(channels.data) * (fit.terms.shape[-1] - best.terms.shape[-1])
+        gain = np.sum(np.abs(best.residual) ** 2) - np.sum(np.abs(fit.residual) ** 2)
+        if fit.variance < _WORTH_A_DEGREE * best.variance and (
+            gain > _OVER_CHANCE * added * _local_variances(channels, places, fit).sum()
+        ):
             best = fit
     return best
+
+
+def _local_variances(channels: Channels, places: RealArray, fit: FreeFit) -> RealArray:
+    """[place]: of the residual. Clutter is louder at the targets' own ranges than over the whole window."""
+    if fit.variance < _QUIET:
+        return np.full(len(places), fit.variance)
+    filters = channels.aperture.gate.envelopes(channels.paths_m(places) + places[:, 2])[0]
+    heard = np.abs(filters.conj() @ fit.residual[..., None])[..., 0] ** 2
+    freedom = max(1 - (fit.terms.shape[-1] + 1) / heard.shape[1], 0.3)
+    return np.asarray(heard.sum(axis=(0, 1)) / np.sum(np.abs(filters) ** 2, axis=(0, 1, 3)) / freedom)
 
 
 def _sights_m(recording: Recording, places: RealArray, tilts: RealArray, shifts_m: RealArray) -> RealArray:

@@ -32,7 +32,7 @@ def back_project(
 ) -> ComplexArray:
     """The image [range, azimuth], as seen from the middle of the stage's travel.
 
-    The coupling is undone first, and what depends on direction is divided out pixel by pixel. The window
+    Delays and coupling are undone first, and what depends on direction is divided out pixel by pixel. The window
     tapers both the sweep and the whole synthetic array. An echo of amplitude 1 on a perfect array reads 1.
     `path_offset_m` is the radar's range offset less twice the targets' radius.
     """
@@ -47,6 +47,13 @@ def back_project(
     taper = np.hamming(chirp.samples) if window == "hamming" else np.ones(chirp.samples)
     echoes = convert_phase(capture.echoes(), capture.phase_convention, "beat") * (taper / taper.sum())
     model = calibration.model if calibration else None
+    if model and model.depends_on_frequency:
+        sweep_hz = (
+            chirp.start_frequency_hz + chirp.slope_hz_per_s * np.arange(chirp.samples) / chirp.sample_rate_hz
+        )
+        echoes = echoes / np.moveaxis(
+            convert_phase(model.band_factors(sweep_hz), model.phase_convention, "beat"), 0, -1
+        )
     leftover = _leftover(model, elevation_deg)
 
     size = _OVERSAMPLING * chirp.samples

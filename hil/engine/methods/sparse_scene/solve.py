@@ -27,6 +27,7 @@ from hil.signals.clipping import clipping
 
 _MOST_WINDOWS = 3
 _MOSTLY_FITS = 0.1  # of the echoes left unexplained
+_MOST_LEFT_ELSEWHERE = 0.5  # of the echoes of a further window, by its survey
 _ODD = 0.03  # of the echoes left unexplained by the first fit
 _NO_FOCUS = (
     "There are echoes in the window, but none focuses along the aperture. Likely causes: a stage that is "
@@ -84,34 +85,42 @@ def _best_attempt(recording: Recording, options: SparseSceneOptions) -> Assessme
     )
     if far_m > farthest_m / 2 and (cause := signal_faults.swapped_iq(recording, mirrored_m, options)):
         return Assessment.refusal(cause)
-    attempts = []
-    for window_m in windows[:_MOST_WINDOWS]:
-        attempts.append(whole := _attempt(recording, window_m, options))
-        if whole.trusted:
-            return whole
-        nearer_m = nearer_part(recording, window_m, options)
-        if nearer_m and (nearer := _attempt(recording, nearer_m, options)).trusted:
-            return nearer
-        if whole.findings and whole.findings.fit.unexplained < _MOSTLY_FITS:
-            break  # these are the targets, and what is wrong with them is wrong with the capture
-    return attempts[0]
+    first = _attempt(recording, windows[0], options)
+    unexplained = first.findings.fit.unexplained if first.findings else 1.0
+    others = [nearer_part(recording, windows[0], options)]
+    if (
+        unexplained > _MOSTLY_FITS
+    ):  # else these are the targets, and what is wrong with them is wrong with the capture
+        others += windows[1:_MOST_WINDOWS]
+    for window_m in others if not first.trusted else ():
+        if window_m and (other := _attempt(recording, window_m, options, to_beat=unexplained)).trusted:
+            return other
+    return first
 
 
-def _attempt(recording: Recording, window_m: Window, options: SparseSceneOptions) -> Assessment:
+def _attempt(
+    recording: Recording, window_m: Window, options: SparseSceneOptions, to_beat: float | None = None
+) -> Assessment:
+    """`to_beat` is the share of its echoes that an earlier window left unexplained. Only that one gets a diagnosis."""
     aperture = recording.gated(window_m, options)
     if cause := signal_faults.swapped_iq(recording, window_m, options) or signal_faults.dead_channel(
         aperture
     ):
         return Assessment.refusal(cause)
     survey = Survey(aperture, options)
+    if to_beat is not None and 1 - survey.explained > min(to_beat, _MOST_LEFT_ELSEWHERE):
+        return Assessment.refusal(_NO_FOCUS)
     if survey.fit is None:
         cause = signal_faults.stuck_stage(recording, window_m, options) or rewiring(
             survey, options, 1.0, True
         )
-        cause = cause or _why_empty(recording, window_m, options)
-        return Assessment.refusal(cause)
+        return Assessment.refusal(cause or _why_empty(recording, window_m, options))
     guess = first_guess(survey)
     fit = first_fit(survey, guess)
+    if to_beat is not None and fit.unexplained > max(to_beat, _ODD):
+        return Assessment.refusal(_NO_FOCUS)
+    if cause := signal_faults.repeated_positions(recording, fit):
+        return Assessment.refusal(signal_faults.stuck_stage(recording, window_m, options) or cause)
     # Clutter is left by free channels too. What only the array's model leaves may be the wiring's fault.
     is_odd = fit.unexplained > _ODD + 1.3 * (1 - survey.explained) or bool(answers_as_another(fit, (-40, 40)))
     if (is_odd or fit.unexplained > _ODD) and (

@@ -27,11 +27,7 @@ class Derivatives:
             kind: (mix(echoes.mixing["tx"], echoes.in_own_shape(values, targets)), targets)
             for kind, values, targets in self._ideal(every)
         }
-        self._shaped = every[:0]
-        if "shape" in names:
-            self._shaped = np.union1d(
-                echoes.principal, np.flatnonzero(echoes.unknowns.spreads["shape"][:, 0])
-            )
+        self._shaped = echoes.misshapen if "shape" in names else every[:0]
         self._orders = len(echoes.aperture.gate.shapes)
         self._of_sweep = self._orders if "sweep" in names else 0
         self._targets = {

@@ -20,6 +20,7 @@ from hil.engine.methods.sparse_scene.joint_fit.legs import Legs
 from hil.engine.methods.sparse_scene.joint_fit.rail import Rail
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import ASPECT_DEGREE, Unknowns
 
+_LEAST_SHAPE_GAIN, _LEAST_SHAPE_SHARE = 8.0, 0.01  # half of what lets a shape into the model
 _MOST_PRINCIPAL = 8
 _FAINTEST_PRINCIPAL = 0.03  # of the loudest
 Route = tuple[ComplexArray, ComplexArray, ComplexArray]
@@ -179,6 +180,17 @@ class Echoes:
         """[position, target]"""
         parts = np.ascontiguousarray(self.of_targets, np.complex64).view(np.float32)
         return np.asarray(np.einsum("trpkn,trpkn->pk", parts, parts), float)
+
+    @cached_property
+    def misshapen(self) -> Array:
+        """The reflectors whose echo has a shape of its own, or leaves a residual that looks like one."""
+        shapes, size = self.aperture.gate.shapes, self.residual.size
+        turned = np.tensordot(self.residual.conj(), shapes, (3, 2)).swapaxes(-1, -2)
+        overlaps = np.sum(self.of_targets @ turned, axis=(0, 1, 2))
+        gains = np.abs(overlaps) ** 2 @ (2 * np.arange(len(shapes)) + 3) / (self.energies.sum(axis=0) + 1e-20)
+        left = float(np.sum(np.abs(self.residual) ** 2))
+        is_promising = gains > _LEAST_SHAPE_GAIN * left / size + _LEAST_SHAPE_SHARE * max(left - size, 0)
+        return np.flatnonzero(is_promising | self.unknowns.spreads["shape"].any(axis=1))
 
     @cached_property
     def principal(self) -> Array:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from hil.arrays import Array, ComplexArray, RealArray
+from hil.arrays import ComplexArray, RealArray
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import PLAIN_FEATURES, own_terms
 from hil.engine.methods.sparse_scene.joint_fit.derivatives import Derivatives
 from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes, mix
@@ -55,19 +55,9 @@ def normal_equations(echoes: Echoes, names: Sequence[str], looks: RealArray | No
     structure = echoes.structure
     tx_count, rx_count, positions, _ = echoes.aperture.data.shape
     of_array = [name for name in names if name in structure.sizes]
-    shared = [name for name in names if name not in of_array and name not in OF_POSITIONS]
-    own = [name for name in names if name in OF_POSITIONS]
     derivatives = Derivatives(echoes, names)
-    chain = np.concatenate([derivatives.chain(name) for name in shared + own], axis=-1)
-    width, count = chain.shape[1], sum(echoes.unknowns.real[name].size for name in shared)
-    own_widths = [echoes.unknowns.real[name].size // positions for name in own]
-
-    def spread_out(by_position: Array) -> Array:
-        """[position, any, chained unknown] to [any, scene unknown]."""
-        parts = np.split(by_position[..., count:], np.cumsum(own_widths)[:-1], axis=-1)
-        apart = [part.transpose(1, 0, 2).reshape(by_position.shape[1], -1) for part in parts]
-        return np.concatenate([by_position[..., :count].sum(axis=0), *apart], axis=1)
-
+    chain = _Chain(derivatives, [name for name in names if name not in of_array])
+    width = derivatives.width
     own_part = own_terms(echoes.sines).transpose(0, 2, 1)[:, : structure.own_terms_in(of_array)]
     terms = np.concatenate([own_part] + ([] if looks is None else [looks]), axis=1, dtype=np.complex64)
     kept = tx_count + rx_count + PLAIN_FEATURES + terms.shape[1]
@@ -78,7 +68,6 @@ def normal_equations(echoes: Echoes, names: Sequence[str], looks: RealArray | No
 
     local = np.zeros((positions, width + 1, width + 1), complex)
     cross = np.zeros((feature_map.shape[1], positions * (width + 1)), complex)
-    shared_chain = np.pad(chain[..., :count], ((0, 0), (0, 1), (0, 0))).reshape(-1, count).T
     grams, static = [], 0.0
     for tx in range(tx_count):
         columns = derivatives.columns(tx)
@@ -86,14 +75,8 @@ def normal_equations(echoes: Echoes, names: Sequence[str], looks: RealArray | No
         for gram, each in zip(local, flat, strict=True):
             gram += _upper_gram(each)
         if echoes.aperture.static is not None:
-            sums = np.empty((count + positions * sum(own_widths), flat.shape[-1]), complex)
-            sums[:count] = shared_chain @ flat.reshape(-1, flat.shape[-1])
-            if own:
-                apart = np.split(
-                    chain[..., count:].swapaxes(1, 2) @ flat[:, :-1], np.cumsum(own_widths)[:-1], 1
-                )
-                sums[count:] = np.concatenate([part.reshape(-1, flat.shape[-1]) for part in apart])
-            static = static + sums.view(float) @ sums.view(float).T
+            sums = chain.summed(flat).view(float)
+            static = static + sums @ sums.T
         features = _features(echoes, tx, received, terms)
         grams += [_whole(_upper_gram(each.reshape(kept, -1))) for each in features]
         np.conjugate(features, out=features)
@@ -101,15 +84,14 @@ def normal_equations(echoes: Echoes, names: Sequence[str], looks: RealArray | No
         channels = slice(tx * rx_count * kept, (tx + 1) * rx_count * kept)
         cross += feature_map[channels].T @ products.reshape(rx_count * kept, -1)
 
-    pulled = chain.conj().transpose(0, 2, 1) @ _whole(local)[:, :-1]
-    blocks = (pulled[..., :-1] @ chain).real
-    scene = _scene_curvature(blocks, spread_out(blocks[:, :count]), own_widths) - static / positions
+    local = _whole(local)
+    scene = chain.curvature(local) - static / positions
     by_position = cross.reshape(len(cross), positions, -1).transpose(1, 0, 2)
-    mixed = spread_out(by_position[..., :-1] @ chain)
+    mixed = chain.summed(by_position.swapaxes(1, 2)).T
     mixed = np.stack([mixed.real, mixed.imag], axis=1).reshape(2 * len(mixed), -1)
     scores = np.ascontiguousarray(by_position[..., -1]).view(float)
     array = real_form(mapped_gram(feature_map, np.array(grams)))
-    gradient = np.concatenate([spread_out(pulled[:, None, :, -1].real)[0], scores.sum(axis=0)])
+    gradient = np.concatenate([chain.summed(local[:, -1, :, None])[:, 0].real, scores.sum(axis=0)])
     return Normal(
         names, 2 * np.block([[scene, mixed.T], [mixed, array]]), 2 * gradient, 2 * scores, width + kept
     )
@@ -138,18 +120,39 @@ def _features(echoes: Echoes, tx: int, received: ComplexArray | None, terms: Com
     return np.ascontiguousarray(features.transpose(0, 2, 1, 3), complex)
 
 
-def _scene_curvature(blocks: RealArray, shared_rows: RealArray, own_widths: list[int]) -> RealArray:
-    """Puts each position's block in place. The positions' own unknowns do not meet one another."""
-    count, size = shared_rows.shape
-    curvature = np.zeros((size, size))
-    curvature[:count], curvature[:, :count] = shared_rows, shared_rows.T
-    if own_widths:
-        starts = count + len(blocks) * np.cumsum([0, *own_widths[:-1]])
-        index = np.hstack(
-            [
-                start + np.arange(len(blocks) * width).reshape(-1, width)
-                for start, width in zip(starts, own_widths, strict=True)
-            ]
+class _Chain:
+    """From each position's columns, the last being the residual, to the scene's unknowns."""
+
+    def __init__(self, derivatives: Derivatives, names: Sequence[str]) -> None:
+        shared = np.concatenate(
+            [derivatives.chain(name) for name in names if name not in OF_POSITIONS], axis=-1
         )
-        curvature[index[:, :, None], index[:, None]] = blocks[:, count:, count:]
-    return curvature
+        self._shared = np.pad(shared, ((0, 0), (0, 1), (0, 0)))
+        self._own = [
+            np.pad(derivatives.chain(name), ((0, 0), (0, 1), (0, 0)))
+            for name in names
+            if name in OF_POSITIONS
+        ]
+
+    def summed(self, values: ComplexArray) -> ComplexArray:
+        """[position, column, any] to [unknown, any]."""
+        size = values.shape[-1]
+        shared = self._shared.reshape(-1, self._shared.shape[-1]).T @ values.reshape(-1, size)
+        return np.concatenate(
+            [shared, *((own.swapaxes(1, 2) @ values).reshape(-1, size) for own in self._own)]
+        )
+
+    def curvature(self, grams: ComplexArray) -> RealArray:
+        """From each position's [column, column]. The positions' own unknowns do not meet one another."""
+        rows = self.summed((grams @ self._shared).conj()).real
+        size, count = rows.shape
+        curvature = np.zeros((size, size))
+        curvature[:, :count], curvature[:count] = rows, rows.T
+        if self._own:
+            positions, own = len(grams), np.concatenate(self._own, axis=-1)
+            ends = count + positions * np.cumsum([each.shape[-1] for each in self._own])
+            index = np.hstack(
+                [part.reshape(positions, -1) for part in np.split(np.arange(size), [count, *ends[:-1]])[1:]]
+            )
+            curvature[index[:, :, None], index[:, None]] = (own.conj().swapaxes(1, 2) @ grams @ own).real
+        return curvature

@@ -138,7 +138,9 @@ def _scan(echoes: Echoes, channels: Channels, members: Array) -> _Scan:
     direct = np.sum(np.abs(amplitudes[..., 0]) ** 2, axis=0)
     gains[(nearer_m[:, None] > 0) & (direct < _LEAST_DIRECT * loudest)] = 0
     depths_m = np.sqrt(images[:, 1] ** 2 - places[:, 1] ** 2)
-    return _Scan(members, places, depths_m, gains.max(axis=1), np.abs(once[0, :, 0]) ** 2 < 0.5)
+    # A line array needs images only to be rid of echoes that are clearly apart.
+    is_resolved = np.abs(once[0, :, 0]) ** 2 < 0.5 if aperture.sees_elevation else detours_m > 0.6 * bin_m
+    return _Scan(members, places, depths_m, gains.max(axis=1), is_resolved)
 
 
 def _with_images(echoes: Echoes, chosen: list[tuple[_Scan, int]]) -> Unknowns:

@@ -10,12 +10,14 @@ from hil.engine.methods.sparse_scene.joint_fit.forward_model import Echoes
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 
+WIDEST_TURN_RAD = 0.015  # nearly a degree, which shows to the eye
 # The least gain of log evidence that lets a group in, and the widest prior that it may get.
 _RULES = {
     "toeplitz": (-np.inf, 0.5), "free": (4.0, 0.5), "shift": (4.0, 0.6), "ripple": (5.0, 0.3), "delay": (5.0, 2.0),
     "virtual": (4.0, 0.3), "pattern": (3.0, 1.0), "aspect": (6.0, 0.5), "shape": (8.0, 0.5), "radius": (3.0, 0.04),
     "bearing": (8.0, 0.3), "tilt": (-np.inf, 0.3), "scale": (10.0, 0.1), "stage": (4.0, 1e-3), "bow": (3.0, 3e-3),
-    "sway": (5.0, 1e-3), "twist": (1.0, 0.015), "yaw": (5.0, 0.015), "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
+    "sway": (5.0, 1e-3), "twist": (1.0, WIDEST_TURN_RAD), "yaw": (5.0, WIDEST_TURN_RAD),
+    "drift": (4.0, 0.5), "sweep": (5.0, 0.5),
 }  # fmt: skip
 _EACH_TARGET_APART = ("radius", "aspect", "shape", "bearing")
 # And of the residual, where there is clutter. Shapes are slow to fit, and a bearing silences its target's vote.

@@ -13,7 +13,6 @@ from hil.engine.methods.sparse_scene.survey.targets import Lobes, Survey, gratin
 
 _OFFSET_SPREAD_M = 0.1
 _MOST_SHIFTS = 4
-_WORTH_OF_FEWER_UNKNOWNS = 20.0  # of log likelihood
 
 
 def on_best_lobes(fit: Fit, survey: Survey) -> Fit:
@@ -59,7 +58,7 @@ def on_best_shift(fit: Fit, survey: Survey) -> tuple[Fit, float]:
     return best, min((best.advantage_over(rival) for rival in rivals), default=np.inf)
 
 
-def where_the_array_points(fit: Fit, survey: Survey) -> Fit:
+def where_the_array_points(fit: Fit, survey: Survey) -> Unknowns | None:
     """Moves targets that the array sees a whole lobe away.
 
     Two targets at one range can hold each other on wrong lobes, so only a new fit shows whether that is better.
@@ -68,13 +67,12 @@ def where_the_array_points(fit: Fit, survey: Survey) -> Fit:
     aside = echoes.values["bearing"] * echoes.values["distance"] / echoes.ranges_m**2
     orders = np.round(aside / lobe_spacing(aperture)).astype(int)
     if not orders.any():
-        return fit
+        return None
     for target in np.flatnonzero(orders):
         lobe = grating_lobes(aperture, unknowns.places[target], np.array([0, orders[target]]))[-1]
         unknowns = _with_target_near(lobe, int(target), fit, unknowns, survey)
     unknowns = unknowns.keeping(np.delete(np.arange(unknowns.targets), np.flatnonzero(orders)))
-    trial = _refitted(fit, unknowns.with_spread("bearing", 0).with_spread("aspect", 0))
-    return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit
+    return unknowns.with_spread("bearing", 0).with_spread("aspect", 0)
 
 
 def _with_target_near(

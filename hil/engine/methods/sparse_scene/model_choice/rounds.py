@@ -7,7 +7,7 @@ from hil.engine.methods.sparse_scene.joint_fit.clutter import weighted
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, optimise
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import FIRST_TILT_RAD, Unknowns
 from hil.engine.methods.sparse_scene.model_choice.floor import with_floor
-from hil.engine.methods.sparse_scene.model_choice.groups import optional_names
+from hil.engine.methods.sparse_scene.model_choice.groups import WIDEST_TURN_RAD, optional_names
 from hil.engine.methods.sparse_scene.model_choice.lobes import (
     on_best_lobes,
     on_best_shift,
@@ -24,10 +24,11 @@ _ROUNDS = 5
 _FLOOR_ROUNDS = 3
 _MOST_ADDED = 8
 _PLAIN_COLUMNS = 36  # of the normal equations of six targets and nothing else
-_MOST_WORK = 75  # such equations; a clean solve costs about as much as 30
+_MOST_WORK = 70  # such equations, with the steps between them; a clean solve costs about as much as 16
 _TIDY = 1.02  # times the most that may be noise
 _DIVERGED = 1.3
 _WORTH_OF_A_FLOOR = 0.03  # of the residual: more than its unknowns take from clutter by chance
+_WORTH_OF_FEWER_UNKNOWNS = 20.0  # of log likelihood
 _CLEAR_MARGIN = 50.0  # of log likelihood
 _CLEAR_SHARE = 0.03  # of the echoes' energy
 _ASTRAY = 0.05  # of the signal left unexplained by a first fit that may have the wrong lobes
@@ -50,18 +51,28 @@ def first_fit(survey: Survey, guess: FirstGuess) -> Fit:
     return on_best_lobes(optimise(aperture, structure, start, iterations=6), survey)
 
 
-def final_fit(fit: Fit, survey: Survey, guess: FirstGuess) -> tuple[Fit, float]:
-    """The fit, and the log likelihood by which it beats the scene shifted whole by a grating lobe."""
+def final_fit(fit: Fit, survey: Survey, guess: FirstGuess, scene_only: bool = False) -> tuple[Fit, float]:
+    """The fit, and the log likelihood by which it beats the scene shifted whole by a grating lobe.
+
+    Where only the scene is wanted, a first fit that leaves nothing but noise will do.
+    """
     assert survey.fit is not None
     margin, rounds = guess.lobe_margin, _Rounds(survey)
     is_clear = margin * survey.fit.variance > _CLEAR_SHARE * survey.fit.energy.sum()
     if margin < _CLEAR_MARGIN or not (is_clear or fit.unexplained == 0):
         fit, margin = on_best_shift(fit, survey)
+    if scene_only and _is_tidy(fit):
+        return fit, margin
     was_astray = fit.unexplained > _ASTRAY
     fit = rounds.revised(fit)
     # A fuller model judges the lobes better, unless it was clutter that the first one lacked.
     is_doubtful = margin < _CLEAR_MARGIN or (was_astray and fit.unexplained < _ASTRAY)
-    if is_doubtful and fit.unexplained < _HOPELESS and not len(fit.echoes.bounced):
+    if (
+        is_doubtful
+        and rounds.work < _MOST_WORK
+        and fit.unexplained < _HOPELESS
+        and not len(fit.echoes.bounced)
+    ):
         shifted, margin = on_best_shift(fit, survey)
         fit = fit if shifted is fit else rounds.revised(shifted)
     return _with_static(fit), margin
@@ -92,7 +103,10 @@ class _Rounds:
             if attempt < _FLOOR_ROUNDS:
                 fit = self._over_a_floor(fit, attempt)
             fit = self._with_chosen_groups(fit)
-            if self.work > _MOST_WORK or (attempt and fit.unexplained > _HOPELESS):
+            is_wild = (
+                np.abs(fit.echoes.rail.yaw_rad).max() > 3 * WIDEST_TURN_RAD and fit.unexplained > _HOPELESS
+            )
+            if self.work > _MOST_WORK or is_wild or (attempt and fit.unexplained > _HOPELESS):
                 break
             fit = self._pruned(fit)
             while attempt < _ROUNDS - 1 and self.room and self.work < 0.8 * _MOST_WORK:
@@ -115,15 +129,18 @@ class _Rounds:
     def _with_chosen_groups(self, fit: Fit) -> Fit:
         if (aperture := weighted(fit)) is not fit.echoes.aperture:
             fit = Fit.at(fit.echoes.weighed_as(aperture))
-        # Shapes are dear to weigh, and only of use where there is something left to explain.
-        is_plain = _is_tidy(fit) and "shape" not in fit.unknowns.awake
-        candidates = [name for name in optional_names(fit.echoes) if name != "shape" or not is_plain]
-        self.work += 4 * (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
-        if revised := reconsider(fit, candidates):
+        self.work += 3 + 3 * (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
+        if revised := reconsider(fit, optional_names(fit.echoes)):
             trial = self._refitted(fit, revised, 8)
             if trial.variance < _DIVERGED * fit.variance:
-                return where_the_array_points(trial, self.survey)
+                return self._on_pointed_lobes(trial)
         return fit
+
+    def _on_pointed_lobes(self, fit: Fit) -> Fit:
+        if self.work > _MOST_WORK or not (moved := where_the_array_points(fit, self.survey)):
+            return fit
+        trial = self._refitted(fit, moved, 5)
+        return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit
 
     def _pruned(self, fit: Fit) -> Fit:
         """A list of targets that could not be shortened is not tried again."""
@@ -141,7 +158,10 @@ class _Rounds:
     def _over_a_floor(self, fit: Fit, attempt: int) -> Fit:
         """A floor too near for echoes apart harms only the elevation, and is tried once simpler causes have been."""
         resolved = not (attempt and fit.echoes.aperture.sees_elevation)
-        if _is_tidy(fit) or not (floored := with_floor(fit, resolved)):
+        if _is_tidy(fit):
+            return fit
+        self.work += 3
+        if not (floored := with_floor(fit, resolved)):
             return fit
         trial = self._refitted(fit, floored, 4)
         is_simpler = floored.targets < fit.unknowns.targets - 1 and trial.variance < _DIVERGED * fit.variance

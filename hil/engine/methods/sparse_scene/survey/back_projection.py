@@ -14,6 +14,8 @@ from hil.engine.methods.sparse_scene.survey.free_channels import Channels
 
 _MOST_PHASES = 4_000_000
 _FEWEST_POSITIONS = 12
+_FEWEST_CHANNELS = 4
+_ENOUGH_ENERGY = 2e4  # over the noise: a target with a hundredth of it still stands far out
 _DEFOCUS_RAD = 1.7
 _CELL_OF_RESOLUTION = 0.6
 _NEAREST_M = 0.15
@@ -23,6 +25,10 @@ class SearchGrid:
     def __init__(self, channels: Channels, offset_m: float) -> None:
         self.channels = channels
         aperture = channels.aperture
+        # More channels only lower the noise, so loud echoes are imaged from a few.
+        energies = np.sum(np.abs(channels.data) ** 2, axis=(1, 2)) - channels.data[0].size
+        wanted = int(np.ceil(_ENOUGH_ENERGY / max(float(np.median(energies)), 1.0)))
+        self.imaged = np.sort(np.argsort(-energies)[: max(wanted, _FEWEST_CHANNELS)])
         # A long aperture before a near scene has too many cells: search with its middle, then focus outward.
         reaches_m = np.sort(np.abs(aperture.stage_m))
         count = len(reaches_m)
@@ -47,18 +53,22 @@ class SearchGrid:
 
     def peaks(self, profiles: Profiles, offset_m: float, most: int) -> tuple[RealArray, RealArray]:
         """The places of the image's highest peaks, down to half the highest, and the energy of each."""
-        values = profiles.values[:, self.used]
+        values = profiles.values[self.imaged][:, self.used]
         channels, positions, size = values.shape
         nearest = np.rint((self.block_paths_m + offset_m - profiles.first_m) / profiles.step_m)
         index = np.clip(nearest, 0, size - 1).astype(np.intp) + size * np.arange(positions)
         samples = np.ascontiguousarray(values.reshape(channels, -1).T)[index]
-        power = np.abs(self.phases @ samples).ravel()
-        power *= power
-        image = power.take(self.cells).sum(axis=0) / positions
-        bordered = np.pad(image, 1)
-        ring, cell = np.nonzero(image >= 0.45 * image.max())
+        parts = (self.phases @ samples).view(np.float32).ravel()
+        parts *= parts
+        power = parts[::2] + parts[1::2]
+        image = power.take(self.cells).sum(axis=0) * np.float32(len(profiles.values) / channels / positions)
+        ring, cell = np.divmod(np.flatnonzero(image >= 0.45 * image.max()), image.shape[1])
         heights = image[ring, cell]
-        around = np.max([bordered[ring + up, cell + right] for up in range(3) for right in range(3)], axis=0)
+        rings, cells = (
+            np.clip(at + np.arange(-1, 2)[:, None], 0, count - 1)
+            for at, count in zip((ring, cell), image.shape, strict=True)
+        )
+        around = image[rings[:, None], cells].max(axis=(0, 1))
         tops = np.flatnonzero(heights >= around)
         tops = tops[np.argsort(-heights[tops])[:most]]
         return from_polar(self.sines.ravel()[cell[tops]], self.ranges_m[ring[tops]], offset_m), heights[tops]
@@ -82,7 +92,7 @@ class SearchGrid:
     def _cells_of_channels(self) -> RealArray:
         """[channel, ring, direction]: where each channel's own image holds a cell, as a flat index."""
         sines = self.sines.ravel()
-        centres_m = (self.channels.tx_m + self.channels.rx_m)[:, 0] / 2
+        centres_m = (self.channels.tx_m + self.channels.rx_m)[self.imaged, 0] / 2
         rings, ranges_m = np.arange(len(self.ranges_m)), self.ranges_m[:, None]
         cells = np.empty((len(centres_m), len(rings), len(sines)), np.intp)
         rings_per_m = 1 / np.gradient(self.ranges_m)[:, None]

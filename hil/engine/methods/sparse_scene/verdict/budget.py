@@ -9,7 +9,7 @@ from hil.core.geometry import unit_vectors
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import invert
-from hil.engine.methods.sparse_scene.model_choice.groups import LEAST_TILT_RAD
+from hil.engine.methods.sparse_scene.model_choice.groups import LEAST_TILT_RAD, WIDEST_TURN_RAD
 from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 from hil.engine.methods.sparse_scene.survey.targets import lobe_spacing
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
@@ -58,6 +58,9 @@ def error_budget(findings: Findings) -> list[ErrorTerm]:
         "wiring": _of_the_wiring(findings),
         "lobes": _of_lobes(findings),
     }
+    powers["targets"] += _of_dissent(findings)
+    powers["rail"] += _of_wild_turns(findings)
+    powers = {key: 1.0 if np.isnan(powers[key]) else powers[key] for key in _TERMS}  # unknown is never a pass
     least = _NEGLIGIBLE * sum(powers.values())
     return [
         ErrorTerm.of(source, powers[key], cause, cure)
@@ -103,6 +106,23 @@ def _of_the_scale(findings: Findings) -> float:
     return turned_mismatch(findings.aperture, findings.scale_error * (sines - sines.mean()))
 
 
+def _of_dissent(findings: Findings) -> float:
+    """Targets that the array sees elsewhere than the stage does are outvoted. The narrower the vote, the likelier
+    that it went the wrong way, and several dissenters suggest one cause that touches all."""
+    echoes = findings.fit.echoes
+    aside = (echoes.values["bearing"] / echoes.ranges_m)[findings.is_loud]
+    if not (dissenters := np.count_nonzero(aside)):
+        return 0.0
+    chance = min(dissenters / max(len(aside) - dissenters, 1), 1.0) ** 3
+    return float(chance) * turned_mismatch(findings.aperture, aside[aside != 0])
+
+
+def _of_wild_turns(findings: Findings) -> float:
+    """What the fit turns the array by beyond any carriage's play stands in for something else."""
+    wild_rad = np.maximum(np.abs(findings.fit.echoes.rail.yaw_rad) - WIDEST_TURN_RAD, 0)
+    return turned_mismatch(findings.aperture, wild_rad)
+
+
 def _of_the_wiring(findings: Findings) -> float:
     """Coupling and patterns can imitate elements in other places. Then all that they add is in doubt."""
     fit = findings.fit
@@ -119,7 +139,8 @@ def _of_the_wiring(findings: Findings) -> float:
 def _of_lobes(findings: Findings) -> float:
     """The chance that the whole scene lies a lobe aside, times what that would cost.
 
-    The margin is halved, since it rests on a model that is never quite true.
+    The margin is halved, since it rests on a model that is never quite true. Without coherence it is void.
     """
-    chance = 1 / (1 + np.exp(np.clip(findings.lobe_margin / 2, -50, 50)))
+    margin = findings.lobe_margin if findings.is_coherent else 0.0
+    chance = 1 / (1 + np.exp(np.clip(margin / 2, -50, 50)))
     return float(chance) * turned_mismatch(findings.aperture, np.array([lobe_spacing(findings.aperture)]))

@@ -16,6 +16,7 @@ from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess
 
 _DIRECTIONS = 41
+_INCOHERENT_RAD = 0.5  # rms; such errors raise the sidelobes to within reach of a weaker target
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,16 @@ class Findings:
         """By how much the stage travels farther than it says, where that is beyond doubt."""
         error = float(self.fit.unknowns.real["scale"][0])
         return error if abs(error) > max(5e-4, 4 * float(self.fit.deviations("scale")[0])) else 0.0
+
+    @property
+    def is_coherent(self) -> bool:
+        """Each position's own phase is fitted, but beyond a point the aperture no longer fixes directions."""
+        echoes = self.fit.echoes
+        if not echoes.values["drift"].size:
+            return True
+        slips = 2 * self.aperture.wavenumber * echoes.values["stage"][:, None] * echoes.sines
+        squares = (echoes.values["drift"].imag[:, None] - slips) ** 2
+        return bool(np.sqrt(np.mean(squares @ self.energies) / self.energies.sum()) < _INCOHERENT_RAD)
 
     @property
     def floor(self) -> tuple[float, float] | None:

@@ -11,19 +11,18 @@ from hil.engine.methods.sparse_scene.verdict.wiring import misplaced, miswiring,
 
 _MOSTLY_UNEXPLAINED = 0.1
 _PARTLY_UNEXPLAINED = 0.01
-_INCOHERENT_RAD = 0.5
 _WAVERING = 0.08  # mean square relative change of a target's echo along the aperture
 _ASIDE_RAD = 0.005
 
 
 def suspects(findings: Findings, is_accurate: bool) -> Iterator[str]:
     """The likeliest first. Guesses at the wiring are made only of a fit that needs explaining."""
-    symptom = _repeated_positions(findings) or _bad_positions(findings) or _bad_channels(findings)
+    symptom = _bad_positions(findings) or _bad_channels(findings)
     symptom = symptom or _incoherence(findings)
     uneven = misplaced(findings.fit, findings.coverage.azimuth_deg)
     unexplained = findings.fit.unexplained
     if not is_accurate and (symptom or uneven or unexplained > _MOSTLY_UNEXPLAINED):
-        cause = _repeated_positions(findings) or miswiring(findings.aperture, findings.guess) or symptom
+        cause = miswiring(findings.aperture, findings.guess) or symptom
         if not cause and unexplained > _MOSTLY_UNEXPLAINED:
             cause = (
                 f"Still targets explain only {1 - unexplained:.0%} of the echoes in the window. Likely causes: "
@@ -61,25 +60,6 @@ def _restless_targets(findings: Findings) -> Iterator[str]:
         )
 
 
-def _repeated_positions(findings: Findings) -> str | None:
-    """Neighbouring positions that recorded the same, where the model expects them to differ."""
-    aperture = findings.aperture
-    measured, expected = (
-        np.mean(np.abs(np.diff(values, axis=2)) ** 2, axis=(0, 1, 3))
-        for values in (aperture.data, findings.fit.echoes.total)
-    )
-    same = np.flatnonzero(
-        (measured < 3 * findings.fit.noise) & (expected > 0.5 * findings.fit.noise + 3 * measured)
-    )
-    if not len(same):
-        return None
-    stage_m = aperture.stage_m[same[0]] + findings.recording.middle_m
-    return (
-        f"The echoes do not change over {len(same)} of the stage's steps, first after {stage_m:.4g} m: "
-        "the stage was stuck there, or the radar repeated a frame."
-    )
-
-
 def _bad_positions(findings: Findings) -> str | None:
     data, residual = findings.powers((0, 1, 3))
     typical = float(np.quantile(residual, 0.3))
@@ -106,16 +86,7 @@ def _bad_channels(findings: Findings) -> str | None:
 
 
 def _incoherence(findings: Findings) -> str | None:
-    """Each position's own phase is fitted, but beyond a point the aperture no longer fixes directions."""
-    values = findings.fit.echoes.values
-    if not values["drift"].size:
-        return None
-    sizes = np.sqrt(findings.energies / findings.energies.sum())
-    slips = 2 * findings.aperture.wavenumber * values["stage"][:, None] * findings.fit.echoes.sines
-    if (
-        np.sqrt(np.mean(np.sum(((values["drift"].imag[:, None] - slips) * sizes) ** 2, axis=1)))
-        < _INCOHERENT_RAD
-    ):
+    if findings.is_coherent:
         return None
     return (
         "The echoes' phase jumps from one position to the next: the stage slips or shakes, or the radar does "

@@ -1,4 +1,4 @@
-"""Faults that show in the samples themselves, before any fit."""
+"""Captures that are broken, and not merely poor: there is nothing in them whose accuracy could be judged."""
 
 import dataclasses
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.engine.methods.sparse_scene.gating.recording import Aperture, Recording
 from hil.engine.methods.sparse_scene.gating.windows import Window, echo_power
+from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.model_choice.rounds import first_fit
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.engine.methods.sparse_scene.survey.first_guess import first_guess
@@ -39,6 +40,22 @@ def swapped_iq(recording: Recording, window_m: Window, options: SceneOptions) ->
     return (
         "The echoes lie at beat frequencies of the wrong sign: I and Q are swapped, or the slope has the wrong "
         f"sign. Correct the capture, or set phase_convention={other} if the receiver is built that way."
+    )
+
+
+def repeated_positions(recording: Recording, fit: Fit) -> str | None:
+    """Neighbouring positions that recorded the same, where a first fit expects them to differ."""
+    measured, expected = (
+        np.mean(np.abs(np.diff(values, axis=2)) ** 2, axis=(0, 1, 3))
+        for values in (fit.echoes.aperture.data, fit.echoes.total)
+    )
+    same = np.flatnonzero((measured < 3 * fit.noise) & (expected > 0.5 * fit.noise + 3 * measured))
+    if not len(same):
+        return None
+    return (
+        f"The echoes do not change over {len(same)} of the stage's steps, first after "
+        f"{recording.stage_m[same[0]] + recording.middle_m:.4g} m: the stage was stuck there, or the radar "
+        "repeated a frame."
     )
 
 
