@@ -9,8 +9,14 @@ from hil.errors import InputError, suggest
 
 
 @cache
+def _registered() -> Any:
+    """Each look reads every installed package's files, so there is one."""
+    return entry_points()
+
+
+@cache
 def _group(group: str) -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=f"hil.{group}")}
+    return {entry.name: entry for entry in _registered().select(group=f"hil.{group}")}
 
 
 def names(group: str, prefix: str = "") -> list[str]:

@@ -1,7 +1,12 @@
 """The base of every set of user-given settings, and the messages that a wrong one gets."""
 
+import ast
+import inspect
+import itertools
+import textwrap
 import typing
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -22,7 +27,6 @@ class Schema(BaseModel):
         allow_inf_nan=False,
         populate_by_name=True,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 
@@ -41,6 +45,31 @@ class Schema(BaseModel):
             elif value is not None or fields[known].is_required() or _takes_none(fields[known].annotation):
                 tidy[known] = value
         return tidy
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, text in descriptions(cls).items():
+            if (key := cls.model_fields[name].alias or name) in properties:
+                properties[key]["description"] = text
+        return schema
+
+
+def descriptions(model: type[BaseModel]) -> dict[str, str]:
+    """By field, the docstring beneath it. Pydantic could read these too, but at every start of the program."""
+    texts = {}
+    for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        with suppress(OSError, TypeError, SyntaxError):  # A class that was made at run time has no source.
+            body = getattr(ast.parse(textwrap.dedent(inspect.getsource(base))).body[0], "body", [])
+            for field, after in itertools.pairwise(body):
+                match field, after:
+                    case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(
+                        value=ast.Constant(value=str(text))
+                    ):
+                        texts[name] = inspect.cleandoc(text)
+    stated = {name: field.description or texts.get(name) for name, field in model.model_fields.items()}
+    return {name: text for name, text in stated.items() if text}
 
 
 SchemaT = TypeVar("SchemaT", bound=BaseModel)

@@ -26,6 +26,7 @@ class CalibrateCommand(Command):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         from hil import plugins
+        from hil.schema import descriptions
 
         known = plugins.names("methods")
         name = next((word for word in ctx.meta.get("words", ()) if word in known), None)
@@ -40,13 +41,15 @@ class CalibrateCommand(Command):
         with formatter.section(f"Options of {name}, each as --set NAME=VALUE"):
             formatter.write_text(f"{method.summary}.")
             formatter.write_paragraph()
-            formatter.write_dl(
-                [_row(*item) for item in method.options.model_fields.items()] or [("none", "")]
-            )
+            texts = descriptions(method.options)
+            rows = [
+                _row(name, field, texts.get(name, "")) for name, field in method.options.model_fields.items()
+            ]
+            formatter.write_dl(rows or [("none", "")])
 
 
-def _row(name: str, field: Any) -> tuple[str, str]:
-    sentences = [" ".join((field.description or "").split())]
+def _row(name: str, field: Any, text: str) -> tuple[str, str]:
+    sentences = [" ".join(text.split())]
     if choices := _choices(field.annotation):
         sentences.append(f"One of: {', '.join(choices)}.")
     if field.is_required():

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.table import Table
 
 from hil.cli.common import ArrayFile, AsJson, Assignments, Force, assignments, console, print_json
 
 
 def list_(as_json: AsJson = False) -> None:
     """List the shipped sequences and benches, and the installed methods, steps and drivers."""
+    from rich.table import Table
+
     from hil.api.catalogue import catalogue
 
     if as_json:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-import h5py
 import numpy as np
 
 from hil.errors import InputError
@@ -37,6 +36,8 @@ class RecordFormat:
             seal(stream, self.name)
 
     def recognises(self, path: PathLike) -> bool:
+        import h5py
+
         if not Path(path).is_file():
             return False
         with Path(path).open("rb") as stream:
@@ -49,6 +50,8 @@ class RecordFormat:
 
     def read(self, path: PathLike) -> Any:
         """The checksum comes first, since the HDF5 library may crash on a damaged file."""
+        import h5py
+
         if not Path(path).is_file():
             raise InputError(f"There is no file {path}.")
         try:
@@ -78,6 +81,8 @@ def refuse_newer(path: PathLike, found: int, known: int) -> None:
 
 def _refuse_outsized(root: Any, path: PathLike) -> None:
     """Reads no values. Only a tree that lies wholly within the file passes."""
+    import h5py
+
     allowed_bytes = max(Path(path).stat().st_size, _DECLARABLE_BYTES)
     declared_bytes, seen, waiting = 0, set(), [root]
     while waiting:
@@ -123,6 +128,8 @@ def _store(parent: Any, name: str, value: Any) -> None:
 
 
 def _restore(node: Any, types: Mapping[str, type]) -> Any:
+    import h5py
+
     if isinstance(node, h5py.Dataset):
         return np.asarray(node[()])
     members = {unquote(key): json.loads(text) for key, text in node.attrs.items() if key != "@type"}

@@ -31,15 +31,13 @@ def container_of(path: Path) -> str | None:
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Variables]:
-    from scipy.io.matlab import MatReadError
-
     kind = container_of(path)
     if kind is None:
         raise InputError(
             f"it is not a {path.suffix} file: it is empty, damaged, a pickle or some other format. "
             "Save it with numpy.savez, h5py, or MATLAB's save with -v7 or -v7.3."
         )
-    limit = SizeLimit(path)
+    limit, damage = SizeLimit(path), list(DAMAGE)
     try:
         if kind == "npy":
             yield {path.stem: _npy(path.stem, lambda: path.open("rb"), limit)}
@@ -52,6 +50,9 @@ def open_arrays(path: Path) -> Iterator[Variables]:
                     name: _npy(name, partial(archive.open, member), limit) for name, member in members.items()
                 }
         elif kind == "mat":
+            from scipy.io.matlab import MatReadError
+
+            damage.append(MatReadError)
             yield matlab_variables(path, limit)
         else:
             import h5py
@@ -62,7 +63,7 @@ def open_arrays(path: Path) -> Iterator[Variables]:
         raise
     except MemoryError:
         raise InputError("it does not fit in this computer's memory. Save fewer chirps or points.") from None
-    except (*DAMAGE, MatReadError) as error:
+    except tuple(damage) as error:
         raise InputError(f"the file is damaged or cut short ({error}). Copy or save it again.") from error
 
 

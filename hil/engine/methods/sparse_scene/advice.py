@@ -8,9 +8,10 @@ from hil.arrays import RealArray
 from hil.core.chirp import Chirp
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.engine.method import PlannedCapture
-from hil.engine.methods.sparse_scene.gating.recording import FEWEST_POSITIONS, SHORTEST_APERTURE_WAVELENGTHS
 from hil.engine.methods.sparse_scene.options import SparseSceneOptions
 
+FEWEST_POSITIONS = 8  # with fewer, grating lobes have been seen to pass for targets
+SHORTEST_APERTURE_WAVELENGTHS = 4
 _USUAL_WINDOW_M = (1.3, 2.8)
 _USUAL_SINES = 1.3  # targets spread over +-40 degrees
 _ADVISED_POSITIONS = 12

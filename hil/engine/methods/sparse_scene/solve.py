@@ -40,17 +40,6 @@ _ONLY_NOISE = (
 )
 
 
-def lacks(measurements: Measurements) -> str | None:
-    capture = measurements.capture
-    if capture is None or capture.samples is None:
-        return "It needs FMCW 'samples', taken at several positions of a linear stage."
-    if capture.stage_position_m is None:
-        return "It needs 'stage_position_m', the array's shift along x at each point."
-    if capture.geometry.shape == (1, 1):
-        return "It needs more than one channel."
-    return None
-
-
 def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibration:
     assert measurements.capture is not None
     with threadpool_limits(1):  # on matrices this small, threads of the BLAS cost more than they give

@@ -9,6 +9,7 @@ import numpy as np
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.capture import Capture
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, convert_phase
+from hil.engine.methods.sparse_scene.advice import FEWEST_POSITIONS, SHORTEST_APERTURE_WAVELENGTHS
 from hil.engine.methods.sparse_scene.gating.range_gate import Gate, make_gate
 from hil.engine.methods.sparse_scene.options import SceneOptions
 from hil.errors import InputError
@@ -16,8 +17,6 @@ from hil.signals.background import level_background
 from hil.signals.bursts import without_bursts
 from hil.signals.spectrum import Spectrum
 
-FEWEST_POSITIONS = 8  # with fewer, grating lobes have been seen to pass for targets
-SHORTEST_APERTURE_WAVELENGTHS = 4
 WIDEST_SINE = 0.94
 """Targets are sought out to 70 degrees."""
 _LONGEST_APERTURE_M = 20.0
