@@ -88,17 +88,17 @@ def print_summary(
         # Plain lines, since a table would fold a long path and keep it from being copied.
         shown = {name: value for name, value in summary.items() if not isinstance(value, dict | list | None)}
         for name, value in shown.items():
-            console().print(f"{name:{max(map(len, shown))}}  {readable(value)}")
+            typer.echo(f"{name:{max(map(len, shown))}}  {readable(value)}")
         for name, value in summary.get("error_budget", {}).items():
             if name != "terms":
-                console().print(f"{'budget.' + name:{max(map(len, shown))}}  {readable(value)}")
-    for key, label, style in (
-        ("unchecked", "Not checked", "dim"),
+                typer.echo(f"{'budget.' + name:{max(map(len, shown))}}  {readable(value)}")
+    for key, label, colour in (
+        ("unchecked", "Not checked", None),
         ("warnings", "Warning", "yellow"),
         ("problems", problem_label, "red"),
     ):
         for text in summary.get(key, ()):
-            console(stderr=True).print(f"{label}: {text}", style=style)
+            typer.secho(f"{label}: {text}", fg=colour, err=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

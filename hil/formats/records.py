@@ -113,7 +113,8 @@ def _store(parent: Any, name: str, value: Any) -> None:
     members: Iterable[tuple[Any, Any]]
     if dataclasses.is_dataclass(value):
         kind = type(value).__name__
-        members = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+        fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        members = ((field.name, member) for field, member in fields if not _is_absent(field, member))
     elif isinstance(value, Mapping):
         kind, members = "dict", value.items()
     elif isinstance(value, tuple):
@@ -125,6 +126,11 @@ def _store(parent: Any, name: str, value: Any) -> None:
     group.attrs["@type"] = kind
     for key, member in members:
         _store(group, quote(str(key), safe=""), member)
+
+
+def _is_absent(field: dataclasses.Field[Any], value: Any) -> bool:
+    """Whether it is empty, and would be so again if it were not stored."""
+    return isinstance(value, str | tuple | None) and not value and field.default == value
 
 
 def _restore(node: Any, types: Mapping[str, type]) -> Any:
