@@ -3,17 +3,20 @@
 from hil.bench.world import WireTwin
 from hil.core.capture import Capture
 from hil.core.chirp import Chirp
+from hil.core.condition_choice import only_condition
 from hil.core.coverage import Coverage
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import ArrayGeometry, unit_vectors
 from hil.core.measurements import Measurements, SParameters
 from hil.core.model import ArrayModel, SideModel
 from hil.core.plots import Image, Plot, Series
-from hil.engine.method import Method, PlannedCapture
+from hil.engine.method import Method
+from hil.engine.planned import PlannedCapture
 from hil.engine.sweeps.reading import lacks_directions, read_sweep
 from hil.errors import InputError, MotionFault, TransientFault
 from hil.instruments.axis import AxisStatus, LinearStage, StageSettings, Turntable, TurntableSettings
 from hil.instruments.base import Context, Identity, Instrument
+from hil.instruments.chamber import Chamber, ChamberSettings
 from hil.instruments.operator import Operator, Request
 from hil.instruments.radar import Radar, RadarDescription
 from hil.instruments.switch import RfSwitch, SwitchSettings
@@ -24,6 +27,8 @@ __all__ = [
     "ArrayGeometry",
     "ArrayModel",
     "AxisStatus",
+    "Chamber",
+    "ChamberSettings",
     "Chirp",
     "Context",
     "Coverage",
@@ -67,6 +72,7 @@ def responses(capture: Capture, range_window_m: tuple[float, float] | None = Non
     """A capture over directions as one value per channel, after the checks that our own methods make."""
     if lack := lacks_directions(Measurements(capture)):
         raise InputError(lack)
+    only_condition(capture, "responses")
     sweep = read_sweep(capture, range_window_m)
     if sweep.problems:
         raise InputError(" ".join(sweep.problems))

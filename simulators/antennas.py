@@ -49,6 +49,9 @@ class SideSpec(Schema):
 
 
 class AntennaSide:
+    polarisation_factors: ComplexArray | float = 1.0
+    """[element]: how each answers to the polarisation in use."""
+
     def __init__(self, spec: SideSpec, positions_m: RealArray, rng: np.random.Generator) -> None:
         count = len(positions_m)
         self.spec, self.positions_m = spec, positions_m
@@ -112,7 +115,7 @@ class AntennaSide:
         """`port_waves` as each element would give it alone. Paths are exact."""
         offsets_m = points_m[:, None] - self.positions_m - self._centre_errors_m
         paths_m = np.linalg.norm(offsets_m, axis=-1)
-        amplitudes = self.patterns(offsets_m / paths_m[..., None]) / paths_m
+        amplitudes = self.patterns(offsets_m / paths_m[..., None]) / paths_m * self.polarisation_factors
         return np.asarray(amplitudes[..., None] * delayed(paths_m, frequencies_hz))
 
     def waves_by_every_path(

@@ -11,6 +11,7 @@ from pydantic import Field
 from hil.arrays import ComplexArray, RealArray
 from hil.bench.world import Scene, Setting, SimulatedWorld
 from hil.core.chirp import Chirp
+from hil.core.coordinates import POLARISATION, TEMPERATURE, Coordinates
 from hil.errors import InputError, Problems, suggest
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument
@@ -23,6 +24,7 @@ from .echoes import Echoes, ElectronicsSpec, beat_signal, disturbed, reflecting_
 from .faults import Faults, FaultSpec
 from .mechanism import MechanicsSpec, Mechanism
 from .mounting import Rail, RailSpec, rotation
+from .polarisation import PolarisationSpec
 from .scene import TargetSpec, place
 from .seeds import generator
 from .surfaces import SurfaceSpec, images
@@ -47,6 +49,8 @@ class WorldSpec(Schema):
     """Where the turntable's axis really is, in the array's axes. The default is what the bench says, or the origin."""
     rail: RailSpec = Field(default_factory=RailSpec)
     temperature_c: Celsius = 25.0
+    polarisation: PolarisationSpec | None = None
+    """Without it, the array answers alike to all."""
     faults: list[FaultSpec] = Field(default_factory=list)
     units: UnitsSpec = Field(default_factory=UnitsSpec)
 
@@ -121,6 +125,15 @@ class World(SimulatedWorld):
         self._scene = scene
         specs = self.spec.targets if scene is None else [TargetSpec.model_validate(each) for each in scene]
         self.targets = place(specs, generator(self.seed, "scene", [_identity(each) for each in specs]))
+
+    def set_conditions(self, coordinates: Coordinates) -> None:
+        if "chamber" not in self.instruments:
+            self.temperature_c = float(coordinates.get(TEMPERATURE, self.spec.temperature_c))
+        if spec := self.spec.polarisation:
+            label = str(coordinates[POLARISATION]) if POLARISATION in coordinates else None
+            for name, side in (("tx", self.tx), ("rx", self.rx)):
+                rng = generator(self.seed, self.serial, "polarisation", name)
+                side.polarisation_factors = spec.factors(label, len(side.gains), rng)
 
     def set_unit(self, serial: str | None) -> None:
         self.serial = serial
@@ -207,17 +220,22 @@ class World(SimulatedWorld):
         return Echoes(points_m, path_factors, np.array(amplitudes_m))
 
     def true_response(
-        self, azimuth_deg: RealArray, elevation_deg: RealArray, frequency_hz: float
+        self,
+        azimuth_deg: RealArray,
+        elevation_deg: RealArray,
+        frequency_hz: float,
+        coordinates: Coordinates | None = None,
     ) -> ComplexArray:
         angles_deg = zip(*np.broadcast_arrays(np.atleast_1d(azimuth_deg), elevation_deg), strict=True)
         points_m = _FAR_FIELD_M * np.array(
             [rotation("z", -az) @ rotation("x", el)[:, 1] for az, el in angles_deg]
         )
         at_hz = np.array([frequency_hz])
+        if coordinates:
+            self.set_conditions(coordinates)
+        temperature_c = float((coordinates or {}).get(TEMPERATURE, self.temperature_c))
         tx, rx = (
-            (side.channels(at_hz, self.temperature_c) * side.port_waves(points_m, at_hz, frequency_hz))[
-                ..., 0
-            ]
+            (side.channels(at_hz, temperature_c) * side.port_waves(points_m, at_hz, frequency_hz))[..., 0]
             * _FAR_FIELD_M
             for side in (self.tx, self.rx)
         )

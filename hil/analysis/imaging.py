@@ -1,5 +1,6 @@
 """Back-projection of a synthetic aperture, and the image's figures of merit: Geiss 2021, section IV-C."""
 
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -8,11 +9,12 @@ from scipy import fft
 from hil.arrays import Array, ArrayLike, ComplexArray, RealArray
 from hil.core.calibration import Calibration
 from hil.core.capture import Capture
+from hil.core.condition_choice import at_condition, only_condition
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, angles_deg, convert_phase, unit_vectors
 from hil.core.model import ArrayModel
 from hil.engine.methods.sparse_scene.gating.recording import phasors
 from hil.engine.methods.sparse_scene.output.beams import hamming
-from hil.errors import InputError
+from hil.errors import HilWarning, InputError
 
 _OVERSAMPLING = 8
 _TABLE_AZIMUTH_DEG = np.linspace(-90, 90, 721)
@@ -38,6 +40,11 @@ def back_project(
     """
     if capture.chirp is None or capture.stage_position_m is None:
         raise InputError("An image needs 'samples' and 'stage_position_m'.")
+    coordinates = only_condition(capture, "An image")
+    if calibration:
+        calibration, assumed = at_condition(calibration, coordinates)
+        for text in assumed:
+            warnings.warn(text, HilWarning, stacklevel=2)
     geometry, chirp = capture.geometry, capture.chirp
     stage_m = capture.stage_position_m - (capture.stage_position_m.min() + capture.stage_position_m.max()) / 2
     ranges_m, directions = np.atleast_1d(np.asarray(range_m, float)), unit_vectors(azimuth_deg, elevation_deg)

@@ -1,7 +1,6 @@
 """Scores a calibration on a capture, whichever kind it is, and judges it by the score."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -10,12 +9,13 @@ import numpy as np
 
 from hil.core.calibration import Calibration
 from hil.core.capture import Capture
-from hil.core.coordinates import TEMPERATURE, describe, varying
+from hil.core.condition_choice import at_condition
+from hil.core.coordinates import describe
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.core.mismatch import power_db
 from hil.core.verification import Verification
 from hil.engine.verdict import USELESS_DB
-from hil.errors import HilWarning, InputError, Problems
+from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
 from hil.units import Metres
 
@@ -63,17 +63,7 @@ def _parts(
 ) -> Iterator[tuple[str, Calibration, Capture, list[str]]]:
     """Each condition and frequency of the capture in words, the calibration there, the data, and what was assumed."""
     for coordinates, part in capture.conditions():
-        wanted = {name: value for name, value in coordinates.items() if name in calibration.coordinates}
-        for name in varying([each.coordinates for each in calibration.conditions or (calibration,)]):
-            if name not in wanted and name != TEMPERATURE:
-                raise InputError(
-                    f"The calibration holds several of {name}, and the data does not say which it is of. "
-                    f"Give it, as in --set {name}={calibration.coordinates[name]}."
-                )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", HilWarning)
-            there = calibration.at(None, **wanted)  # type: ignore[arg-type]
-        notes = [str(each.message) for each in caught]
+        there, notes = at_condition(calibration, coordinates)
         if not part.has_band:
             yield describe(coordinates), there, part, notes
             continue

@@ -1,6 +1,7 @@
 """Corrects a capture with a calibration."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,14 +14,18 @@ from hil.arrays import Array
 from hil.captures.fields import POSITION_FIELDS
 from hil.core.calibration import Calibration
 from hil.core.capture import Capture
+from hil.core.channels import channel_name
+from hil.core.condition_choice import at_condition
+from hil.core.coordinates import TEMPERATURE, WIDEST_CONDITION_C, Coordinates, conditions_of
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.core.measurements import Measurements
-from hil.errors import InputError
-from hil.formats.factors import finite_coefficients
+from hil.errors import HilWarning, InputError
 from hil.formats.output import PathLike
 from hil.formats.reading import Reading
 
 _SAME_PLACE_WAVELENGTHS = 0.05
+_TEMPERATURE_STEP_C = 0.25  # at a degree of phase for each degree, half of it leaves -53 dB
+_VALUES_AT_ONCE = 2_000_000
 _FARTHEST_FREQUENCY = 0.1  # from the calibration's band, as a fraction
 
 
@@ -83,54 +88,91 @@ def apply_inputs(
 
 def _corrected(calibration: Calibration, capture: Capture, notes: list[str]) -> Capture:
     _check_match(calibration, capture, notes)
-    convention, factors = capture.phase_convention, None
-    if calibration.model.depends_on_direction:
-        if capture.azimuth_deg is None or capture.elevation_deg is None:
-            raise InputError(
-                f"This {calibration.method} calibration depends on direction, and the capture has none. "
-                "Give the direction to correct for, as in --set azimuth_deg=0."
-            )
-        factors = finite_coefficients(calibration, capture.azimuth_deg, capture.elevation_deg, convention)
-
-    def correct(data: Array) -> Array:
-        corrected = np.empty(data.shape, np.result_type(data.dtype, np.complex64))
-        for index, point in enumerate(data):
-            channels = point if capture.chirp is None else np.moveaxis(_one_sided(point, capture), -1, 0)
-            fixed = (
-                calibration.correct(channels, phase_convention=convention)
-                if factors is None
-                else channels * factors[index]
-            )
-            corrected[index] = fixed if capture.chirp is None else np.moveaxis(fixed, 0, -1)
-        return corrected
-
+    arrays = {
+        name: each
+        for name in ("samples", "response", "background")
+        if (each := getattr(capture, name)) is not None
+    }
+    corrected = {
+        name: np.empty(each.shape, np.result_type(each.dtype, np.complex64)) for name, each in arrays.items()
+    }
+    for coordinates, points in _conditions(calibration, capture, notes):
+        there, assumed = at_condition(calibration, coordinates)
+        notes += assumed
+        outside = _outside(there, capture, points)
+        notes += [f"{outside} directions lie outside where the calibration holds ({there.coverage})."] * bool(
+            outside
+        )
+        at_once = max(_VALUES_AT_ONCE // capture.data[0].size, 1)
+        for some in np.split(points, range(at_once, len(points), at_once)):
+            for name, values in arrays.items():
+                corrected[name][some] = _correct(there, capture, values[some], some)
     if capture.chirp and not np.iscomplexobj(capture.data):
         notes.append(
             "Real samples cannot carry a phase correction, so the result is their complex analytic signal."
         )
     if capture.chirp and (bias_m := calibration.range_bias_m):
         notes.append(f"The range bias of {bias_m:.4g} m stays in the samples: subtract it from their ranges.")
-    data = {
-        name: correct(values)
-        for name in ("samples", "response", "background")
-        if (values := getattr(capture, name)) is not None
-    }
-    return dataclasses.replace(capture, **data, isolated=None, adc_full_scale=None)  # type: ignore[arg-type]
+    notes[:] = dict.fromkeys(notes)
+    return dataclasses.replace(capture, **corrected, isolated=None, adc_full_scale=None)  # type: ignore[arg-type]
 
 
-def _one_sided(samples: Array, capture: Capture) -> Array:
-    """Real samples also hold each echo's mirror image, which a complex factor would turn the wrong way."""
-    if np.iscomplexobj(samples):
-        return samples
-    from scipy.signal import hilbert
+def _conditions(
+    calibration: Calibration, capture: Capture, notes: list[str]
+) -> list[tuple[Coordinates, Array]]:
+    """By what the calibration tells apart. The temperature may wander, and is followed in small steps."""
+    known = {name: values for name, values in capture.coordinates.items() if name in calibration.coordinates}
+    for name, values in capture.coordinates.items():
+        is_steady = (
+            np.ptp(values) <= WIDEST_CONDITION_C if name == TEMPERATURE else len(np.unique(values)) == 1
+        )
+        if name not in known and not is_steady:
+            notes.append(f"The calibration's data named no {name}, so every {name} got the same correction.")
+    if (temperatures_c := known.pop(TEMPERATURE, None)) is None:
+        return conditions_of(known, capture.points)
+    found: list[tuple[Coordinates, Array]] = []
+    for coordinates, points in conditions_of(known, capture.points):
+        steps = np.round(temperatures_c[points] / _TEMPERATURE_STEP_C)
+        for some in (points[steps == step] for step in np.unique(steps)):
+            found.append(({**coordinates, TEMPERATURE: float(temperatures_c[some].mean())}, some))
+    return found
 
-    assert capture.chirp is not None
-    analytic: Array = hilbert(samples - samples.mean(axis=-1, keepdims=True))
-    return (
-        analytic
-        if (capture.chirp.slope_hz_per_s > 0) == (capture.phase_convention == "beat")
-        else analytic.conj()
+
+def _outside(calibration: Calibration, capture: Capture, points: Array) -> int:
+    """How many of the points lie where a calibration that depends on direction does not hold."""
+    if not calibration.model.depends_on_direction:
+        return 0
+    if capture.azimuth_deg is None or capture.elevation_deg is None:
+        raise InputError(
+            f"This {calibration.method} calibration depends on direction, and the capture has none. "
+            "Give the direction to correct for, as in --set azimuth_deg=0."
+        )
+    return int(
+        np.count_nonzero(
+            ~calibration.coverage.holds(capture.azimuth_deg[points], capture.elevation_deg[points])
+        )
     )
+
+
+def _correct(calibration: Calibration, capture: Capture, values: Array, points: Array) -> Array:
+    angles = [capture.azimuth_deg, capture.elevation_deg] * calibration.model.depends_on_direction
+    directions = [each[points] for each in angles if each is not None]
+    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+        warnings.simplefilter("ignore", HilWarning)  # what lies outside has been noted once
+        corrected = calibration.correct(
+            values,
+            *directions,
+            phase_convention=capture.phase_convention,
+            frequency_hz=None if capture.chirp else capture.frequency_hz,
+            chirp=capture.chirp,
+        )
+    if not np.isfinite(corrected).all():
+        lost = np.argwhere(~np.isfinite(corrected))[0]
+        raise InputError(
+            f"Channel {channel_name(*(lost[-3:-1] if capture.chirp else lost[-2:]))} has no response, so no factor "
+            "can correct it. Repair the channel, or calibrate without it."
+        )
+    return corrected
 
 
 def _check_match(calibration: Calibration, capture: Capture, notes: list[str]) -> None:
@@ -147,9 +189,12 @@ def _check_match(calibration: Calibration, capture: Capture, notes: list[str]) -
                 f"The capture's {name} differ from the calibration's by {apart_m * 1e3:.3g} mm. "
                 "It is another array, or its channels are in another order."
             )
-    coverage, frequency_hz = calibration.coverage, capture.centre_frequency_hz
-    if not coverage.holds_frequency(frequency_hz):
-        finding = f"The capture is at {frequency_hz / 1e9:g} GHz, but the calibration holds for {coverage}."
-        if abs(frequency_hz / np.clip(frequency_hz, *coverage.frequency_hz) - 1) > _FARTHEST_FREQUENCY:
-            raise InputError(f"{finding} Calibrate in the capture's band.")
+    coverage = calibration.coverage
+    is_swept = capture.has_band or calibration.model.depends_on_frequency
+    ends_hz = np.unique(capture.band_hz if is_swept else capture.centre_frequency_hz)
+    if not all(map(coverage.holds_frequency, ends_hz)):
+        span = " to ".join(f"{end_hz / 1e9:g}" for end_hz in ends_hz)
+        finding = f"The capture is at {span} GHz, but the calibration holds for {coverage}."
+        if np.abs(ends_hz / np.clip(ends_hz, *coverage.frequency_hz) - 1).max() > _FARTHEST_FREQUENCY:
+            raise InputError(f"{finding} Calibrate in the capture's band, or select a part of it.")
         notes.append(finding)

@@ -1,12 +1,15 @@
 """Works out what a run of release 1.0.0 did not journal, from its copies of its inputs. Nothing is written."""
 
 import hashlib
+import warnings
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from hil.errors import InputError
+from hil.core.coordinates import Coordinates
+from hil.errors import HilWarning, InputError
+from hil.storage.as_written import steps_named
 from hil.storage.band import measured_paths, path_key
 from hil.storage.run import StoredRun
 
@@ -14,7 +17,27 @@ from hil.storage.run import StoredRun
 def completed(run: StoredRun, dataset: str) -> StoredRun:
     if "paths" not in run.header and "vna" in run.header["settings"]:
         run.header["paths"] = _paths(run, dataset)
+    swept = {str(step.get("over")) for step in steps_named("sweep", run.header)} & set(
+        run.header["parameters"]
+    )
+    if swept and "journals_coordinates" not in run.header:
+        run.header["planned_coordinates"] = _planned_coordinates(run, sorted(swept))
     return run
+
+
+def _planned_coordinates(run: StoredRun, swept: list[str]) -> dict[int, Coordinates]:
+    from hil.api.running import stored_plan
+
+    try:
+        return stored_plan(run.header).coordinates()
+    except InputError as error:
+        warnings.warn(
+            f"{run.path} swept {' and '.join(swept)}, and its points do not say at which value each was taken. "
+            f"They are read as of one, since its sequence cannot be planned again: {error}",
+            HilWarning,
+            stacklevel=2,
+        )
+        return {}
 
 
 def _paths(run: StoredRun, dataset: str) -> dict[str, Any]:

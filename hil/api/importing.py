@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.api.inputs import Input, capture_of, read, refuse_overwriting
+from hil.api.inputs import Input, capture_of, read, refuse_overwriting, refuse_several_networks
 from hil.arrays import Array
 from hil.captures.fields import POINT_FIELDS
 from hil.core.capture import Capture
@@ -89,6 +89,8 @@ def write_measurements(reading: Reading, out: PathLike, form: str, overwrite: bo
     measurements, provenance = reading.measurements, reading.provenance
     capture, network = measurements.capture, measurements.network
     simulated, notes = bool(provenance.get("simulated")), list(measurements.notes)
+    if form in ("netcdf", "touchstone"):
+        refuse_several_networks(measurements)
     if form == "netcdf":
         write_netcdf(measurements, out, provenance, overwrite)
     elif form == "touchstone":

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from hil.api.array_file import read_given
+from hil.captures.advice import setting
 from hil.captures.doubts import doubts
 from hil.core.capture import Capture
+from hil.core.coordinates import describe
 from hil.core.measurements import Measurements, SParameters
 from hil.errors import HilWarning, InputError
 from hil.formats.given import Given
@@ -47,7 +49,15 @@ def load_network(*inputs: Input, **options: Any) -> SParameters:
     warn_all(measurements.notes)
     if measurements.network is None:
         raise InputError("These inputs hold no S-parameters. hil.load_capture reads samples and responses.")
+    refuse_several_networks(measurements)
     return measurements.network
+
+
+def refuse_several_networks(measurements: Measurements) -> None:
+    if len(measurements.networks) > 1:
+        held = "; ".join(describe(coordinates) for coordinates, _ in measurements.networks)
+        choice = setting("select", dict(measurements.networks[0][0]))
+        raise InputError(f"The run holds an S-matrix at each of: {held}. Choose one, as with {choice}.")
 
 
 def gather(

@@ -127,7 +127,7 @@ def take_up(
             _hand_over(result, conduct, only_missing=True)
             return result
         stored.refuse_damage()
-        plan = _stored_plan(header, sequence, bench)
+        plan = stored_plan(header, sequence, bench)
         with make_rig(plan, header["mode"], conduct) as rig:
             refuse_changes(header, make_header(plan, rig, header["serial"]))
             for stale in (folder.result, folder.report):
@@ -135,8 +135,8 @@ def take_up(
             return _carry_out(rig, plan, folder, header, conduct)
 
 
-def _stored_plan(
-    header: Mapping[str, Any], sequence: SequenceSource | None, bench: BenchSource | None
+def stored_plan(
+    header: Mapping[str, Any], sequence: SequenceSource | None = None, bench: BenchSource | None = None
 ) -> Plan:
     def stored(kind: str) -> Any:
         return parse_yaml(header[kind]["text"], header[kind]["source"]), Path(header[kind]["folder"])

@@ -20,6 +20,7 @@ from hil.formats.records import refuse_newer
 from hil.formats.yaml_file import Document, as_document, read_yaml
 from hil.instruments.axis import Axis
 from hil.instruments.base import Context, Instrument
+from hil.instruments.chamber import Chamber
 from hil.instruments.radar import Radar, RadarDescription
 from hil.schema import Schema, validate, within
 
@@ -31,6 +32,7 @@ KIND_OF_ROLE = {
     "tilt": "turntable",
     "vna": "vna",
     "switch": "switch",
+    "chamber": "chamber",
 }
 _MAX_APERTURE_WAVELENGTHS = 2000
 
@@ -42,7 +44,7 @@ class InstrumentEntry(Schema):
 
     driver: Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True)]
     kind: str | None = None
-    """Needed only for a role other than radar, stage, turntable, tilt, vna and switch."""
+    """Needed only for a role other than radar, stage, turntable, tilt, vna, switch and chamber."""
     twin: dict[str, Any] = Field(default_factory=dict)
     """How its wire twin behaves in a dry run."""
 
@@ -88,6 +90,11 @@ class Bench:
     @cached_property
     def axes(self) -> dict[str, Axis]:
         return {role: axis for role, axis in self.instruments.items() if isinstance(axis, Axis)}
+
+    @cached_property
+    def movable(self) -> dict[str, Axis | Chamber]:
+        """What `move` and `sweep` can set."""
+        return {role: each for role, each in self.instruments.items() if isinstance(each, Axis | Chamber)}
 
 
 BenchSource = Bench | PathLike | Mapping[str, Any]
@@ -136,7 +143,10 @@ def bench_from(document: Document, folder: Path) -> Bench:
 
 def _describe(entry: InstrumentEntry, context: Context, document: Document) -> Instrument:
     locate = within(document.locate, "instruments", context.role)
-    kind = KIND_OF_ROLE.get(context.role, entry.kind)
+    # In release 1.0.0 a chamber was a role of the user's own, of any kind.
+    kind = (
+        entry.kind if context.role == "chamber" and entry.kind else KIND_OF_ROLE.get(context.role, entry.kind)
+    )
     if kind is None:
         raise InputError(
             f"{locate(())}: unknown role. {suggest(context.role, KIND_OF_ROLE)} A role of your own needs 'kind'."

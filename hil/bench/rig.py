@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from typing import Any, Literal, Self
 
@@ -15,6 +15,7 @@ from hil.bench.world import Setting, SimulatedWorld, WireTwin, world_type
 from hil.errors import InputError, InstrumentError, TransientFault
 from hil.instruments.axis import Axis
 from hil.instruments.base import Context, Instrument, WireLog
+from hil.instruments.chamber import Chamber
 from hil.instruments.clock import Clock, InterruptibleClock, SimulatedClock
 from hil.instruments.operator import NoOperator, Operator, Request
 from hil.instruments.switch import RfSwitch
@@ -97,15 +98,15 @@ class Rig:
                 axis.home()
                 self.homed.add(role)
 
-    def secure(self, *, reach: bool = False, sparing: str | None = None) -> list[str]:
-        """Stops motion, then turns RF off. Raises nothing: it returns a sentence for each instrument in doubt.
+    def secure(self, *, reach: bool = False, sparing: Collection[str | None] = ()) -> list[str]:
+        """Stops motion, turns RF off and sends a chamber to rest. Raises nothing, and says which are in doubt.
 
         With `reach` that takes in the instruments that are not open, which another process may have left running.
         """
         wanted = {
             role: instrument
             for role, instrument in self.instruments.items()
-            if role != sparing and (reach or role in self.opened)
+            if role not in sparing and (reach or role in self.opened)
         }
         # Neither an abort nor a log that blocks may come between an instrument and its stop command.
         held = self._held_log = []
@@ -126,11 +127,20 @@ class Rig:
         """The roles whose RF may be on even after securing, since their drivers cannot turn it off."""
         return [role for role, instrument in self.instruments.items() if not instrument.confirms_safe()]
 
+    @property
+    def hazards(self) -> list[str]:
+        """What a person should know of a bench that has been secured, as sentences."""
+        return [text for chamber in self.chambers.values() if (text := chamber.hazard())]
+
+    @property
+    def chambers(self) -> dict[str, Chamber]:
+        return {role: each for role, each in self.instruments.items() if isinstance(each, Chamber)}
+
     def secure_or_raise(self, sparing: str | None = None) -> None:
-        """For before a person approaches the bench."""
+        """For before a person approaches the bench. A chamber goes on holding its temperature."""
         if self._held_log is not None:  # a driver asks for a hand in making itself safe
             return
-        unsafe = self.secure(sparing=sparing)
+        unsafe = self.secure(sparing=[sparing, *self.chambers])
         if self._interrupted:
             raise KeyboardInterrupt
         if unsafe:
@@ -181,7 +191,7 @@ class Rig:
         if how == "twin" and name not in plugins.names("twins"):
             how = "stand-in"
         if how == "stand-in":
-            if not _is_simulated(described.kind):
+            if not _is_simulated(described):
                 self.notes.append(
                     f"Nothing simulates a {described.kind}, so what was asked of {role} was skipped."
                 )
@@ -196,7 +206,7 @@ class Rig:
         return driver(described.settings.model_copy(update=leads), context)
 
     def _stand_in(self, described: Instrument, context: Context) -> Instrument:
-        if not _is_simulated(described.kind):
+        if not _is_simulated(described):
             return idle_stand_in(described, context)
         simulated = plugins.load("drivers", "simulated", f"{described.kind}.")
         return self._attached(
@@ -225,8 +235,10 @@ class Rig:
             self.wire_log(role, direction, data)
 
 
-def _is_simulated(kind: str) -> bool:
-    return "simulated" in plugins.names("drivers", f"{kind}.")
+def _is_simulated(described: Instrument) -> bool:
+    """A driver for release 1.0.0 may be of the kind `chamber` with methods of its own."""
+    is_foreign = described.kind == Chamber.kind and not isinstance(described, Chamber)
+    return not is_foreign and "simulated" in plugins.names("drivers", f"{described.kind}.")
 
 
 class _SafeOperator(Operator):
@@ -237,9 +249,12 @@ class _SafeOperator(Operator):
 
     def ask(self, request: Request) -> str:
         self._rig.secure_or_raise(sparing=self._asker)
-        if live := self._rig.unconfirmed:
-            warning = f"RF may still be on at the {' and the '.join(live)}."
-            request = dataclasses.replace(request, message=f"{warning} {request.message}")
+        live = self._rig.unconfirmed
+        warnings = [
+            *self._rig.hazards,
+            *[f"RF may still be on at the {' and the '.join(live)}."] * bool(live),
+        ]
+        request = dataclasses.replace(request, message=" ".join([*warnings, request.message]))
         return self._rig.person.ask(request)
 
 

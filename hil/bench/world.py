@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from hil import plugins
 from hil.arrays import ComplexArray, RealArray
+from hil.core.coordinates import Coordinates
 from hil.core.geometry import ArrayGeometry
 from hil.instruments.base import Instrument
 from hil.instruments.clock import Clock
@@ -53,6 +54,9 @@ class SimulatedWorld(ABC):
     def set_scene(self, scene: Scene | None) -> None:
         """None is the bench's own targets."""
 
+    def set_conditions(self, coordinates: Coordinates) -> None:  # noqa: B027
+        """Does what an operator would, to make true the coordinates that a sequence sweeps or states."""
+
     @abstractmethod
     def set_unit(self, serial: str | None) -> None:
         """Mounts the array that has this serial number."""
@@ -71,9 +75,13 @@ class SimulatedWorld(ABC):
 
     @abstractmethod
     def true_response(
-        self, azimuth_deg: RealArray, elevation_deg: RealArray, frequency_hz: float
+        self,
+        azimuth_deg: RealArray,
+        elevation_deg: RealArray,
+        frequency_hz: float,
+        coordinates: Coordinates | None = None,
     ) -> ComplexArray:
-        """[direction, tx, rx] of the radar in the `rf` convention. It may only score a result."""
+        """[direction, tx, rx] of the radar in the `rf` convention, now or at a condition. It only scores a result."""
 
 
 class WireTwin(ABC):

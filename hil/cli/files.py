@@ -68,8 +68,8 @@ def export(
         typer.Option(
             "--format",
             metavar="F",
-            help="Data: npz, mat, h5, netcdf, touchstone. A calibration: npz, mat, csv, json, c, ti, ti-cascade. "
-            "By default that of the suffix.",
+            help="Data: npz, mat, h5, netcdf, touchstone. A calibration: npz, mat, h5, netcdf, csv, json, c, "
+            "ti, ti-cascade. By default that of the suffix.",
         ),
     ] = None,
     calibration: Annotated[

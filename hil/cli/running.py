@@ -191,6 +191,7 @@ def _watch(work: "Callable[[Conduct], RunResult]", as_json: bool, junit: Path | 
 
 
 def _print_result(result: "RunResult", as_json: bool) -> None:
+    from hil.formats.calibration_file import calibration_names
     from hil.formats.json_text import duration
     from hil.storage.folder import RunFolder
 
@@ -208,7 +209,10 @@ def _print_result(result: "RunResult", as_json: bool) -> None:
         "retries": result.retries or None,
         **{name: result.figures.get(name) for name in shown},
         "calibration": str(folder.calibration()) if folder.calibration().exists() else None,
+        "named calibrations": ", ".join(str(folder.path / name) for name in calibration_names(folder.path))
+        or None,
         "report": str(folder.report) if folder.report.exists() else None,
+        "unchecked": result.unchecked,
         "warnings": result.warnings,
         "problems": result.problems,
     }

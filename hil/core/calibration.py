@@ -300,7 +300,7 @@ class Calibration(Shown):
             own_c = float(self.coordinates[TEMPERATURE])
             chosen = min(series, key=lambda part: abs(float(part.coordinates[TEMPERATURE]) - own_c))
             message = f"This calibration is over temperature, and {describe(chosen.coordinates)} was taken."
-            warnings.warn(f"{message} Give temperature_c.", HilWarning, 4)
+            warnings.warn(f"{message} Give temperature_c, or use calibration.at.", HilWarning, 4)
         if not self.conditions:
             return chosen
         return dataclasses.replace(

@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.arrays import ComplexArray, RealArray
 from hil.core.capture import Capture
+from hil.core.coordinates import Coordinates
 from hil.core.geometry import ArrayGeometry
 from hil.core.shown import Shown
 
@@ -47,3 +48,5 @@ class Measurements:
     """The capture's own where there is one; else what the bench or the user stated."""
     notes: tuple[str, ...] = ()
     """Doubts that arose while reading the data. They become the calibration's warnings."""
+    networks: tuple[tuple[Coordinates, SParameters], ...] = ()
+    """A run's S-matrix at each of its conditions. `network` is then the first, and a method is given its own."""

@@ -1,20 +1,57 @@
-"""Joins the calibrations of several conditions into one, and finds what interpolating over temperature costs."""
+"""Gives each condition its own S-matrix, joins their calibrations, and finds what interpolating between them costs."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from hil.core.budget import ErrorTerm, total_db, unchecked
 from hil.core.calibration import TO_NEXT_TEMPERATURE, Calibration, interpolation_term
-from hil.core.coordinates import ROOM_TEMPERATURE_C, TEMPERATURE, alike, describe, varying
+from hil.core.coordinates import (
+    ROOM_TEMPERATURE_C,
+    TEMPERATURE,
+    Coordinates,
+    alike,
+    describe,
+    matches,
+    varying,
+)
+from hil.core.measurements import Measurements, SParameters
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.temperature import between, channel_drift, probes
 from hil.engine.verdict import USELESS_DB
+from hil.errors import InputError
 
 _WIDEST_TURN_DEG = 120.0  # against the mean channel; at 180, a turn forward and one back look the same
 _PLAUSIBLE_BOW = 0.1  # of the whole drift, at its middle: what a drift that is 40 % quadratic has
+
+
+def in_order(networks: Sequence[tuple[Coordinates, SParameters]]) -> list[tuple[Coordinates, SParameters]]:
+    """By rising temperature."""
+    return sorted(networks, key=lambda pair: float(pair[0].get(TEMPERATURE, 0.0)))
+
+
+def with_own_network(measurements: Measurements, coordinates: Coordinates) -> Measurements:
+    """With the S-matrix of that condition. If there is only one it serves all, and a note says where it was taken."""
+    networks, notes = measurements.networks, measurements.notes
+    if not networks:
+        return measurements
+    fitting = [
+        network
+        for own, network in networks
+        if all(
+            matches(name, np.array(own[name]), value) for name, value in coordinates.items() if name in own
+        )
+    ]
+    if len(networks) == 1 and not fitting:
+        fitting, notes = [networks[0][1]], (*notes, f"The S-matrix is that of {describe(networks[0][0])}.")
+    if len(fitting) != 1:
+        raise InputError(
+            f"The S-matrices are of {'; '.join(describe(own) for own, _ in networks)}, and {len(fitting)} of them go "
+            f"with the patterns{' of ' * bool(coordinates)}{describe(coordinates)}. Choose one condition with 'select'."
+        )
+    return dataclasses.replace(measurements, network=fitting[0], networks=(), notes=notes)
 
 
 def joined(parts: Sequence[Calibration]) -> Calibration:
@@ -51,6 +88,18 @@ def joined(parts: Sequence[Calibration]) -> Calibration:
         unchecked=tuple(dict.fromkeys(open_points)),
         conditions=tuple(conditions),
     )
+
+
+def midway(calibration: Calibration) -> Iterator[Calibration]:
+    """It, midway between each of its temperatures and the next."""
+    parts = calibration.conditions
+    for series in _series(parts) if parts else ():
+        for colder, warmer in pairwise(parts[index] for index in series):
+            wanted = {
+                **colder.coordinates,
+                TEMPERATURE: (_temperature_c(colder) + _temperature_c(warmer)) / 2,
+            }
+            yield calibration.at(None, **wanted)  # type: ignore[arg-type]
 
 
 def _series(parts: Sequence[Calibration]) -> list[list[int]]:

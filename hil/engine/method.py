@@ -10,29 +10,15 @@ from typing import Any, Generic, TypeVar
 from threadpoolctl import threadpool_limits
 
 from hil import plugins
-from hil.arrays import RealArray
 from hil.core.calibration import Calibration
-from hil.core.chirp import Chirp
 from hil.core.coordinates import Coordinates, describe
-from hil.core.geometry import ArrayGeometry
 from hil.core.measurements import Measurements
-from hil.engine.conditions import joined
+from hil.engine.conditions import in_order, joined, with_own_network
+from hil.engine.planned import PlannedCapture as PlannedCapture
 from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
 
 OptionsT = TypeVar("OptionsT", bound=Schema)
-
-
-@dataclass(frozen=True, eq=False)
-class PlannedCapture:
-    """What is known of a capture before it is taken."""
-
-    geometry: ArrayGeometry
-    chirp: Chirp | None = None
-    is_complex: bool = True
-    stage_position_m: RealArray | None = None
-    azimuth_deg: RealArray | None = None
-    elevation_deg: RealArray | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +64,12 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
         chirp = part.capture.chirp if part.capture else None
         parts.append(dataclasses.replace(calibration, coordinates=coordinates, chirp=chirp))
     calibration = parts[0] if len(parts) == 1 else joined(parts)
+    if len(parts) > 1:
+        from hil.engine.polarisation import with_cross_polar
+
+        calibration = with_cross_polar(
+            calibration, [(coordinates, part.capture) for coordinates, part in conditions]
+        )
     return dataclasses.replace(calibration, solve_seconds=time.perf_counter() - started)
 
 
@@ -93,7 +85,10 @@ def _conditions(
     """No method ever sees two conditions at once, so none can pool them."""
     capture, notes = measurements.capture, measurements.notes
     if capture is None:
-        return [({}, measurements)]
+        return [
+            (coordinates, dataclasses.replace(measurements, network=network, networks=()))
+            for coordinates, network in in_order(measurements.networks)
+        ] or [({}, measurements)]
     if capture.has_band and not takes_band:
         capture = capture.at(capture.centre_frequency_hz)
         notes = (
@@ -101,6 +96,9 @@ def _conditions(
             f"{name} takes one frequency, so only {capture.centre_frequency_hz / 1e9:g} GHz was used.",
         )
     return [
-        (coordinates, dataclasses.replace(measurements, capture=part, notes=notes))
+        (
+            coordinates,
+            with_own_network(dataclasses.replace(measurements, capture=part, notes=notes), coordinates),
+        )
         for coordinates, part in capture.conditions()
     ]

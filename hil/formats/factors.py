@@ -58,12 +58,15 @@ def finite_coefficients(
     azimuth_deg: RealArray,
     elevation_deg: RealArray,
     phase_convention: PhaseConvention,
+    frequency_hz: RealArray | None = None,
 ) -> ComplexArray:
-    """[direction, tx, rx], refused if a channel has no response to divide by."""
+    """[direction, (frequency,) tx, rx], refused if a channel has no response to divide by."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = calibration.coefficients(azimuth_deg, elevation_deg, phase_convention=phase_convention)
+        values = calibration.coefficients(
+            azimuth_deg, elevation_deg, phase_convention=phase_convention, frequency_hz=frequency_hz
+        )
     if not np.isfinite(values).all():
-        direction, tx, rx = np.argwhere(~np.isfinite(values))[0]
+        direction, *_, tx, rx = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
             f"Channel {channel_name(tx, rx)} has no response at azimuth {azimuth_deg[direction]:g} "
             "deg, so no factor can correct it. Repair the channel, or calibrate without it."

@@ -14,6 +14,7 @@ from hil.core.capture import Capture
 from hil.core.measurements import Measurements
 from hil.errors import InputError
 from hil.formats.given import FILE_FIELDS, Given, named_paths
+from hil.formats.inputs.choosing import chosen_networks
 from hil.formats.inputs.combining import combine
 from hil.formats.inputs.companions import background_of, isolated_of
 from hil.formats.inputs.finding import expand
@@ -58,8 +59,8 @@ def read_inputs(items: Sequence[Item], given: Given) -> Reading:
         account.used |= (
             {"port_order", "name_pattern"} if len(touchstones) > 1 or given.options.pair_ports else set()
         )
-        network, ports, doubts = read_network(touchstones, given.options)
-        networks.append(network)
+        joined, ports, doubts = read_network(touchstones, given.options)
+        networks.append(joined)
         account.notes += doubts
         provenances.append({"ports": ports, "simulated": says_simulated(touchstones)})
     if len(networks) > 1:
@@ -76,11 +77,11 @@ def read_inputs(items: Sequence[Item], given: Given) -> Reading:
         if asked_hz > 0 and networks[0].frequency_hz[0] <= asked_hz <= networks[0].frequency_hz[-1]:
             refuse_wrong_positions(geometry, asked_hz)
     geometry = geometry or next((r.measurements.geometry for r in stored if r.measurements.geometry), None)
+    by_condition = chosen_networks([each for r in stored for each in r.measurements.networks], given, account)
+    network = by_condition[0][1] if by_condition else networks[0] if networks else None
     check_options_were_used(given.options, account)
     return Reading(
-        Measurements(
-            capture, networks[0] if networks else None, geometry, tuple(dict.fromkeys(account.notes))
-        ),
+        Measurements(capture, network, geometry, tuple(dict.fromkeys(account.notes)), by_condition),
         _merged([*provenances, *(source.provenance for source in sources)]),
         understood=tuple(dict.fromkeys(account.understood)),
         passed_over=tuple(dict.fromkeys(account.passed_over)),

@@ -5,7 +5,7 @@ from typing import Any
 
 from hil.core.calibration import Calibration
 from hil.core.verification import Verification
-from hil.formats.calibration_file import CALIBRATION, VERIFICATION
+from hil.formats.calibration_file import CALIBRATION, VERIFICATION, calibration_names
 from hil.formats.json_text import duration
 from hil.formats.output import PathLike
 from hil.report.measured import run_plots
@@ -21,7 +21,7 @@ _MAX_EVENTS = 60
 def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrite: bool) -> None:
     own = run_evidence(run.folder)
     calibration = own.calibration
-    names = sorted(path.stem.partition("-")[2] for path in run.path.glob(run.folder.calibration("*").name))
+    names = calibration_names(run.path)
     verdict, tone = run_verdict(result)
     Page(
         title=result.sequence,

@@ -1,7 +1,7 @@
 """What a step is given while it runs."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,16 +9,20 @@ from hil.arrays import Array
 from hil.bench.pose import Target, view
 from hil.bench.rig import Rig
 from hil.core.calibration import Calibration
+from hil.core.condition_choice import at_condition, only_condition
+from hil.core.coordinates import Coordinates, describe
 from hil.core.measurements import Measurements
 from hil.errors import InputError, suggest
 from hil.formats.json_text import plain
 from hil.instruments.base import Instrument
 from hil.instruments.operator import Request
 from hil.storage.band import Band
+from hil.storage.conditions import condition_of
 from hil.storage.datasets import measurements_from
 from hil.storage.folder import RunFolder
 from hil.storage.journal import Journal
 from hil.storage.mark import as_judged_so_far, read_calibration
+from hil.storage.points import Point
 from hil.storage.run import provenance_of
 from hil.units import to_unit
 
@@ -53,6 +57,8 @@ class RunContext:
         self.bench, self.clock = rig.bench, rig.clock
         self.positions: Mapping[str, float] = {}
         """Each axis as read back, in the sequence's coordinates."""
+        self.coordinates: Coordinates = {}
+        """The present conditions: swept parameters, further axes, and the chamber's `temperature_c`."""
         self.point = 0
         self._latest: dict[str, tuple[int, Array, Array | None]] = {}
         self.found = Findings()
@@ -115,19 +121,50 @@ class RunContext:
 
     def measurements(self, dataset: str = "main", band: Band = None) -> Measurements:
         """An analyser's patterns are at one frequency, unless `band` or the step that took them says otherwise."""
-        if dataset not in (known := self.journal.datasets()):
-            raise InputError(f"Nothing has been captured into '{dataset}'. {suggest(dataset, known)}")
-        return measurements_from(self.journal.points(dataset), self.header, band)
+        return measurements_from(self._points(dataset), self.header, band)
 
-    def to_fit(self, dataset: str, frequency_hz: object = None) -> Measurements:
-        """What a method or a verification is given: the whole band, unless a step or an option names one frequency."""
-        measurements = self.measurements(dataset, "to-fit")
+    def to_fit(self, dataset: str, frequency_hz: object = None, since: int = 0) -> Measurements:
+        """What a method or a verification is given: the whole band, unless a step or an option names one frequency.
+
+        Conditions at which nothing was measured `since` that point are left out.
+        """
+        points = list(self._points(dataset))
+        if since and (recent := {condition_of(each) for each in points if each.index >= since}):
+            points = [
+                each
+                for each in points
+                if each.purpose != "data" or each.reading.kind == "network" or condition_of(each) in recent
+            ]
+        measurements = measurements_from(points, self.header, "to-fit")
         if frequency_hz is None or measurements.capture is None or not measurements.capture.has_band:
             return measurements
         return dataclasses.replace(measurements, capture=measurements.capture.at(to_unit(frequency_hz, "Hz")))
 
+    def one_sweep(self, dataset: str, step: str) -> Measurements:
+        """For a step that takes one condition and one frequency."""
+        measurements = self.measurements(dataset, band=False)
+        if measurements.capture:
+            only_condition(measurements.capture, step)
+        return measurements
+
+    def _points(self, dataset: str) -> Iterator[Point]:
+        if dataset not in (known := self.journal.datasets()):
+            raise InputError(f"Nothing has been captured into '{dataset}'. {suggest(dataset, known)}")
+        return self.journal.points(dataset)
+
     def calibration(self, name: str = "") -> Calibration:
         return as_judged_so_far(read_calibration(self.run_folder.calibration(name)))
+
+    def calibration_at(self, coordinates: Coordinates, name: str = "") -> Calibration:
+        """For a unit that takes one condition."""
+        whole = self.calibration(name)
+        there, assumed = at_condition(whole, coordinates)
+        self.share.warnings += assumed
+        if whole.conditions:
+            self.warn(
+                f"Of the calibration's conditions, the unit is given only {describe(there.coordinates)}."
+            )
+        return there
 
     def provenance(self) -> dict[str, Any]:
         return provenance_of(self.header, self.journal.latest("identities") or {})

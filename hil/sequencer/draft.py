@@ -7,13 +7,15 @@ from typing import Any, TypeVar, cast
 
 from hil.bench.bench import KIND_OF_ROLE, Bench
 from hil.bench.world import Scene
+from hil.core.coordinates import SAME_TEMPERATURE_C, Coordinates
 from hil.core.family import Family
 from hil.errors import InputError, suggest
 from hil.formats.family_file import load_family
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument
+from hil.instruments.chamber import Chamber
 from hil.schema import FieldPath
-from hil.storage.points import Purpose
+from hil.storage.points import CHAMBER, Purpose
 from hil.units import to_unit
 
 InstrumentT = TypeVar("InstrumentT", bound=Instrument)
@@ -27,6 +29,11 @@ class Draft(ABC):
         self.pose: Mapping[str, float] = {}
         """Where each axis is to be, in the sequence's coordinates. It is replaced, never changed."""
         self.came_from: Mapping[str, float] = {}
+        self.coordinates: Coordinates = {}
+        """Those of the parameters that are being swept. It too is replaced."""
+        self.points = 0
+        """How many have been planned so far."""
+        self._set_points: dict[str, set[float]] = {}
         self.scene: Scene | None = None
         self.prompts = 0
         self.purpose: Purpose = "data"
@@ -59,12 +66,18 @@ class Draft(ABC):
 
     def position(self, role: str, value: object) -> float:
         """A position as the user wrote it, in the axis's unit, checked against its travel."""
+        if role == CHAMBER or isinstance(self.bench.instruments.get(role), Chamber):
+            temperature_c = to_unit(value, Chamber.unit, bare=False)
+            self.use(role, Chamber).check_temperature(temperature_c)
+            return temperature_c
         axis = self.use(role, Axis)
         position = to_unit(value, axis.unit, bare=False)
         axis.check_position(axis.to_controller(position))
         return position
 
     def move(self, role: str, position: float) -> None:
+        if isinstance(chamber := self.bench.instruments[role], Chamber):
+            self._refuse_too_near(chamber, position)
         if self.pose.get(role) != position:
             if role in self.pose:
                 self.came_from = {**self.came_from, role: self.pose[role]}
@@ -84,6 +97,17 @@ class Draft(ABC):
     def need_dataset(self, name: str) -> None:
         if name not in self.datasets:
             raise InputError(f"no earlier step captures into '{name}'. {suggest(name, self.datasets)}")
+
+    def _refuse_too_near(self, chamber: Chamber, temperature_c: float) -> None:
+        """Their read-backs could pass for one condition."""
+        least_c = SAME_TEMPERATURE_C + 2 * chamber.settings.tolerance_c
+        known = self._set_points.setdefault(chamber.role, set())
+        if near := [each for each in known if 0 < abs(each - temperature_c) <= least_c]:
+            raise InputError(
+                f"{self.locate(())}: {near[0]:g} and {temperature_c:g} degC are too near to be told apart. "
+                f"Keep the set points more than {least_c:g} degrees from one another."
+            )
+        known.add(temperature_c)
 
     @abstractmethod
     def locate(self, path: FieldPath) -> str:

@@ -48,6 +48,7 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "fingerprints": fingerprints(plan),
         "array": dataclasses.asdict(bench.geometry),
         "paths": plan.paths,
+        "journals_coordinates": True,
         "mount": bench.spec.mount,
         "settings": {role: _settings(bench.instruments[role], rig) for role in sorted(plan.roles)},
     }

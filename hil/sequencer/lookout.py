@@ -59,4 +59,4 @@ class Lookout:
                     continue
                 if time.monotonic() - self._away_since_s > (_POLL_S if self._control.aborted else PATIENCE_S):
                     self._away_since_s = None
-                    self._rig.secure()
+                    self._rig.secure(sparing=() if self._control.aborted else self._rig.chambers)

@@ -11,6 +11,7 @@ from typing import Any
 
 from hil.bench.bench import Bench
 from hil.bench.world import Scene
+from hil.core.coordinates import Coordinates
 from hil.core.family import Family
 from hil.errors import InputError, Problems
 from hil.schema import FieldPath, within
@@ -42,6 +43,8 @@ class Action:
     seconds: float
     """Its move included."""
     ends_s: float
+    coordinates: Coordinates
+    """Those that the sequence sweeps or states. The pose may add more."""
 
 
 class _Refused(Exception):
@@ -104,6 +107,8 @@ class _Expansion(Draft):
                     self.datasets.add(parsed.into)
                 with Problems.placed(self.locate(()), unless=self._sequence.document.source):
                     parsed.check(self)
+                    if isinstance(parsed, Measure):
+                        parsed.stated_coordinates()
                 step = parsed
                 self.steps.setdefault(".".join(str(at + 1) for at in path if isinstance(at, int)), step)
             if step is None:
@@ -132,7 +137,7 @@ class _Expansion(Draft):
                 with self.problems.collect(), Problems.placed(place):
                     self.move(role, self.position(role, f"{axis.settings.park} {axis.unit}"))
         at: Mapping[str, float] = {}
-        points, elapsed_s = 0, 0.0
+        elapsed_s, movable = 0.0, self.bench.movable
         for number, step in enumerate(self.nested(self._sequence.spec.steps)):
             if number >= MAX_ACTIONS:
                 raise _Refused(
@@ -141,15 +146,16 @@ class _Expansion(Draft):
             seconds = step.seconds(self.bench)
             if step.uses_bench and self.pose is not at:
                 moved = (role for role, position in self.pose.items() if at.get(role) != position)
-                seconds += sum(axes[role].move_seconds(at.get(role), self.pose[role]) for role in moved)
+                seconds += sum(movable[role].move_seconds(at.get(role), self.pose[role]) for role in moved)
                 at = self.pose
             elapsed_s += seconds
             purpose = "background" if isinstance(step, Measure) and step.background else self.purpose
+            stated = step.stated_coordinates() if isinstance(step, Measure) else {}
             yield Action(
-                step, number, points, int(self._path[1]), self.pose, self.came_from, self.scene, self.prompts,
-                purpose, self.scopes, seconds, elapsed_s,
+                step, number, self.points, int(self._path[1]), self.pose, self.came_from, self.scene, self.prompts,
+                purpose, self.scopes, seconds, elapsed_s, {**self.coordinates, **stated},
             )  # fmt: skip
-            points += isinstance(step, Measure)
+            self.points += isinstance(step, Measure)
 
 
 class Plan:
@@ -204,6 +210,12 @@ class Plan:
             for action in self.actions()
             if isinstance(action.step, Measure) and action.step.into == dataset and action.purpose == purpose
         ]
+
+    def coordinates(self) -> dict[int, Coordinates]:
+        """By point, for a run whose release did not journal them."""
+        return {
+            action.point: action.coordinates for action in self.actions() if isinstance(action.step, Measure)
+        }
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -50,7 +50,7 @@ class Resumption:
     last_action: Action | None = None
     """The one that took that point."""
     scene_may_differ: bool = False
-    """Whether a prompt stands between that point and the next."""
+    """Whether a prompt, or a step that set another condition, stands between that point and the next."""
     points_remain: bool = True
     needs_bench: bool = True
 
@@ -66,18 +66,21 @@ class Resumption:
                 steps_done.add(detail["action"])
         if last_point is None:
             return cls(frozenset(steps_done))
-        last_action, needs_bench = None, False
+        last_action, needs_bench, on_bench = None, False, set[int]()
         for action in plan.actions():
             is_point = isinstance(action.step, Measure)
             if action.point <= last_index or any(scope in found.stopped for scope in action.scopes):
                 last_action = action if is_point and action.point == last_index else last_action
             elif is_point:
                 assert last_action is not None
-                return cls(
-                    frozenset(steps_done), last_point, last_action, action.prompts != last_action.prompts
-                )
-            elif action.step.uses_bench and action.number not in steps_done:
-                needs_bench = True
+                may_differ = action.prompts != last_action.prompts
+                if action.coordinates != last_action.coordinates and (done := steps_done & on_bench):
+                    # They may have set the next condition. The check undoes that, so they are done again.
+                    may_differ, steps_done = True, steps_done - done
+                return cls(frozenset(steps_done), last_point, last_action, may_differ)
+            elif action.step.uses_bench:
+                needs_bench |= action.number not in steps_done
+                on_bench |= set() if action.step.repeats_on_resume else {action.number}
         return cls(frozenset(steps_done), last_point, last_action, False, False, needs_bench)
 
     def is_done(self, action: Action) -> bool:

@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from hil.core.budget import budget_summary
+from hil.core.coordinates import describe
 from hil.errors import BadPoint, HilError, InstrumentError, TransientFault
 from hil.formats.json_text import plain
 from hil.sequencer.agreement import compare
@@ -21,6 +23,7 @@ from hil.sequencer.plan import Action, Plan
 from hil.sequencer.resumption import Resumption, ended_safe, refuse_unless_unchanged
 from hil.sequencer.step import Measure
 from hil.sequencer.steps.python import CallPython
+from hil.storage.conditions import of_pose
 from hil.storage.mark import mark
 from hil.storage.points import Point, Reading
 from hil.storage.result import RunResult
@@ -53,8 +56,8 @@ class Sequencer:
         """Whether anything may be moving or radiating, by this process's doing or by one that died."""
         self._zero_s = self.rig.clock.now()
         self._marked: list[str] | None = None
+        self._evidence: dict[str, Any] = {}
         self._pause_request = context.run_folder.pause_request
-        self._activity = ""
         self._planned_left_s = plan.seconds
         self._planned_spent_s = self._really_spent_s = 0.0
 
@@ -70,6 +73,7 @@ class Sequencer:
         # Nothing goes before this: no journal, no display, no code of the user's.
         self.course.unsafe = self.rig.secure(reach=self._at_risk)
         self.course.unconfirmed = self.rig.unconfirmed
+        self.context.found.warnings += self.rig.hazards
         self.rig.clock.checkpoint = lambda: None
         if self.course.cause:
             self.rig.homed.clear()
@@ -95,6 +99,7 @@ class Sequencer:
                 **judge(self.plan, self.context.found, course),
                 bench_seconds=bench_seconds,
                 retries=retries,
+                **self._evidence,
             )
 
         try:
@@ -110,6 +115,8 @@ class Sequencer:
 
     def _work(self) -> None:
         found = self.context.found
+        if "journals_coordinates" not in self.context.header:
+            self.context.header["planned_coordinates"] = self.plan.coordinates()
         resumption = Resumption.of(self.plan, self.journal, found)
         if resumption.last_action and resumption.last_point:
             self.course.action = max([resumption.last_action.number, *resumption.steps_done])
@@ -159,8 +166,15 @@ class Sequencer:
 
     def _mark(self, found: Findings | None = None) -> None:
         if (now := doubts(self.plan, found or self.context.found, self.course)) != self._marked:
-            self._lookout.during(mark, self.context.run_folder, now)
+            self._lookout.during(self._mark_now, now)
             self._marked = now
+
+    def _mark_now(self, doubts: list[str]) -> None:
+        if calibration := mark(self.context.run_folder, doubts):
+            self._evidence = {
+                "unchecked": list(calibration.unchecked),
+                "error_budget": budget_summary(calibration.error_budget),
+            }
 
     @property
     def _skipped(self) -> int:
@@ -183,9 +197,8 @@ class Sequencer:
             return
         self._report("measuring an earlier point again")
         if resumption.scene_may_differ:
-            self.context.ask(
-                f"Put the scene as it was for the last point taken ({earlier.dataset}), for a check."
-            )
+            which = ", ".join(filter(None, (earlier.dataset, describe(action.coordinates))))
+            self.context.ask(f"Put the scene as it was for the last point taken ({which}), for a check.")
         again, once_more = (self._retrying(partial(self._measure, action, repeat)) for repeat in (1, 2))
         agreement = compare(earlier.reading.values, again.values, once_more.values)
         self._note("recheck", {"point": earlier.index, **dataclasses.asdict(agreement)})
@@ -196,13 +209,13 @@ class Sequencer:
         self.course.top, self.course.skipped[action.top] = action.top, False
         began_s = time.monotonic()
         step, context = action.step, self.context
-        self._report(step.activity())
+        self._report(self._mover.long_wait(action) or step.activity())
         if isinstance(step, Measure):
             reading = self._retrying(partial(self._measure, action))
             time_s = self.rig.clock.now() - self._zero_s if self.rig.has_hardware else action.ends_s
             point = Point(
                 action.point, step.into, action.purpose, action.prompts, time_s, action.pose,
-                context.positions, reading,
+                context.positions, reading, context.coordinates,
             )  # fmt: skip
             self._lookout.during(self.journal.add_point, point)
             self.course.points_done += 1
@@ -214,7 +227,7 @@ class Sequencer:
         if isinstance(step, Measure):
             self._planned_spent_s += action.seconds
             self._really_spent_s += time.monotonic() - began_s
-            self._report(self._activity)
+            self._report(step.activity())
 
     def _keep_findings(self, action: Action) -> None:
         """A failure is in the calibration's file before it is in the journal, and trust only after."""
@@ -235,9 +248,13 @@ class Sequencer:
         self.context.share, self.context.point = Findings(), action.point
         if world := self.rig.world:
             world.set_scene(action.scene)
+            world.set_conditions(action.coordinates)
             world.begin_point(action.point, action.ends_s, repeat)
         if action.step.uses_bench:
             self.context.positions = self._mover.go(action)
+        positions = self.context.positions
+        reached = {role: position for role, position in action.pose.items() if role in positions}
+        self.context.coordinates = {**action.coordinates, **of_pose(reached, positions, self.context.header)}
 
     def _do(self, action: Action) -> None:
         self._arrive(action, repeat=-1 - action.number)
@@ -306,7 +323,6 @@ class Sequencer:
             self._report(state)
 
     def _report(self, activity: str, state: str | None = None) -> None:
-        self._activity = activity
         if self._lookout.has_listener:
             pace = self._really_spent_s / self._planned_spent_s if self._planned_spent_s else None
             left_s = (

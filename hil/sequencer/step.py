@@ -7,10 +7,12 @@ from pydantic import StringConstraints
 
 from hil import plugins
 from hil.bench.bench import Bench
+from hil.core.coordinates import POLARISATION, Value
 from hil.errors import InputError, Problems
 from hil.schema import Locator, Schema, validate, within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
+from hil.sequencer.swept import as_coordinate
 from hil.storage.points import Reading
 
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=40)]
@@ -62,6 +64,15 @@ class Measure(Step):
     """The data set."""
     background: bool = False
     """Whether this is the scene without its target, to be subtracted from the point at the same pose."""
+    polarisation: str | None = None
+    """A label such as V. Each polarisation is calibrated by itself."""
+    coordinates: dict[str, Any] | None = None
+    """Whatever else tells this point from others, by name, as in {temperature_c: 85 degC, beam: 2}."""
+
+    def stated_coordinates(self) -> dict[str, Value]:
+        stated = dict(self.coordinates) if isinstance(self.coordinates, dict) else {}
+        stated |= {} if self.polarisation is None else {POLARISATION: self.polarisation}
+        return dict(as_coordinate(name, value) for name, value in stated.items() if value is not None)
 
     def size_bytes(self, bench: Bench) -> int:
         return 0

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.analysis.comparing import compare_calibrations
 from hil.core.calibration import Calibration
 from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
@@ -124,6 +125,8 @@ class Golden:
 def _drift_db(reference: Calibration, now: Calibration) -> float:
     if reference.model.geometry.shape != now.model.geometry.shape:
         return 0.0
+    if reference.conditions or now.conditions:
+        return compare_calibrations(reference, now, {}).mismatch_db
     azimuths_deg = np.linspace(*reference.coverage.azimuth_deg, _DIRECTIONS)
     elevations_deg = np.full(_DIRECTIONS, np.mean(reference.coverage.elevation_deg))
     return mismatch_db(*(each.model.response(azimuths_deg, elevations_deg) for each in (reference, now)))

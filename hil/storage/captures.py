@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
-from hil.storage.drift import Drift, in_order_of_time
+from hil.storage.conditions import Condition, columns_of, condition_of
+from hil.storage.drift import Drift, drifts, in_order_of_time
 from hil.storage.points import Point, pose_key
 
 
@@ -15,8 +16,12 @@ def frame_fields(points: Sequence[Point], radar: Mapping[str, Any], notes: list[
     fields = dict(radar)
     if sum(point.purpose == "reference" for point in points) > 1:
         points = in_order_of_time(points, notes)
-        drift = Drift([point for point in points if point.purpose == "reference"])
-        points = [drift.remove(point) for point in points if point.purpose != "reference"]
+        drift_at = drifts(points, Drift)
+        points = [
+            drift.remove(point) if (drift := drift_at(point)) else point
+            for point in points
+            if point.purpose != "reference"
+        ]
     data, background = with_background(points, notes)
     fields["samples"] = _stacked(data)
     if background:
@@ -29,8 +34,20 @@ def with_background(points: Sequence[Point], notes: list[str]) -> tuple[list[Poi
     data = [point for point in points if point.purpose == "data"]
     if not data:
         raise InputError("The run holds only background so far. Finish it with 'hil resume'.")
-    empty = {pose_key(point.commanded): point for point in points if point.purpose == "background"}
-    background = [empty[key] for point in data if (key := pose_key(point.commanded)) in empty]
+    empty: dict[object, dict[Condition, Point]] = {}
+    for point in points:
+        if point.purpose == "background":
+            empty.setdefault(pose_key(point.commanded), {})[condition_of(point)] = point
+    background, unnamed = [], set[tuple[str, object]]()
+    for point in data if empty else ():
+        own, there = condition_of(point), empty.get(pose_key(point.commanded), {})
+        # One that was taken outside a sweep serves all its values; one of another value serves none.
+        if suitable := [condition for condition in there if condition <= own]:
+            background.append(there[closest := max(suitable, key=len)])
+            unnamed |= own - closest
+    names = [name for name, _ in unnamed]
+    if shared := sorted({name for name in names if names.count(name) > 1}):
+        notes.append(f"One background serves every {' and '.join(shared)}.")
     if empty and len(background) < len(data):
         notes.append(
             f"Only {len(background)} of {len(data)} points have a background, so none was subtracted."
@@ -39,7 +56,9 @@ def with_background(points: Sequence[Point], notes: list[str]) -> tuple[list[Poi
 
 
 def place_fields(points: Sequence[Point], notes: list[str]) -> dict[str, Any]:
-    """Where the array stood, or where it saw its target, from the details that `RunContext.view` gives."""
+    """Where the array stood, or where it saw its target, from the details that `RunContext.view` gives; and
+    the points' coordinates.
+    """
     details = [point.reading.details for point in points]
     names = ("azimuth_deg", "elevation_deg", "range_m", "stage_position_m")
     fields = {
@@ -57,7 +76,7 @@ def place_fields(points: Sequence[Point], notes: list[str]) -> dict[str, Any]:
                 "The array was turned away from the stage's axis, which a synthetic aperture forbids."
             )
         fields = {"stage_position_m": fields["stage_position_m"]}
-    return fields
+    return {**fields, "coordinates": columns_of(points, notes)}
 
 
 def _stacked(points: Sequence[Point]) -> Any:

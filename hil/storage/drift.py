@@ -1,14 +1,17 @@
 """Measures drift from the visits to a reference point, and removes it from a copy of the data."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.storage.conditions import by_condition, condition_of
 from hil.storage.points import Point, pose_key
 
+T = TypeVar("T")
 _BINS_NEAR_ZERO = 3
 
 
@@ -20,6 +23,17 @@ def in_order_of_time(points: Sequence[Point], notes: list[str]) -> Sequence[Poin
         "The computer's clock was set back during the run, so drift was removed by the points' order."
     )
     return [dataclasses.replace(point, time_s=float(point.index)) for point in points]
+
+
+def drifts(points: Sequence[Point], measured: Callable[[Sequence[Point]], T]) -> Callable[[Point], T | None]:
+    """Gives a point the drift `measured` from its own condition's visits, or from the only ones that there are.
+
+    Visits of two conditions are never compared: what parts them is no drift.
+    """
+    visits = by_condition(point for point in points if point.purpose == "reference")
+    found = {condition: measured(each) for condition, each in visits.items()}
+    only = next(iter(found.values())) if len(found) == 1 else None
+    return lambda point: found.get(condition_of(point), only)
 
 
 class Drift:

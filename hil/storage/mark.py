@@ -24,13 +24,15 @@ def _read(path: Path, _digest: bytes) -> Calibration:
     return calibration
 
 
-def mark(folder: RunFolder, doubts: Sequence[str]) -> None:
-    """With no doubts it is trusted."""
-    if folder.calibration().exists():
-        calibration = read_calibration(folder.calibration())
-        if calibration.problems != tuple(doubts):
-            marked = dataclasses.replace(calibration, problems=tuple(doubts))
-            CALIBRATION.write(marked, folder.calibration(), overwrite=True)
+def mark(folder: RunFolder, doubts: Sequence[str]) -> Calibration | None:
+    """With no doubts it is trusted. Returns it, if there is one."""
+    if not folder.calibration().exists():
+        return None
+    calibration: Calibration = CALIBRATION.read(folder.calibration())
+    if calibration.problems != tuple(doubts):
+        calibration = dataclasses.replace(calibration, problems=tuple(doubts))
+        CALIBRATION.write(calibration, folder.calibration(), overwrite=True)
+    return calibration
 
 
 def awaiting_judgement(calibration: Calibration) -> Calibration:

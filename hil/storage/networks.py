@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.core.coordinates import Coordinates
 from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.networks.assembly import assemble, missing_pairs, reflection_spread
+from hil.storage.conditions import by_condition, columns_of
 from hil.storage.points import Point
 from hil.storage.traces import blocks_of, correction_notes, frequencies_of
 
@@ -24,15 +26,26 @@ class AssembledNetwork:
     figures: dict[str, float]
     """Only those that the data can tell."""
     notes: list[str]
+    coordinates: Coordinates
 
 
-def network_from(points: Sequence[Point]) -> AssembledNetwork:
-    details = points[0].reading.details
+def networks_from(points: Sequence[Point]) -> list[AssembledNetwork]:
+    """One for each condition, in the order in which they were begun."""
     for point in points:
         if _subject(point) != _subject(points[0]):
             raise InputError(
                 f"'{point.dataset}' holds networks of different sides or sweeps. Capture each 'into' its own."
             )
+    groups = list(by_condition(points).values())
+    columns = columns_of([group[-1] for group in groups], [])
+    return [
+        _network(group, {name: values[at] for name, values in columns.items()})
+        for at, group in enumerate(groups)
+    ]
+
+
+def _network(points: Sequence[Point], coordinates: Coordinates) -> AssembledNetwork:
+    details = points[0].reading.details
     side, ports = details["side"], details["elements"]
     blocks = [block for point in points for block in blocks_of(point.reading)]
     indices = [[int(name[2:]) - 1 for name in block.terminals] for block in blocks]
@@ -58,7 +71,7 @@ def network_from(points: Sequence[Point]) -> AssembledNetwork:
     if spread.any():
         figures["reflection_spread"] = float(spread.max())
     notes += _doubts(network, figures, f"{side}{spread.argmax() + 1}")
-    return AssembledNetwork(side, network, figures, notes)
+    return AssembledNetwork(side, network, figures, notes, coordinates)
 
 
 def _subject(point: Point) -> tuple[object, ...]:

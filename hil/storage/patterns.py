@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from hil.errors import InputError
 from hil.instruments.rf_path import PROBE
 from hil.storage.band import Band, whole_paths
 from hil.storage.captures import place_fields, with_background
-from hil.storage.drift import gains_at
+from hil.storage.conditions import condition_of
+from hil.storage.drift import drifts, gains_at
 from hil.storage.points import Point, Reading, pose_key
 from hil.storage.traces import blocks_of, correction_notes, frequencies_of
 
@@ -79,17 +81,17 @@ def _transmissions(reading: Reading, paths: _Paths) -> _Waves:
 
 
 def _poses(points: Sequence[Point], paths: _Paths) -> list[_Pose]:
-    """Elements that were taken in separate passes are joined by their pose."""
+    """Elements that were taken in separate passes are joined by their pose and condition."""
     poses: list[_Pose] = []
     at_place: dict[object, list[_Waves]] = {}
-    drift = _drift([point for point in points if point.purpose == "reference"], paths)
+    drift_at = drifts(points, partial(_drift, paths=paths))
     for point in points:
         if point.purpose == "reference":
             continue
-        waves = _transmissions(point.reading, paths)
+        waves, drift = _transmissions(point.reading, paths), drift_at(point) or {}
         for name in waves.keys() & drift.keys():
             waves[name] /= gains_at(point.time_s, *drift[name])
-        earlier = at_place.setdefault((point.purpose, _place(point)), [])
+        earlier = at_place.setdefault((point.purpose, _place(point), condition_of(point)), [])
         if lacking := next((each for each in earlier if not each.keys() & waves.keys()), None):
             lacking.update(waves)
         else:

@@ -8,6 +8,8 @@ from hil.arrays import Array
 from hil.core.coordinates import Coordinates
 
 Purpose = Literal["data", "background", "reference"]
+CHAMBER = "chamber"
+"""The role whose set point is part of a pose, and whose read-back is `temperature_c`."""
 
 
 @dataclass(frozen=True, eq=False)

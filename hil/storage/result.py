@@ -47,6 +47,9 @@ class RunResult(Shown):
     steps: list[dict[str, Any]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    error_budget: Mapping[str, Any] = field(default_factory=dict)
+    """These two are its calibration's."""
 
     @property
     def marginal(self) -> bool:

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import hil
+from hil.core.mismatch import mismatch_db
 from support.cli import hil_command
-from support.made_calibrations import made_calibration
+from support.made_calibrations import drifted, made_calibration, over_conditions
 from support.user_files import AZIMUTH_DEG, response_fields, sample_fields
 
 IDEAL = np.exp(-1j * np.pi * np.outer(np.sin(np.radians(AZIMUTH_DEG)), range(8))).reshape(9, 2, 4)
@@ -60,3 +61,30 @@ def test_a_capture_that_the_calibration_does_not_describe_is_refused(fields, mes
 def test_an_untrusted_calibration_is_not_applied_unasked():
     with pytest.raises(hil.HilError, match="allow_untrusted"):
         hil.apply(made_calibration(problems=("It does not fit.",)), response_fields())
+
+
+@pytest.mark.parametrize("kind", ["coupling", "table"])
+def test_each_point_is_corrected_at_its_own_temperature_and_each_sample_at_its_own_frequency(kind):
+    temperatures_c, plain = np.linspace(-30, 70, 9), made_calibration(kind)
+    fields = samples_seen_by(plain) | {"temperature_c": temperatures_c}
+    frequencies_hz = hil.load_capture(fields).chirp.frequencies_hz
+    errors = np.array(
+        [np.stack([drifted(each, hz) for hz in frequencies_hz], axis=-1) for each in temperatures_c]
+    )
+    spoilt = fields | {"samples": fields["samples"] * errors}
+    ideal = IDEAL[..., None] * TONE
+    assert mismatch_db(hil.apply(over_conditions(kind), spoilt).echoes(), ideal) < -80
+    with pytest.warns(hil.HilWarning, match="every temperature_c got the same correction"):
+        assert mismatch_db(hil.apply(plain, spoilt).echoes(), ideal) > -20
+
+
+def test_a_band_of_responses_is_corrected_at_each_frequency_and_polarisation():
+    frequencies_hz, calibration = np.array([76e9, 77.3e9, 78e9]), over_conditions(polarisations="HV")
+    errors = np.array([drifted(85, hz) for hz in frequencies_hz]) / made_calibration().coefficients()
+    response = np.array([errors, errors * [-1, 1, 1, 1]])
+    fields = response_fields() | {"response": response, "azimuth_deg": 0, "frequency_hz": frequencies_hz}
+    fields |= {"phase_convention": "beat", "temperature_c": 85}
+    corrected = hil.apply(calibration, fields | {"polarisation": ["H", "V"]}).response
+    np.testing.assert_allclose(corrected / corrected[0, 0, 0, 0], 1)
+    with pytest.raises(hil.InputError, match="does not say which"):
+        hil.apply(calibration, fields)

@@ -18,7 +18,13 @@ _MOST_CONDITIONS = 4
 
 def measurement_plots(measurements: Measurements) -> list[Plot]:
     plots = capture_plots(measurements.capture) if measurements.capture else []
-    return plots + (network_plots(measurements.network) if measurements.network else [])
+    if len(measurements.networks) < 2:
+        return plots + (network_plots(measurements.network) if measurements.network else [])
+    return plots + [
+        dataclasses.replace(plot, title=f"{plot.title}, at {describe(coordinates)}")
+        for coordinates, network in measurements.networks[:_MOST_CONDITIONS]
+        for plot in network_plots(network)
+    ]
 
 
 def capture_plots(capture: Capture) -> list[Plot]:

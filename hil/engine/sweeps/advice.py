@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.core.direction_layout import Cut, group_means, group_repeats, nearest
 from hil.core.geometry import unit_vectors
-from hil.engine.method import PlannedCapture
+from hil.engine.planned import PlannedCapture
 from hil.engine.sweeps.faults.diagnosis import implausible_geometry
 from hil.engine.sweeps.fitting.tables import WIDEST_STEP_DEG
 from hil.engine.sweeps.reading import SweepOptions

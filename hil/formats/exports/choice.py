@@ -7,7 +7,7 @@ from hil.formats.output import PathLike
 from hil.formats.touchstone import is_touchstone
 
 MEASUREMENT_FORMATS = ("npz", "mat", "h5", "netcdf", "touchstone")
-CALIBRATION_FORMATS = ("npz", "mat", "h5", "csv", "json", "c", "ti", "ti-cascade")
+CALIBRATION_FORMATS = ("npz", "mat", "h5", "netcdf", "csv", "json", "c", "ti", "ti-cascade")
 _FORMATS = tuple(dict.fromkeys((*MEASUREMENT_FORMATS, *CALIBRATION_FORMATS)))
 _SUFFIXES = {"hdf5": "h5", "nc": "netcdf", "h": "c", "cfg": "ti", "cascade": "ti-cascade"}
 

@@ -1,16 +1,20 @@
 """A calibration as the `calibrateResults` file that TI's cascade examples load."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.conventions import phase_sentence
-from hil.formats.exports.content import ExportOptions, directions_of, origin
+from hil.formats.exports.content import directions_of, origin
+from hil.formats.exports.options import ExportOptions
 from hil.formats.plain.cascade_calibration import cascade_arrays
 from hil.formats.ti.settings import read_settings
 
 
-def cascade_file(calibration: Calibration, options: ExportOptions) -> tuple[dict[str, Any], tuple[str, ...]]:
+def cascade_file(
+    calibration: Calibration, options: ExportOptions, lost: Sequence[str] = ()
+) -> tuple[dict[str, Any], tuple[str, ...]]:
     """Its variables, and what they cannot express."""
     azimuth_deg, elevation_deg = directions_of(calibration, options, table=False)
     if len(azimuth_deg) > 1 or options.phase_convention == "rf":
@@ -28,5 +32,6 @@ def cascade_file(calibration: Calibration, options: ExportOptions) -> tuple[dict
         "RangeMat has fractions of a bin. TI corrects only phases unless its phaseCalibOnly is 0.",
         phase_sentence("beat"),
         *dropped,
+        *lost,
     ]
     return arrays | {"description": " ".join(sentences)}, tuple(dropped)

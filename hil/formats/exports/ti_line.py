@@ -1,5 +1,6 @@
 """The TI coefficient line as a piece of a `.cfg`, under comments that explain it."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -9,13 +10,16 @@ from hil.captures.advice import setting
 from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.conventions import phase_sentence
-from hil.formats.exports.content import ExportOptions, directions_of, origin
+from hil.formats.exports.content import directions_of, origin
+from hil.formats.exports.options import ExportOptions
 from hil.formats.text import comment_lines
 from hil.formats.ti.boards import BOARDS, CASCADE, Board, find_board
 from hil.formats.ti.coefficients import CoefficientLine, coefficient_line
 
 
-def ti_text(calibration: Calibration, options: ExportOptions) -> tuple[str, CoefficientLine]:
+def ti_text(
+    calibration: Calibration, options: ExportOptions, lost: Sequence[str] = ()
+) -> tuple[str, CoefficientLine]:
     azimuth_deg, elevation_deg = directions_of(calibration, options, table=False)
     if len(azimuth_deg) > 1 or options.phase_convention == "rf":
         raise InputError("The TI line holds factors for one direction, in the beat convention.")
@@ -39,6 +43,7 @@ def ti_text(calibration: Calibration, options: ExportOptions) -> tuple[str, Coef
         phase_sentence("beat"),
         "The pairs include the board's sign inversions: do not apply those again.",
         *result.dropped,
+        *lost,
     ]
     return "\n".join([*comment_lines(sentences, "% "), result.line]) + "\n", result
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from hil.captures.labels import Labels, combined
 from hil.captures.repeats import coordinates_among, steady
 from hil.captures.selection import selected
 from hil.core.capture import Capture
+from hil.core.coordinates import POLARISATION, TEMPERATURE, Coordinates
+from hil.core.measurements import SParameters
 from hil.errors import InputError
 from hil.formats.given import Given
 from hil.formats.source import Account, Source
@@ -68,6 +71,23 @@ def chosen_points(capture: Capture, by_field: Mapping[str, Any], given: Given, a
             capture = capture.select(kept)
         account.selected.add(name)
     return capture
+
+
+def chosen_networks(
+    networks: Sequence[tuple[Coordinates, SParameters]], given: Given, account: Account
+) -> tuple[tuple[Coordinates, SParameters], ...]:
+    """Those of a run's S-matrices that are at the conditions which the user names."""
+    by_field = {name: given.fields[name] for name in (TEMPERATURE, POLARISATION) if name in given.fields}
+    for name, value in (*by_field.items(), *given.options.select.items()) if networks else ():
+        account.names |= set(networks[0][0])
+        ours = name if name in networks[0][0] else coordinate_name(name)
+        # One S-matrix serves all the conditions of the patterns beside it.
+        if ours in networks[0][0] and (len(networks) > 1 or name not in account.selected):
+            values = np.array([coordinates[ours] for coordinates, _ in networks])
+            wanted = value.tolist() if isinstance(value, np.ndarray) else value
+            networks = list(compress(networks, selected(ours, values, wanted)))
+            account.selected.add(name)
+    return tuple(networks)
 
 
 def _in_band(capture: Capture, wanted: Any) -> Capture:

@@ -18,6 +18,7 @@ from hil.core.coverage import Coverage
 from hil.core.model import ArrayModel
 from hil.errors import InputError, Problems
 from hil.formats.factors import channel_factors
+from hil.formats.losses import band_loss_db
 from hil.formats.plain.containers import container_of, open_arrays
 from hil.formats.ti.boards import CASCADE
 
@@ -61,7 +62,8 @@ def cascade_arrays(
         dropped.append("The calibration holds no delays, so RangeMat is the same for all channels.")
     if model.channel_slope_db_per_hz is not None or model.over_band:
         dropped.append(
-            "TI's file holds a delay and one factor for each channel; any other change with frequency is dropped."
+            "TI's file holds a delay and one factor for each channel. Any other change with frequency is dropped, "
+            f"which costs a mismatch of up to {band_loss_db(calibration, keeps_delays=True):.1f} dB."
         )
     if len(rows) < _SHAPE[0]:
         dropped.append("The transmitters that the calibration does not cover are left at 1.")

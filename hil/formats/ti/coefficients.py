@@ -9,6 +9,7 @@ from hil.arrays import ComplexArray
 from hil.core.calibration import Calibration
 from hil.errors import InputError
 from hil.formats.factors import channel_factors
+from hil.formats.losses import band_dropped
 from hil.formats.ti.boards import Board
 
 COMMAND = "compRangeBiasAndRxChanPhase"
@@ -51,7 +52,7 @@ def coefficient_line(
     factors[np.ix_(np.subtract(transmitters, 1), np.subtract(receivers, 1))] = (
         reduced.values / np.abs(reduced.values).max()
     )
-    dropped = list(reduced.dropped)
+    dropped = [*reduced.dropped, *band_dropped([calibration])]
     unused = [f"TX{number}" for number in board.transmitters if number not in transmitters]
     unused += [f"RX{number}" for number in board.receivers if number not in receivers]
     if unused:

@@ -11,7 +11,9 @@ from hil.bench.bench import Bench
 from hil.bench.pose import view
 from hil.core.calibration import Calibration
 from hil.core.mismatch import mismatch_db
-from hil.engine.method import PlannedCapture, find_method, solve
+from hil.engine.conditions import midway
+from hil.engine.method import find_method, solve
+from hil.engine.planned import PlannedCapture
 from hil.errors import InputError
 from hil.formats.calibration_file import save_calibration
 from hil.formats.family_file import with_family_read
@@ -19,6 +21,7 @@ from hil.schema import Schema, validate, within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft, Poses
 from hil.sequencer.step import Name, Skippable
+from hil.storage.conditions import by_condition
 from hil.storage.drift import Drift
 from hil.storage.mark import awaiting_judgement
 
@@ -104,7 +107,8 @@ def store(context: RunContext, calibration: Calibration, data: str, name: str | 
 
 def _drift(context: RunContext, data: str) -> dict[str, float]:
     visits = [point for point in context.journal.points(data, "reference") if point.reading.kind == "frame"]
-    return {"drift_removed_deg": Drift(visits).largest_phase_deg} if len(visits) > 1 else {}
+    drifts = [Drift(each).largest_phase_deg for each in by_condition(visits).values() if len(each) > 1]
+    return {"drift_removed_deg": max(drifts)} if drifts else {}
 
 
 def keep(
@@ -123,12 +127,16 @@ def keep(
 
 
 def score_against_truth(calibration: Calibration, context: RunContext) -> dict[str, float]:
-    """Only where the radar is simulated directly: a wire twin adds its board's own quirks to the truth."""
+    """At the worst condition, measured or between. Only of a radar simulated directly: a twin adds its own quirks."""
     radar, world = context.rig.instruments.get("radar"), context.rig.world
     if world is None or radar is None or radar.context.world is None:
         return {}
-    azimuths_deg = np.linspace(*calibration.coverage.azimuth_deg, _SCORED_DIRECTIONS)
-    elevations_deg = np.full_like(azimuths_deg, np.mean(calibration.coverage.elevation_deg))
-    truth = world.true_response(azimuths_deg, elevations_deg, calibration.frequency_hz)
-    predicted = calibration.response(azimuths_deg, elevations_deg, phase_convention="rf")
-    return {"simulated_truth_mismatch_db": mismatch_db(predicted, truth)}
+    scores_db = []
+    for part in (*(calibration.conditions or (calibration,)), *midway(calibration)):
+        azimuths_deg = np.linspace(*part.coverage.azimuth_deg, _SCORED_DIRECTIONS)
+        elevations_deg = np.full_like(azimuths_deg, np.mean(part.coverage.elevation_deg))
+        truth = world.true_response(azimuths_deg, elevations_deg, part.frequency_hz, part.coordinates)
+        scores_db.append(
+            mismatch_db(part.response(azimuths_deg, elevations_deg, phase_convention="rf"), truth)
+        )
+    return {"simulated_truth_mismatch_db": max(scores_db)}

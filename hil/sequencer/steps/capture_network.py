@@ -1,5 +1,6 @@
 """`capture-network`: the S-matrix of one side of the array."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -7,6 +8,7 @@ from pydantic import Field, InstanceOf
 
 from hil.bench.bench import Bench
 from hil.bench.cabling import Cabling
+from hil.core.coordinates import describe
 from hil.errors import InputError
 from hil.formats.conventions import SIMULATED
 from hil.formats.touchstone import write_touchstone
@@ -16,9 +18,12 @@ from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
 from hil.sequencer.step import Measure, Step
 from hil.sequencer.trace_checks import TraceFlaw, network_flaws
-from hil.storage.networks import network_from
+from hil.storage.conditions import by_condition, condition_of, with_coordinates
+from hil.storage.networks import networks_from
 from hil.storage.points import Reading
 from hil.storage.traces import blocks_of
+
+_IN_NAMES = re.compile(r"[^\w.-]+")
 
 
 class CaptureNetwork(Measure):
@@ -52,6 +57,7 @@ class CaptureNetwork(Measure):
         return [
             _NetworkPoint(
                 into=self.into,
+                coordinates=self.stated_coordinates(),
                 acquisition=Acquisition(cabling, sweep, [connection]),
                 details=details,
                 tolerate=self.tolerate,
@@ -96,18 +102,28 @@ class _SaveNetwork(Step):
 
     def run(self, context: RunContext) -> None:
         points = [point for point in context.journal.points(self.data) if point.reading.kind == "network"]
-        assembled = network_from(points)
+        points = with_coordinates(points, context.header)
+        place = list(by_condition(points)).index(condition_of(points[-1]))
+        assembled = networks_from(points)[place]
         network, name = assembled.network, "" if self.data == "main" else self.data
+        condition = describe(assembled.coordinates)
+        # The first keeps the plain name, and a number keeps apart labels that no file name could.
+        words = ["network", name, place and f"{place + 1}-{_IN_NAMES.sub('_', condition)[:60]}"]
         comments = [
             *([SIMULATED] if context.header["simulated"] else []),
             f"Port n is {assembled.side}n. The paths that the bench states are removed.",
+            *([f"Measured at {condition}."] if condition else []),
             *assembled.notes,
         ]
         write_touchstone(
-            network, context.folder / f"network{name and '-'}{name}.s{network.ports}p", True, comments
+            network,
+            context.folder / f"{'-'.join(map(str, filter(None, words)))}.s{network.ports}p",
+            True,
+            comments,
         )
         for figure, value in assembled.figures.items():
-            context.record(f"{name}.{figure}" if name else figure, value)
+            label = f"{name}.{figure}" if name else figure
+            context.record(label, max(value, context.figures.get(label, value)) if place else value)
         context.share.warnings += assembled.notes
 
     def activity(self) -> str:

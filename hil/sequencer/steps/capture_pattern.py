@@ -71,6 +71,7 @@ class CapturePattern(Measure):
         return _PatternPoint(
             into=self.into,
             background=self.background,
+            coordinates=self.stated_coordinates(),
             acquisition=Acquisition(cabling, sweep, connections, self._index(sweep), bool(self.band)),
             details={"band": self.band, "names_frequency": self.frequency_hz is not None},
             target=self.target,
@@ -89,6 +90,7 @@ class CapturePattern(Measure):
         return CaptureFrame(
             into=self.into,
             background=self.background,
+            coordinates=self.stated_coordinates(),
             target=self.target,
             chirps=self.chirps,
             keep_chirps=False,

@@ -27,7 +27,7 @@ class InspectUnit(Step):
         draft.need_dataset(self.data)
 
     def run(self, context: RunContext) -> None:
-        measurements = context.measurements(self.data)
+        measurements = context.one_sweep(self.data, "inspect-unit")
         capture = measurements.capture
         if (lack := lacks_directions(measurements)) or capture is None:
             raise InputError(f"inspect-unit cannot use '{self.data}'. {lack}")

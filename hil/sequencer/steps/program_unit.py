@@ -58,7 +58,8 @@ class ProgramUnit(Step):
         return bench.radar.capture_seconds(1) if bench.radar else 0.0
 
     def run(self, context: RunContext) -> None:
-        radar, calibration = context.instrument("radar", Radar), context.calibration(self.calibration or "")
+        radar = context.instrument("radar", Radar)
+        calibration = context.calibration_at(context.coordinates, self.calibration or "")
         if not calibration.trusted:
             context.fail("The calibration is not to be trusted, so it was not written to the unit.")
             return

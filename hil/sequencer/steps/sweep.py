@@ -1,15 +1,18 @@
 """`sweep`: repeats steps over an axis's positions or a parameter's values."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hil.captures.label_names import coordinate_name
 from hil.errors import InputError, suggest
 from hil.sequencer.draft import Draft
 from hil.sequencer.parameters import normalised
 from hil.sequencer.step import Measure, Skippable, Step
 from hil.sequencer.steps.until import Until
+from hil.sequencer.swept import as_coordinate, is_coordinate
 from hil.units import to_unit, unit_of
 
 _COARSEST_POINTS = 9
@@ -22,7 +25,7 @@ class Sweep(Skippable):
     """
 
     over: str | None = None
-    """An axis's role, or a parameter."""
+    """An axis's role, the chamber, or a parameter."""
     start: float | str | None = Field(default=None, alias="from")
     stop: float | str | None = Field(default=None, alias="to")
     points: int | None = Field(default=None, ge=1)
@@ -61,6 +64,7 @@ class Sweep(Skippable):
     def expand(self, draft: Draft) -> Iterator[Step]:
         grid = self._grid(draft)
         outer_parameters, outer_scopes = draft.parameters, draft.scopes
+        outer_coordinates, first_point = draft.coordinates, draft.points
         visited = 0
         for level in self._levels(grid.count):
             for index in level:
@@ -70,19 +74,28 @@ class Sweep(Skippable):
                 visited += 1
             if self.until and visited < grid.count:
                 rest = draft.new_scope()
-                yield self.until.deciding(rest)
+                yield self.until.deciding(rest, first_point)
                 draft.scopes = (*draft.scopes, rest)
         draft.scopes = outer_scopes
         if self.reference_every:
             yield from self._revisit(draft, grid)
-        draft.parameters = outer_parameters
+        draft.parameters, draft.coordinates = outer_parameters, outer_coordinates
 
     def _visit(self, draft: Draft, grid: "_Grid", index: int) -> Iterator[Step]:
         if self.over in draft.bench.instruments:
             draft.move(str(self.over), grid[index])
         elif self.over:
             draft.parameters = {**draft.parameters, self.over: grid[index]}
+            if self._is_coordinate(grid):
+                name, value = as_coordinate(self.over, grid[index])
+                draft.coordinates = {**draft.coordinates, name: value}
         yield from draft.nested(self.steps, grid.count)
+
+    def _is_coordinate(self, grid: "_Grid") -> bool:
+        if grid.is_coordinate is None:
+            first_values = [grid[index] for index in range(min(grid.count, _COARSEST_POINTS))]
+            grid.is_coordinate = is_coordinate(str(self.over), first_values, self.steps)
+        return grid.is_coordinate
 
     def _revisit(self, draft: Draft, grid: "_Grid") -> Iterator[Step]:
         """The first point of the first visit, again."""
@@ -110,26 +123,42 @@ class Sweep(Skippable):
         if self.over is None:
             return _Grid(self.points or 1)
         over, is_axis = self.over, self.over not in draft.parameters
-        if is_axis and over not in draft.bench.axes and over not in ("stage", "turntable", "tilt"):
+        if (
+            is_axis
+            and over not in draft.bench.movable
+            and over not in ("stage", "turntable", "tilt", "chamber")
+        ):
             raise InputError(
-                f"there is no axis or parameter '{over}'. {suggest(over, [*draft.bench.axes, *draft.parameters])}"
+                f"there is no axis or parameter '{over}'. {suggest(over, [*draft.bench.movable, *draft.parameters])}"
             )
 
         def converted(value: Any) -> Any:
             return draft.position(over, value) if is_axis else normalised(over, value)
 
         if self.values is not None:
-            return _Grid(len(self.values), listed=[converted(value) for value in self.values])
+            listed = [converted(value) for value in self.values]
+            for value in () if is_axis else listed:
+                as_coordinate(over, value)
+            return _Grid(len(listed), listed=listed)
         start, stop = converted(self.start), converted(self.stop)
-        unit = draft.bench.axes[over].unit if is_axis else unit_of(over) or ""
+        unit = (
+            draft.bench.movable[over].unit
+            if is_axis
+            else unit_of(over) or unit_of(coordinate_name(over)) or ""
+        )
         start, stop = to_unit(start, unit), to_unit(stop, unit)
         if self.points:
             return _Grid(self.points, start, stop)
-        stride = abs(to_unit(self.step, unit, bare=not is_axis))
+        stride = abs(to_unit(self.step, unit, bare=not is_axis) - _zero_of(self.step, unit))
         strides = abs(stop - start) / stride if stride else -1.0
         if not 0 <= strides < 1e15 or abs(strides - round(strides)) > 1e-6:
             raise InputError(f"a step of {self.step} does not divide the span. Change it, or give 'points'.")
         return _Grid(round(strides) + 1, start, stop)
+
+
+def _zero_of(step: object, unit: str) -> float:
+    """A step is a difference, and not every scale of temperature begins at 0 degC."""
+    return to_unit(re.sub(r"[\d.,]+", "0", step), unit) if unit == "degC" and isinstance(step, str) else 0.0
 
 
 class _Grid:
@@ -139,6 +168,7 @@ class _Grid:
         self, count: int, start: float = 0.0, stop: float = 0.0, listed: list[Any] | None = None
     ) -> None:
         self.count, self._start, self._stop, self._listed = count, start, stop, listed
+        self.is_coordinate: bool | None = None
 
     def __getitem__(self, index: int) -> Any:
         if self._listed is not None:

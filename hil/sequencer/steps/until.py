@@ -26,6 +26,7 @@ class Until(Step):
     min_points: int = Field(default=17, ge=1)
     """Ripple finer than the first level's 9 angles can pass for smoothness, and flatter the prediction."""
     _scope: int = PrivateAttr(default=0)
+    _first_point: int = PrivateAttr(default=0)
 
     def check(self, draft: Draft) -> None:
         validate(
@@ -34,15 +35,16 @@ class Until(Step):
             within(draft.locate, "until", "options"),
         )
 
-    def deciding(self, scope: int) -> "Until":
-        """A copy that decides whether the actions of that scope are skipped."""
+    def deciding(self, scope: int, first_point: int) -> "Until":
+        """A copy that decides whether the actions of that scope are skipped, in a sweep that began at that point."""
         copy = self.model_copy()
-        copy._scope = scope
+        copy._scope, copy._first_point = scope, first_point
         return copy
 
     def run(self, context: RunContext) -> None:
-        measurements = context.to_fit(self.data, self.options.get("frequency_hz"))
-        if measurements.capture is not None and measurements.capture.points < self.min_points:
+        measurements = context.to_fit(self.data, self.options.get("frequency_hz"), since=self._first_point)
+        parts = measurements.capture.conditions() if measurements.capture else []
+        if any(part.points < self.min_points for _, part in parts):
             return
         try:
             trial = solve(self.method, measurements, with_family_read(self.options, context.sequence_folder))

@@ -1,12 +1,13 @@
 """`verify`: scores this run's calibration on a data set that it was not fitted to."""
 
+import dataclasses
 from typing import Any, Literal
 
 from pydantic import Field
 
 from hil.analysis.verify import VerifyOptions, verify_capture
 from hil.errors import InputError, suggest
-from hil.formats.calibration_file import VERIFICATION
+from hil.formats.calibration_file import CALIBRATION, VERIFICATION
 from hil.schema import validate, within
 from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
@@ -52,6 +53,10 @@ class Verify(Step):
             keep(context, self.calibration, {}, (f"The unit cannot be verified. {refusal}",), ())
             return
         VERIFICATION.write(verification, context.run_folder.verification(name), overwrite=True)
+        if name and verification.problems:  # The run goes on, so only the file itself can tell of it.
+            problems = tuple(dict.fromkeys((*calibration.problems, *verification.problems)))
+            marked = dataclasses.replace(calibration, problems=problems)
+            CALIBRATION.write(marked, context.run_folder.calibration(name), overwrite=True)
         figures = {
             **verification.figures,
             "mismatch_db": verification.mismatch_db,

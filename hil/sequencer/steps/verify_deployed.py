@@ -29,13 +29,13 @@ class VerifyDeployed(Step):
         draft.need_dataset(self.data)
 
     def run(self, context: RunContext) -> None:
-        capture = context.measurements(self.data).capture
+        capture = context.one_sweep(self.data, "verify-deployed").capture
         if capture is None or capture.azimuth_deg is None:
             raise InputError(f"verify-deployed needs directions, and '{self.data}' has none.")
         if not context.run_folder.calibration().exists():
             context.fail("There is no calibration to give the unit.")
             return
-        calibration = context.calibration()
+        calibration = context.calibration_at(capture.conditions()[0][0])
         deployed, field = as_deployed(calibration, self.form), field_of_view(calibration)
         try:
             check = as_seen_by(calibration, capture, self.options.range_window_m)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import hil
-from support.made_calibrations import made_calibration
+from hil.core.mismatch import mismatch_db
+from support.made_calibrations import drifted, made_calibration, over_conditions
 from support.user_files import AZIMUTH_DEG
 
 pytestmark = [
@@ -78,3 +79,27 @@ def test_a_users_text_stays_in_the_comment(tmp_path):
     np.testing.assert_allclose(
         run_in_c(tmp_path, "hil_cal_apply(0, in, out)"), calibration.correct(CHANNELS), rtol=1e-5
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"fixed_bits": 16}])
+@pytest.mark.parametrize(
+    ("kind", "call", "azimuth_deg"),
+    [("coupling", "decouple_at(%s, ", None), ("table", "apply_at(%s, 6, ", AZIMUTH_DEG[6])],
+)
+def test_compiled_tables_follow_the_temperature(tmp_path, kind, call, azimuth_deg, options):
+    summary = hil.export(over_conditions(kind), tmp_path / "cal.h", **options)
+    beyond, between = (f"hil_cal_{call % each}in, out)" for each in ("90.0f", "-3.4f"))
+    ours = run_in_c(tmp_path, f"if (!{beyond} || {between}) return 1")
+    exact = made_calibration(kind).correct(CHANNELS / drifted(-3.4), azimuth_deg)
+    assert mismatch_db(ours[None], exact[None]) < summary["interpolation_mismatch_db"] + 4 < -46
+    assert summary["temperatures"] > 3 and "hil_cal_apply(" not in (tmp_path / "cal.h").read_text()
+
+
+def test_the_headers_delays_and_slopes_undo_the_band_as_its_remark_says(tmp_path):
+    summary = hil.export(over_conditions(), tmp_path / "cal.h", temperature_c=25)
+    assert "exp(-j 2 pi delay df)" in " ".join((tmp_path / "cal.h").read_text().replace("\n *", "").split())
+    copy = "out[2 * k] = hil_cal_channel_delay_s[k], out[2 * k + 1] = hil_cal_channel_slope_db_per_hz[k]"
+    tables = run_in_c(tmp_path, f"(void)in; for (int k = 0; k < 8; k++) {copy}")
+    undone = np.exp(-2j * np.pi * tables.real * 1e9) * 10 ** (-tables.imag * 1e9 / 20)
+    np.testing.assert_allclose(undone * drifted(25, 78e9), 1, atol=1e-5)
+    assert "change with frequency is dropped" in summary["warnings"][0]
