@@ -23,7 +23,7 @@ from hil.results.recorder import Recorder
 from hil.station.line import Line
 
 DEFECT_RATE, SHIFT = 0.15, 0.6
-PILOT_UNITS, UNITS_AFTER_NOTICE, NEW_UNITS = 20, 9, 12
+PILOT_UNITS, UNITS_AFTER_NOTICE, NEW_UNITS = 20, 5, 10
 MAX_FALSE_REJECTS, MAX_TIME_RATIO = 0.01, 0.5
 
 

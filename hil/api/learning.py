@@ -174,11 +174,13 @@ def _calibrated(
         return name, reason
     assert measurements.capture is not None
     sweep = read_sweep(measurements.capture, window_m)
-    # A smoother keeps as much of the noise from its fit as it adds to a held-out point's miss.
-    fitted = float(np.median(sweep.mismatch(calibration.model)))
-    noise = np.sqrt(fitted * _held_out(calibration))
-    noise = max(noise, 0.0 if sweep.noise is None else np.median(sweep.noise))
-    return Specimen(name, dataclasses.replace(calibration, provenance=origin), float(noise))
+    fitted = float(np.mean(sweep.mismatch(calibration.model)))
+    if sweep.noise is not None:
+        noise = max(fitted, float(np.median(sweep.noise)))
+    else:
+        # A fit hides as much of the noise as holding out adds to it, unless the steps are so coarse that it hides all.
+        noise = min(float(np.sqrt(fitted * _held_out(calibration))), 3 * fitted)
+    return Specimen(name, dataclasses.replace(calibration, provenance=origin), noise)
 
 
 def _finished(name: str, calibration: Calibration, figures: Mapping[str, Any]) -> Specimen:

@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from hil.api.held_runs import keep_in_folder
@@ -19,6 +18,8 @@ _LEARN_AGAIN_AFTER = 5  # sound units in a row. If one in ten falls back by chan
 class Doubts:
     def __init__(self, history: History, recorder: Recorder, folder: Path) -> None:
         self._history, self._recorder, self._folder = history, recorder, folder
+        self._unkept: dict[str, Entry] = {}
+        """Those whose folders were busy or could not be written."""
 
     def of_the_rig(self, complaint: str) -> None:
         """Holds the passes since the golden unit last passed. It may safely be repeated."""
@@ -54,12 +55,14 @@ class Doubts:
 
     def follow_the_database(self) -> None:
         """Takes in the holds and releases that people have decided, wherever they sat."""
+        for entry in list(self._unkept.values()):
+            self._keep(entry, self._history.holds(entry["id"]))
         of_here = (RECORDS.c.id == HOLDS.c.record_id) & (RECORDS.c.station == self._recorder.station)
         with self._recorder.database.reading() as connection:
             found = holds_where(connection, RECORDS.select().where(of_here).exists())
-        for record_id, events in found.items():
-            known = {event.id for event in self._history.holds(record_id)}
-            if {event.id for event in events} - known and (entry := self._history.find(record_id)):
+        for entry in self._history.oldest_first() if found else ():
+            events = found.get(entry["id"], [])
+            if {event.id for event in events} - {event.id for event in self._history.holds(entry["id"])}:
                 self._keep(entry, events)
 
     def _with(self, label: str) -> list[Entry]:
@@ -78,6 +81,9 @@ class Doubts:
 
     def _keep(self, entry: Entry, events: list[HoldEvent]) -> None:
         """The list comes last, so that what a crash cuts short is done again. A damaged run holds up no other."""
-        with suppress(HilError):
+        try:
             keep_in_folder(self._folder / entry["folder"], events)
+            self._unkept.pop(entry["id"], None)
+        except HilError:
+            self._unkept[entry["id"]] = entry
         self._history.add_holds(events)

@@ -11,6 +11,24 @@ def stats(db, *more):
     return hil_command("results", "--db", db, "--stats", "--json", *more).json
 
 
+def test_an_abort_is_no_error_of_the_rig_and_cpk_of_few_units_comes_with_a_caution(tmp_path):
+    db = tmp_path / "results.sqlite"
+    few = [
+        made_record(f"SN{n}", minute=n, value=value) for n, value in enumerate((-35.0, -36.0, -34.0, -35.5))
+    ]
+    Recorder(db).database.store(
+        *few, made_record("X", "error", 5, aborted=True), made_record("Y", "error", 6)
+    )
+    found = hil_command("results", "--db", db, "--stats", "--json").json
+    (trend,) = found["capability"]
+    assert (found["errors"], found["aborted"], trend["lowest_value"], trend["max"]) == (1, 1, -36.0, -28.0)
+    assert trend["cpk_at_least"] < 0.2 * trend["cpk"]
+    printed = hil_command("results", "--db", db, "--stats", "--charts", tmp_path / "line.html").out
+    assert "upper_limit" in printed
+    assert all("only 4 of the 30 units" in text for text in (printed, (tmp_path / "line.html").read_text()))
+    assert "ABORTED" in hil_command("results", "--db", db, "--serial", "X").out
+
+
 def test_yield_counts_first_verdicts_of_real_units(db):
     Recorder(db).database.store(
         made_record("good", "pass", 0),

@@ -83,11 +83,15 @@ def test_a_drift_that_verifying_cannot_see_stops_the_rig_until_it_is_put_right(t
     assert (
         json.loads((tmp_path / drifted.details["folder"] / "result.json").read_text())["verdict"] == "error"
     )
-    assert stored(tmp_path)[2:] == [("SN2", "hold", "unit"), ("GOLD", "error", "golden")]
+    assert [verdict for _, verdict, _ in stored(tmp_path)] == ["pass", "hold", "hold", "error"]
+    first, second = (record.details["folder"] for record in records[1:3])
+    assert hil_command("export", first, "--out", tmp_path / "unit.csv").status == 1
+    assert hil_command("release", second, "--by", "QA", "--reason", "measured again by hand").status == 0
 
     with line_in(tmp_path, bench=eol_bench(fixture_creep_deg="0.1 deg"), golden=rule) as line:
         assert line.golden.stopped
-        assert [line.test(serial).verdict for serial in ("GOLD", "SN3")] == ["pass", "pass"]
+        assert [line.test(serial).verdict for serial in ("GOLD", "SN1")] == ["pass", "pass"]
+    assert [verdict for _, verdict, _ in stored(tmp_path)[1:3]] == ["retested", "pass"]
     for renew, verdict in ((False, "error"), (True, "pass")):
         turned = eol_bench(fixture_creep_deg="1 deg")
         with line_in(tmp_path, bench=turned, golden=GoldenRule("GOLD", renew=renew)) as line:

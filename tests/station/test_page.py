@@ -59,12 +59,14 @@ def test_from_scan_to_verdict_and_report(page, tmp_path):
         page.picture("ready")
         page.press(Keys.F4, "<i>Grace", Keys.ENTER)
         page.shows("operator", "<i>Grace")
+        page.press(Keys.F7, "<b>WO 007", Keys.ENTER)
+        page.shows("lot", "<b>WO 007")
         page.scan("00123", "PASS")
         page.picture("pass")
         page.scan("=1+1", "PASS", ending=Keys.TAB)
         page.press(Keys.TAB)  # the focus wanders
         page.scan("BAD-WEAK-RX", "FAIL")
-        page.shows("reasons", "weakest_element_db")
+        page.shows("reasons", "RX4: weakest_element_db")
         page.picture("fail")
         page.scan("../<b>x", "PASS")
         page.browser.refresh()
@@ -81,13 +83,16 @@ def test_from_scan_to_verdict_and_report(page, tmp_path):
         station, report = wait_for(lambda: len(tabs := page.browser.window_handles) == 2 and tabs)
         page.browser.switch_to.window(report)
         wait_for(lambda: "../<b>x" in page.browser.find_element("tag name", "body").text)
+        facts = page.browser.find_element("css selector", ".facts").text
+        assert all(text in facts for text in ("<i>Grace", "rig 1", "<b>WO 007"))
+        assert page.browser.find_element("css selector", ".headlines span").text == "Mismatch as deployed"
         assert page.browser.execute_script("return document.images[0].naturalWidth") > 0
         page.browser.close()
         page.browser.switch_to.window(station)
     page.shows("verdict", "NO LINK")
     records = hil_command("results", "--db", tmp_path / "rig 1" / "results.sqlite", "--json").json
-    assert [(each["serial"], each["operator"]) for each in records] == [
-        (serial, "<i>Grace") for serial in ("00123", "=1+1", "BAD-WEAK-RX", "../<b>x")
+    assert [(each["serial"], each["operator"], each["lot"]) for each in records] == [
+        (serial, "<i>Grace", "<b>WO 007") for serial in ("00123", "=1+1", "BAD-WEAK-RX", "../<b>x")
     ]
 
 
@@ -117,6 +122,7 @@ def test_prompts_pause_and_abort_survive_reloading(page, tmp_path):
         page.press(Keys.ESCAPE)
         page.shows("verdict", "ABORTED")
         page.picture("aborted")
+        page.shows("notice", "SN2 was NOT tested: it was scanned too early")
         assert not line.rig.instruments["turntable"].status().moving
         page.scan("SN3", "YOUR TURN")
         page.press(Keys.ESCAPE)
@@ -145,8 +151,45 @@ def test_the_golden_unit_stops_a_drifted_rig_while_the_database_is_down(page, tm
             page.picture("not-tested")
             page.press("GOLD", Keys.ENTER)
             page.shows("verdict", "STOPPED")
-            page.shows("database", "3")
+            page.shows("database", "4")  # three records and a hold
+            page.shows("held", "On hold, 1: SN1")
             page.picture("stopped")
+
+
+def test_holds_rescans_and_the_cap_on_retests_show_on_the_page(page, tmp_path):
+    line = line_in(tmp_path / "rig 5", max_retests=0)
+    db = line.folder / "results.sqlite"
+
+    def decide(command, person):
+        return hil_command(
+            command, "--db", db, "--serial", "SN1", "--by", person, "--reason", "<b>scratch"
+        ).status
+
+    with served(line) as url:
+        page.open(url)
+        page.scan("SN1", "PASS")
+        wait_for(lambda: not line.recorder.outbox.waiting())
+        assert decide("hold", "QA 1") == 0
+        page.shows("verdict", "ON HOLD")
+        page.shows("reasons", "by QA 1")
+        assert "<b>scratch" in page.text("reasons")
+        assert (page.text("held"), page.text("yield-of")[:6]) == ("On hold, 1: SN1", "0 of 0")
+        page.picture("hold")
+        assert decide("release", "QA 2") == 0
+        page.shows("verdict", "PASS")
+        assert page.text("held") == ""
+        page.scan("SN1", "NOT TESTED")
+        page.shows("advice", "already tested once")
+        assert decide("hold", "QA 1") == 0
+        page.shows("held", "SN1")
+        page.press("SN1", Keys.ENTER)
+        page.shows("rescan", "Retest 1 of this unit. Before, it was: HOLD")
+        page.shows("recent", "RETESTED")
+        assert (page.text("verdict"), page.text("held")) == ("PASS", "")
+    assert [each["verdict"] for each in hil_command("results", "--db", db, "--json").json] == [
+        "retested",
+        "pass",
+    ]
 
 
 def test_another_sites_page_cannot_start_the_rig(page, tmp_path):

@@ -118,5 +118,5 @@ def running_browser(profile):
 def own_outbox(tmp_path_factory, monkeypatch):
     """No test may reach the database, or the waiting records, of the person who runs it."""
     monkeypatch.setenv("HIL_OUTBOX", str(tmp_path_factory.getbasetemp() / "outbox"))
-    for name in ("HIL_DB", "HIL_STATION", "HIL_OPERATOR", "HIL_STATION_TOKEN", "PGPASSWORD"):
+    for name in ("HIL_DB", "HIL_STATION", "HIL_OPERATOR", "HIL_LOT", "HIL_STATION_TOKEN", "PGPASSWORD"):
         monkeypatch.delenv(name, raising=False)

@@ -72,7 +72,7 @@ class TryFamily(Step):
         if (expected_db := family.plans[self.angles - 1].expected_mismatch_db) > self.enough_db:
             text = (
                 f"From {self.angles} angles the family expects {expected_db:.1f} dB, not the {self.enough_db:g} dB "
-                "asked for, so units will be swept in full. Take more angles, or learn from more units."
+                "asked for, so units will be swept in full. Take more angles, or learn from more or finer sweeps."
             )
             draft.advisers.append(lambda _: [text])
 

@@ -13,6 +13,8 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
 from hil.units import Decibels
 
+_TO_TEACH_A_FAMILY = 17
+
 
 class Until(Step):
     """After each level of the sweep, a trial calibration must be trusted and predict at most this mismatch."""
@@ -44,7 +46,9 @@ class Until(Step):
     def run(self, context: RunContext) -> None:
         measurements = context.to_fit(self.data, self.options.get("frequency_hz"), since=self._first_point)
         parts = measurements.capture.conditions() if measurements.capture else []
-        if any(part.points < self.min_points for _, part in parts):
+        # A sweep that stands in for a family audits it, or teaches the next, so the first level will not do.
+        fewest = max(self.min_points, _TO_TEACH_A_FAMILY * ("family_outcome" in context.figures))
+        if any(part.points < fewest for _, part in parts):
             return
         try:
             trial = solve(self.method, measurements, with_family_read(self.options, context.sequence_folder))

@@ -4,6 +4,8 @@ import pytest
 import hil
 from hil.api.running import make_plan
 from hil.bench.rig import Rig
+from hil.core.geometry import unit_vectors
+from hil.core.mismatch import mismatch_db
 from hil.instruments.operator import NoOperator, Operator
 from hil.sequencer.steps.identify_unit import settled_serial
 from hil.simulators.radar import SimulatedRadar
@@ -26,7 +28,15 @@ def test_with_no_serial_a_simulated_unit_passes_and_stops_early(tmp_path):
     assert (result.verdict, result.state, result.serial) == ("pass", "done", "SIM-0001")
     assert result.points_done == result.points_total < hil.check("end-of-line")["points_total"] / 2
     assert result.figures["simulated_truth_mismatch_db"] < -33
-    assert len(result.figures["programmed"].split()) == 2 * 12
+    # What was written, applied to the true array: no other gains do better, and the report knows how well.
+    world, azimuths_deg = Rig(make_plan("end-of-line").bench).world, np.linspace(-48, 48, 61)
+    world.set_unit(result.serial)
+    true = world.true_response(azimuths_deg, 0 * azimuths_deg, hz := result.calibration.frequency_hz).conj()
+    ideal = world.geometry.ideal_response(unit_vectors(azimuths_deg), hz, "beat")
+    written = np.array(result.figures["programmed"].split(), float).view(complex).reshape(3, 4)
+    left_db = mismatch_db(true * written, ideal)
+    assert result.figures["deployed_mismatch_db"] == pytest.approx(left_db, abs=0.5)
+    assert left_db < mismatch_db(true * ideal[30] / true[30], ideal) - 0.5
 
 
 def test_any_text_is_a_serial_and_stays_inside_the_runs_folder(tmp_path, monkeypatch):
@@ -78,7 +88,9 @@ def test_the_inspection_measures_a_weak_element_at_its_true_level(tmp_path):
     world = Rig(make_plan("end-of-line", bench).bench).world
     world.set_unit("SN1")
     gains_db = 20 * np.log10(np.abs(world.tx.gains))
-    measured_db = unit(tmp_path, bench=bench).figures["weakest_element_db"]
+    result = unit(tmp_path, bench=bench)
+    assert result.problems[-1].startswith(f"TX{gains_db.argmin() + 1}: weakest_element_db is")
+    measured_db = result.figures["weakest_element_db"]
     assert measured_db == pytest.approx(gains_db.min() - np.median(gains_db), abs=0.5)
 
 

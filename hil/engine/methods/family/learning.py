@@ -12,6 +12,7 @@ from hil.core.coordinates import TEMPERATURE, WIDEST_CONDITION_C
 from hil.core.coverage import Coverage
 from hil.core.family import Family, Tuning
 from hil.core.geometry import convert_phase
+from hil.core.mismatch import power_db
 from hil.engine.methods.family.angles import best_angles, tuned
 from hil.engine.methods.family.centring import Sampled, centred
 from hil.engine.methods.family.deviations import (
@@ -79,7 +80,10 @@ def learn_family(
     ).calibration
     reference, table_errors = typical.model.at_frequency(typical.frequency_hz), _mean_budget(finest)
     # What all their tables miss between directions is, to a new unit's point, as good as noise.
-    missed = sum(term.power for term in table_errors if term.source == "interpolation")
+    missed, kept_noise = (
+        sum(t.power for t in table_errors if t.source == name) for name in ("interpolation", "noise")
+    )
+    noise = max(float(np.median([each.noise for each in lot.members])), kept_noise) + missed
     mean, deviations = (
         convert_phase(each, convention, reference.phase_convention) for each in (found.mean, found.deviations)
     )
@@ -91,7 +95,7 @@ def learn_family(
         mean,
         deviations,
         levels_db(found.gains),
-        float(np.median([each.noise for each in lot.members])) + missed,
+        noise,
         tuple(each.name for each in lot.members),
         Tuning(channel_variance=channel_variance),
         hashlib.sha256(mean.tobytes() + deviations.tobytes()).hexdigest(),
@@ -103,7 +107,13 @@ def learn_family(
         warnings=_warnings(lot),
     )
     family = tuned(family)
-    return dataclasses.replace(family, plans=best_angles(family))
+    plans, warnings = best_angles(family), family.warnings
+    if len(plans) > 2 and 2 * missed > 10 ** (plans[2].expected_mismatch_db / 10):
+        warnings += (
+            f"The units' sweeps are so coarse that they miss {power_db(missed):.0f} dB between their directions, and "
+            "that limits the family. Learn from finer ones, as end-of-line gives with --set enough_db=-45.",
+        )
+    return dataclasses.replace(family, plans=plans, warnings=warnings)
 
 
 def _usual_coverage(members: Sequence[Specimen]) -> Coverage:
