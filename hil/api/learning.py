@@ -18,7 +18,8 @@ from hil.engine.method import find_method, solve
 from hil.engine.methods.family.learning import MOST_UNITS, learn_family
 from hil.engine.methods.family.members import Specimen, unusable
 from hil.engine.progress import stage
-from hil.engine.sweeps.reading import SweepOptions, read_sweep
+from hil.engine.sweeps.reading import SweepOptions, read_points
+from hil.engine.sweeps.rig.parameters import corrected
 from hil.errors import InputError, Problems
 from hil.formats.calibration_file import CALIBRATION
 from hil.formats.family_file import FAMILY
@@ -173,8 +174,10 @@ def _calibrated(
     if reason := unusable(calibration):
         return name, reason
     assert measurements.capture is not None
-    sweep = read_sweep(measurements.capture, window_m)
-    fitted = float(np.mean(sweep.mismatch(calibration.model)))
+    sweep = read_points(measurements.capture, window_m)
+    if (rig := calibration.arrays.get("rig_parameters")) is not None:
+        sweep = corrected(sweep, rig)
+    fitted = float(np.median(sweep.mismatch(calibration.model)))
     if sweep.noise is not None:
         noise = max(fitted, float(np.median(sweep.noise)))
     else:

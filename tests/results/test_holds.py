@@ -154,9 +154,13 @@ def test_the_first_releases_records_are_migrated_whole_and_take_holds(db, tmp_pa
                 connection.execute(insert(tables.tables[name]), rows)
             connection.commit()
     expected = json.loads((RELEASED / "expected.json").read_text(encoding="utf-8"))["records"]
-    records = {each["id"]: each for each in listed(db)}
-    assert all(each.items() <= records[each["id"]].items() for each in expected)
-    assert [name for name, each in records.items() if each["aborted"]] == ["x"]
+    records = {each["serial"]: each for each in listed(db)}
+    assert all(each.items() <= records[each["serial"]].items() for each in expected)
+    assert {name: each["aborted"] for name, each in records.items()} == {
+        "00123": False,
+        "=1+1": True,
+        "X": True,
+    }
     taken = ["results", "--db", db, "--serial", "00123", "--calibration", tmp_path / "unit.h5"]
     assert "cannot be changed from here" in decide("hold", "--db", db, "--serial", "00123").err
     assert "QA 1" in hil_command(*taken).err

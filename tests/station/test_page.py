@@ -122,7 +122,6 @@ def test_prompts_pause_and_abort_survive_reloading(page, tmp_path):
         page.press(Keys.ESCAPE)
         page.shows("verdict", "ABORTED")
         page.picture("aborted")
-        page.shows("notice", "SN2 was NOT tested: it was scanned too early")
         assert not line.rig.instruments["turntable"].status().moving
         page.scan("SN3", "YOUR TURN")
         page.press(Keys.ESCAPE)
@@ -158,7 +157,8 @@ def test_the_golden_unit_stops_a_drifted_rig_while_the_database_is_down(page, tm
 
 def test_holds_rescans_and_the_cap_on_retests_show_on_the_page(page, tmp_path):
     line = line_in(tmp_path / "rig 5", max_retests=0)
-    db = line.folder / "results.sqlite"
+    db, test, may_go_on = line.folder / "results.sqlite", line.test, threading.Event()
+    line.test = lambda *arguments, **options: may_go_on.wait(60) and test(*arguments, **options)
 
     def decide(command, person):
         return hil_command(
@@ -167,7 +167,12 @@ def test_holds_rescans_and_the_cap_on_retests_show_on_the_page(page, tmp_path):
 
     with served(line) as url:
         page.open(url)
-        page.scan("SN1", "PASS")
+        page.scan("SN1", "TESTING")
+        page.press("SN2", Keys.ENTER)
+        page.shows("notice", "SN1 is still being tested")
+        may_go_on.set()
+        page.shows("verdict", "PASS")
+        assert page.text("notice").startswith("SN2 was NOT tested: it was scanned too early")
         wait_for(lambda: not line.recorder.outbox.waiting())
         assert decide("hold", "QA 1") == 0
         page.shows("verdict", "ON HOLD")

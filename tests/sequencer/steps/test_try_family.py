@@ -53,7 +53,7 @@ def test_a_unit_that_fits_takes_four_points_by_the_shortest_way_and_resumes(fami
     points = sorted(
         itertools.chain(*map(StoredRun(result.folder).points, ("main", "check"))), key=lambda p: p.index
     )
-    path_deg = [0, *(point.pose["turntable"] for point in points), 0]
+    path_deg = [0, *(point.commanded["turntable"] for point in points), 0]
     assert len(set(path_deg[1:-1])) == 4
     assert np.abs(np.diff(path_deg)).sum() == pytest.approx(2 * np.ptp(path_deg))
     batch = ["batch", result.folder, "--jobs", 1, "--json", "--out"]
@@ -121,5 +121,5 @@ def test_a_run_is_not_resumed_with_another_family(family, tmp_path):
     FAMILY.write(learned := FAMILY.read(family), own := tmp_path / "radar.h5", False)
     run("end-of-line", None, tmp_path / "run", family=own, **stop_after(1))
     FAMILY.write(dataclasses.replace(learned, digest="0" * 64), own, True)
-    with pytest.raises(hil.InputError, match="is now 'radar .00000000"):
+    with pytest.raises(hil.InputError, match=r"is now 'radar \(00000000"):
         resume(tmp_path / "run")

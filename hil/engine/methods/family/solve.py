@@ -171,15 +171,20 @@ def _belonging(
             "in their own ways, but too far: the process or the fixture has shifted",
         ),
     )
+    worst, is_named = (
+        1.0,
+        bool(findings),
+    )  # the words are those of a weak channel, or else of the plainest excess
     for name, value, usual, cause in tests if len(sweep) > 1 else ():
         if usual.mean() > _NOTHING_TO_TEST:
             ratio, widest = value / usual.mean(), widest_ratio(usual, len(family.units))
             figures[f"family_{name}"] = float(ratio)
-            if ratio > widest and not findings:
-                findings.append(
+            if ratio / widest > worst and not is_named:
+                worst = ratio / widest
+                findings = [
                     f"It differs from the family's units {cause}. Its {name} is {ratio:.3g} times the usual, and "
                     f"{widest:.2g} is the most for a member."
-                )
+                ]
     return figures, [
         f"It does not belong to the family {family.label}. {text} {_SWEEP_IT}" for text in findings
     ]
