@@ -1,7 +1,10 @@
 """`inspect-unit`: measures what a calibration would absorb in silence, so that limits can judge it."""
 
+from functools import partial
+
 import numpy as np
 
+from hil.analysis.directions import as_seen_by
 from hil.analysis.unit_health import stood_still, unit_figures
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, read_sweep
 from hil.errors import InputError, InstrumentError
@@ -31,8 +34,11 @@ class InspectUnit(Step):
         capture = measurements.capture
         if (lack := lacks_directions(measurements)) or capture is None:
             raise InputError(f"inspect-unit cannot use '{self.data}'. {lack}")
+        # A family's few points cannot show the rig, but its calibration knows it.
+        is_by_family = context.figures.get("family_outcome") == "accepted"
+        read = partial(as_seen_by, context.calibration()) if is_by_family else read_sweep
         try:
-            sweep = read_sweep(capture, self.options.range_window_m)
+            sweep = read(capture, self.options.range_window_m)
         except InputError as refusal:
             if capture.samples is None or hears_anything(capture.samples):
                 problem = "the unit transmits and receives, but the reflector is not where it should be"

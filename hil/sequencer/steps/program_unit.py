@@ -14,7 +14,8 @@ from hil.core.calibration import Calibration
 from hil.core.channels import name_channels
 from hil.core.geometry import convert_phase
 from hil.core.mismatch import mismatch_per_direction, power_db
-from hil.engine.sweeps.reading import SweepOptions, read_sweep
+from hil.engine.sweeps.reading import SweepOptions, read_points
+from hil.engine.sweeps.rig import parameters
 from hil.errors import BadPoint, InputError, InstrumentError
 from hil.instruments.radar import Radar
 from hil.sequencer.context import RunContext
@@ -124,10 +125,15 @@ class ProgramUnit(Step):
             }
         )
         try:
-            sweep = read_sweep(capture, self.options.range_window_m)
+            sweep = read_points(capture, self.options.range_window_m)
         except InputError as refusal:
             problem = "lost the reflector's echo when its coefficients were checked"
             raise InstrumentError("radar", problem, cure=str(refusal)) from refusal
+        # One point cannot show the pivot, which turns the target away from where the axes put it.
+        pivot_m = context.header["array"].get("pivot_m")
+        sweep = parameters.corrected(
+            sweep, calibration.arrays.get("rig_parameters", parameters.stated_rig(pivot_m))
+        )
         # Gains for the whole field of view leave this one direction an error, which the calibration knows.
         left = calibration.model.response(sweep.azimuth_deg, sweep.elevation_deg, sweep.range_m)
         left = left / deployed.model.response(sweep.azimuth_deg, sweep.elevation_deg, sweep.range_m)

@@ -65,6 +65,13 @@ def test_a_lasting_fault_of_the_rig_is_an_error(name, tmp_path):
     assert {limit["outcome"] for limit in result.limits} == {"unmeasured"}
 
 
+def test_a_pivot_away_from_the_array_is_no_fault_of_the_coefficients(tmp_path):
+    bench = eol_bench()
+    bench["world"]["pivot_m"] = [0.04, -0.06, 0]
+    result = unit(tmp_path, bench=bench)
+    assert (result.verdict, result.figures["programmed_mismatch_db"] < -35) == ("pass", True)
+
+
 def test_a_missing_reflector_is_the_rigs_fault(tmp_path):
     result = unit(tmp_path, reflector_db=-120)
     assert (result.verdict, result.exit_status) == ("error", 3)

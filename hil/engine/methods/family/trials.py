@@ -85,7 +85,12 @@ def budget(family: Family, unseen: float, noise: float, strangeness: float = 1.0
             "model", unseen, "how this unit may differ from its family where it was not measured", cure
         ),
         *(
-            ErrorTerm(term.source, term.mismatch_db, f"in the family's sweeps, {term.cause}", term.cure)
+            ErrorTerm(
+                term.source,
+                term.mismatch_db,
+                f"in the family's sweeps, {term.cause}",
+                f"{term.cure} Then learn the family again.",
+            )
             for term in family.table_errors
             if term.source != "noise"
         ),
