@@ -7,12 +7,13 @@ are replaced by what the others predict: least-squares interpolation under an au
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
 from hil.arrays import Array, RealArray
 from hil.signals.spectrum import taper
 
-_ORDER = 24
+_ORDER, _FILLING_ORDER = 24, 40
 _FEWEST_SAMPLES = 32
 _ROWS_FOR_SPECTRUM = 128
 _VALUES_AT_ONCE = 500_000
@@ -49,8 +50,8 @@ def without_bursts(samples: Array) -> Cleaned:
         hit = _outliers(samples, predictor)
         if not hit.any():
             break
-        hit = _trimmed(hit, samples - _filled(samples, hit, predictor))
-        cleaned = Cleaned(_filled(samples, hit, predictor), hit)
+        hit = _trimmed(hit, samples - _filled(samples, hit))
+        cleaned = Cleaned(_filled(samples, hit), hit)
     return cleaned
 
 
@@ -104,9 +105,32 @@ def _trimmed(hit: Array, bursts: Array) -> Array:
     return hit
 
 
-def _filled(samples: Array, hit: Array, predictor: Array) -> Array:
+def _sharp_predictor(samples: Array, hit: Array) -> Array:
+    """By least squares on the stretches that no burst hit. It needs no taper, and so resolves close tones."""
+    length = min(_FILLING_ORDER, samples.shape[-1] // 3) + 1
+    points = np.linspace(
+        0, len(samples) - 1, min(len(samples), max(_ROWS_FOR_SPECTRUM // hit.shape[1], 1))
+    ).astype(int)
+    is_clear = ~sliding_window_view(hit[points], length, -1).any(axis=-1)
+    stretches = (
+        sliding_window_view(samples[points, :, :2], length, -1).swapaxes(2, 3)[is_clear].reshape(-1, length)
+    )
+    gram = stretches.conj().T @ stretches
+    gram = gram + gram[::-1, ::-1].conj()
+    loading = _LOADING * np.trace(gram).real / length + 1e-300
+    weights = np.linalg.solve(gram + loading * np.eye(length), np.eye(length)[-1])
+    return np.asarray(weights[::-1] / weights[-1])
+
+
+def _filled(samples: Array, hit: Array) -> Array:
     from scipy import sparse
 
+    filled = samples.astype(np.result_type(samples.dtype, float))
+    # Leakage is the same at every point and often far the loudest, so it is taken from the other points.
+    is_clear = ~hit[:, :, None]
+    static = np.sum(filled * is_clear, axis=0) / np.maximum(is_clear.sum(axis=0), 1) * (len(samples) > 4)
+    filled -= static
+    predictor = _sharp_predictor(filled, hit)
     count, order = samples.shape[-1], len(predictor) - 1
     errors = sparse.vstack(
         [
@@ -115,10 +139,11 @@ def _filled(samples: Array, hit: Array, predictor: Array) -> Array:
         ]
     )
     precision = (errors.conj().T @ errors).tocsr()
-    filled = samples.astype(np.result_type(samples.dtype, float))
     for point, tx in np.argwhere(hit.any(axis=-1)):
         gap, chirps = np.flatnonzero(hit[point, tx]), filled[point, tx]
         chirps[:, gap] = 0
         rows = precision[gap]
-        chirps[:, gap] = -np.linalg.solve(rows[:, gap].toarray(), rows @ chirps.T).T
-    return filled
+        chirps[:, gap] = -np.linalg.solve(
+            rows[:, gap].toarray() + 1e-12 * np.eye(len(gap)), rows @ chirps.T
+        ).T
+    return np.where(hit[:, :, None], filled + static, samples)

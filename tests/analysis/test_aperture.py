@@ -2,10 +2,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 import hil
 from hil.core.model import ArrayModel
 from hil.errors import InputError
+from scenes.rooms import Room
 from scenes.sparse import ARRAYS, Scene
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::hil.errors.HilWarning")
@@ -36,8 +38,12 @@ def boresight(scene, calibration):
     return dataclasses.replace(calibration, model=model, figures={}, options={}, predicted_mismatch_db=None)
 
 
-def test_a_good_calibration_scores_at_the_floor_on_another_scene(scene, calibration):
-    verification = hil.verify(calibration, scene.elsewhere(2, positions=19).fields())
+@pytest.fixture(scope="module")
+def verification(scene, calibration):
+    return hil.verify(calibration, scene.elsewhere(2).fields())
+
+
+def test_a_good_calibration_scores_at_the_floor_on_another_scene(verification):
     assert verification.trusted
     assert verification.figures["noise_floor_db"] <= verification.mismatch_db < -38
     assert verification.uncalibrated_mismatch_db > -3
@@ -73,6 +79,26 @@ def test_a_planar_array_is_scored_on_targets_off_its_plane():
     assert (
         hil.verify(hil.calibrate("sparse-scene", scene.fields()), scene.elsewhere(3).fields()).mismatch_db
         < -38
+    )
+
+
+def test_the_picture_shows_each_target_once(scene, verification):
+    image = next(plot.image for plot in verification.plots if plot.title == "Image, calibrated")
+    is_peak = (image.values == maximum_filter(image.values, 5)) & (image.values > -20)
+    sights_m = scene.elsewhere(2).targets_m - [0.3, 0, 0]
+    azimuth_deg = np.degrees(np.arctan2(sights_m[:, 0], sights_m[:, 1]))
+    assert np.sort(image.x[np.nonzero(is_peak)[1]]) == pytest.approx(azimuth_deg, abs=2)
+
+
+def test_the_room_is_not_held_against_a_calibration_but_new_cables_are():
+    radar = {**ARRAYS["3x4 planar"], "samples": 64, "bandwidth_hz": 1e9, "positions": 24, "targets": 4}
+    calibration = hil.calibrate("sparse-scene", Room(1, **radar).fields())
+    room = Room(1, 2, **radar, floor_m=0.4, floor_reflection=0.6, clutter_db=-12.0, bursts=2, cables_m=0.02)
+    verification = hil.verify(calibration, room.fields())
+    assert verification.trusted
+    assert verification.mismatch_db < -35
+    assert verification.figures["band_ends_mismatch_db"] == pytest.approx(
+        room.mismatch_db(calibration.model, sweep=1), abs=1.5
     )
 
 

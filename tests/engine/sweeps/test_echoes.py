@@ -47,6 +47,14 @@ def test_finds_the_target_with_no_hint_of_its_range(board, scene):
     assert mismatch_on(calibration, board.responses(AZIMUTHS)) < -48
 
 
+def test_cuts_out_bursts_from_another_radar(board):
+    beat = target(board)
+    beat[::7, ..., 20:28] += 300 * np.abs(beat).max() * np.exp(1j * np.arange(8) ** 2)
+    calibration = solve(board, beat)
+    assert mismatch_on(calibration, board.responses(AZIMUTHS)) < -45
+    assert "cut out" in " ".join(calibration.warnings)
+
+
 def test_reads_a_falling_chirp(board):
     capture = board.samples(board.beat(AZIMUTHS, 2.0, -BAND_HZ), AZIMUTHS, -BAND_HZ)
     assert mismatch_on(calibrate("angle-table", capture), board.responses(AZIMUTHS)) < -48

@@ -15,6 +15,7 @@ from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
 from hil.signals.background import LevelledBackground, level_background
+from hil.signals.bursts import without_bursts
 from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
 
 _LEAKAGE_STEPS = 12
@@ -42,7 +43,9 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
     chirp = capture.chirp
     assert chirp is not None
     levelled = level_background(capture)
-    beat = _windowed(levelled.capture.echoes(), capture)
+    cleaned = without_bursts(levelled.capture.echoes())
+    sweep = sweep.noting(warnings=cleaned.notes)
+    beat = _windowed(cleaned.samples, capture)
     profiles = RangeProfiles.of(beat, chirp.range_bin_m)
     search = _Search(sweep, chirp, np.iscomplexobj(beat), window_m, profiles)
     echoes = [_extract(sweep, chirp, beat, range_m) for range_m in search.candidates()]

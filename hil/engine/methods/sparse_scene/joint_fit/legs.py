@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
-from hil.engine.methods.sparse_scene.gating.recording import Aperture, centred, phasors
+from hil.engine.methods.sparse_scene.gating.recording import Aperture, phasors
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Values, bumps
 from hil.engine.methods.sparse_scene.joint_fit.rail import Rail
 
@@ -32,25 +32,30 @@ class Legs:
         """How each point moves as it turns about the stage's line, for each radian."""
         self._upward = self.around_m / np.hypot(y_m, z_m)[:, None]
         self._sideways = np.cross(self.sights_m / self.distances_m[..., None], self._upward)
-        self._path_slope = np.zeros(self.sights_m.shape)
         aside_m = values["bearing"] + rail.yaw_rad[:, None] * self.distances_m
 
-        self.paths_m: dict[str, RealArray] = {}
         self.carriers: dict[str, ComplexArray] = {}
         self.turns: dict[str, list[RealArray]] = {}
-        """All by side, and [element, position, point]. A turn is the path's change as a point moves sideways, or up."""
-        for side in SIDES:
-            rays_m = self.sights_m - getattr(aperture.geometry, f"{side}_positions_m")[:, None, None]
-            paths_m = np.sqrt(np.einsum("epki,epki->epk", rays_m, rays_m))
-            rays = rays_m / paths_m[..., None]
-            self._path_slope += rays.mean(axis=0)
+        """By side [element, position, point], as the paths. A turn: their change as a point moves aside, or up."""
+        rays_m = {
+            side: self.sights_m - getattr(aperture.geometry, f"{side}_positions_m")[:, None, None]
+            for side in SIDES
+        }
+        self.paths_m = {
+            side: np.sqrt(np.einsum("epki,epki->epk", each, each)) for side, each in rays_m.items()
+        }
+        all_rays = {side: each / self.paths_m[side][..., None] for side, each in rays_m.items()}
+        self._path_slope = all_rays["tx"].mean(axis=0) + all_rays["rx"].mean(axis=0)
+        for side, rays in all_rays.items():
+            paths_m, own = self.paths_m[side], rays - self._path_slope / 2
             turns = [
-                centred(np.sum(rays * towards, axis=-1), 0) for towards in (self._sideways, self._upward)
+                np.einsum("epki,pki->epk", own, self._sideways),
+                np.einsum("epki,ki->epk", own, self._upward),
             ]
             pattern = pattern_terms(rays[..., 0]) @ values["pattern"] if values["pattern"].any() else 0
             size = self.ranges_m / paths_m * np.exp(np.minimum((level.real + pattern) / 2, 9))
             phase = self._wavenumber * (paths_m - self.ranges_m + turns[0] * aside_m) + level.imag / 2
-            self.paths_m[side], self.turns[side] = paths_m, turns
+            self.turns[side] = turns
             self.carriers[side] = phasors(phase) * size.astype(np.float32)
 
     def moved(self, move: RealArray, is_own: bool) -> list[ComplexArray]:

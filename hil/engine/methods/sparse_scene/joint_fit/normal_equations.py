@@ -87,8 +87,7 @@ def normal_equations(echoes: Echoes, names: Sequence[str], looks: RealArray | No
     local = _whole(local)
     scene = chain.curvature(local) - static / positions
     by_position = cross.reshape(len(cross), positions, -1).transpose(1, 0, 2)
-    mixed = chain.summed(by_position.swapaxes(1, 2)).T
-    mixed = np.stack([mixed.real, mixed.imag], axis=1).reshape(2 * len(mixed), -1)
+    mixed = np.ascontiguousarray(chain.summed(by_position.swapaxes(1, 2))).view(float).T
     scores = np.ascontiguousarray(by_position[..., -1]).view(float)
     array = real_form(mapped_gram(feature_map, np.array(grams)))
     gradient = np.concatenate([chain.summed(local[:, -1, :, None])[:, 0].real, scores.sum(axis=0)])
@@ -128,6 +127,8 @@ class _Chain:
             [derivatives.chain(name) for name in names if name not in OF_POSITIONS], axis=-1
         )
         self._shared = np.pad(shared, ((0, 0), (0, 1), (0, 0)))
+        # A target's unknowns touch only its own columns.
+        self._summing = sparse.csr_array(self._shared.reshape(-1, shared.shape[-1])).T.tocsr()
         self._own = [
             np.pad(derivatives.chain(name), ((0, 0), (0, 1), (0, 0)))
             for name in names
@@ -137,7 +138,7 @@ class _Chain:
     def summed(self, values: ComplexArray) -> ComplexArray:
         """[position, column, any] to [unknown, any]."""
         size = values.shape[-1]
-        shared = self._shared.reshape(-1, self._shared.shape[-1]).T @ values.reshape(-1, size)
+        shared = self._summing @ values.reshape(-1, size)
         return np.concatenate(
             [shared, *((own.swapaxes(1, 2) @ values).reshape(-1, size) for own in self._own)]
         )

@@ -68,11 +68,10 @@ def with_floor(fit: Fit, resolved: bool) -> Unknowns | None:
         depth_m = float(depths_m[totals.argmax()])
     total = sum(scan.best_near(depth_m, resolved)[1] for scan in scans)
     left = np.sum(np.abs(channels.pick(echoes.residual)) ** 2) * (1 - fit.noise / fit.variance)
-    if total <= max(
-        _CONTRAST * np.median(totals[totals > 0] if totals.any() else 0),
-        _LEAST_SHARE_OF_MISFIT * left,
-        100 * fit.variance,
-    ):
+    # Several reflectors with others straight behind them are sign enough.
+    is_evident = sum(len(scan.members) > 1 for scan in scans) > max(len(scans) / 2, 1)
+    chance = 0 if is_evident or not totals.any() else _CONTRAST * np.median(totals[totals > 0])
+    if total <= max(chance, _LEAST_SHARE_OF_MISFIT * left, 100 * fit.variance):
         return None
     chosen = [
         (scan, at)
@@ -81,6 +80,13 @@ def with_floor(fit: Fit, resolved: bool) -> Unknowns | None:
         if gain > 20 * fit.variance
     ]
     return _with_amplitudes(echoes, _with_images(echoes, chosen)) if chosen else None
+
+
+def is_one_floor(unknowns: Unknowns) -> bool:
+    """Whether most images have stayed at about one depth."""
+    depths_m = unknowns.real["depth"][unknowns.bounced]
+    typical_m = float(np.median(depths_m))
+    return bool(np.mean(np.abs(depths_m - typical_m) < min(_SAME_DEPTH_M, 0.25 * typical_m)) > 0.6)
 
 
 def _families(echoes: Echoes) -> list[Array]:

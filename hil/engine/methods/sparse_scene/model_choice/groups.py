@@ -38,6 +38,8 @@ class Group:
     threshold: float
     spreads: RealArray
     """Those that it may have."""
+    members: int = 1
+    """If several, its spread is judged by their scatter about their mean alone."""
 
 
 def optional_names(echoes: Echoes) -> list[str]:
@@ -58,9 +60,17 @@ def groups_of(fit: Fit, names: list[str], candidates: Collection[str]) -> Iterat
         if kind in _OF_THE_RAIL:
             widest *= max(1.0, echoes.aperture.wavelength_m / _FINE_RAIL_WAVELENGTH_M)
         spreads, index = widest * SPREADS, np.arange(span.start, span.stop)
+        spreads = spreads[spreads >= _LEAST_SPREADS.get(kind, 0)]
         if kind == "shift":
             index = index[1::2]  # phases only
         elif kind == "tilt":
             index = index[stands_level(echoes)]
         for part in index.reshape(echoes.unknowns.targets if name in _EACH_TARGET_APART else 1, -1):
-            yield Group(name, part, threshold, spreads[spreads >= _LEAST_SPREADS.get(kind, 0)])
+            members = len(part) if kind == "tilt" and not shows_common_height(fit) else 1
+            yield Group(name, part, threshold, spreads, members)
+
+
+def shows_common_height(fit: Fit) -> bool:
+    """It shows only in how the rows' phase bends over azimuth, which an element's own pattern or the room can fake."""
+    is_uneven = any(name.endswith(("_shift", "_ripple")) for name in fit.unknowns.awake)
+    return not is_uneven and fit.variance <= fit.noise

@@ -20,7 +20,7 @@ from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 _WORTH_A_CHANGE = 1.0
 _ASTRAY = 3.0
 _ANY_TILT_RAD = 0.3
-_MOST_CHANGES = 16
+_PASSES, _MOST_CHANGES = 3, 16
 
 
 class Linearised:
@@ -78,6 +78,16 @@ class Linearised:
         return precision - np.diag(self.spreads[index] ** -2.0), drive
 
 
+def about_mean(information: RealArray, drive: RealArray, members: int) -> tuple[RealArray, RealArray]:
+    """Without what the data says of an offset that all the members share."""
+    if members < 2:
+        return information, drive
+    common = np.tile(np.eye(len(drive) // members), members)
+    shared = common @ information
+    taken = np.linalg.solve(shared @ common.T + np.eye(len(common)), shared).T
+    return information - taken @ shared, drive - taken @ (common @ drive)
+
+
 def log_evidence(strengths: RealArray, drive: RealArray, spreads: RealArray) -> RealArray:
     """For each spread over that for none. The information is diagonal, with these strengths."""
     variances = spreads[:, None] ** 2
@@ -95,16 +105,9 @@ def reconsider(fit: Fit, candidates: Collection[str]) -> Unknowns | None:
     names = [name for name in unknowns.real if name in candidates or name in unknowns.awake]
     problem = Linearised(fit, normal_equations(echoes, names), unknowns)
     groups = list(groups_of(fit, names, candidates))
-    for _ in range(_MOST_CHANGES):
-        offers = [_offer(group, problem) for group in groups]
-        best = int(np.argmax([gain for gain, _ in offers]))
-        if offers[best][0] <= 0:
+    for _ in range(_PASSES):
+        if not _take_offers(groups, problem):
             break
-        for group, (gain, spread) in zip(groups, offers, strict=True):
-            # Targets that no longer need an unknown of their own can all give it up at once.
-            leaves_too = group.name == groups[best].name and gain > 0 and not spread and not offers[best][1]
-            if group is groups[best] or leaves_too:
-                problem.set_spread(group.index, spread)
     values, present = fit.unknowns.vectors(names)
     if np.array_equal(problem.spreads, present):
         return None
@@ -119,10 +122,29 @@ def reconsider(fit: Fit, candidates: Collection[str]) -> Unknowns | None:
     return unknowns.with_vectors(names, values, np.maximum(problem.spreads, present))
 
 
+def _take_offers(groups: list[Group], problem: Linearised) -> bool:
+    """The best one first. Only groups that had something to offer are asked again. Says if any was taken."""
+    for taken in range(_MOST_CHANGES):
+        offers = [(group, *_offer(group, problem)) for group in groups]
+        offers = [offer for offer in offers if offer[1] > 0]
+        if not offers:
+            return taken > 0
+        best, _, best_spread = max(offers, key=lambda offer: offer[1])
+        groups = []
+        for group, _, spread in offers:
+            # Targets that no longer need an unknown of their own can all give it up at once.
+            if group is best or (group.name == best.name and not spread and not best_spread):
+                problem.set_spread(group.index, spread)
+            else:
+                groups.append(group)
+    return True
+
+
 def _offer(group: Group, problem: Linearised) -> tuple[float, float]:
     """What the group's best spread would gain over its present one, and that spread."""
     if present := float(problem.spreads[group.index].max()):
         information, drive = problem.let_in(group.index)
+        information, drive = about_mean(information, drive, group.members)
     else:
         information, drive, _ = problem.left_out(group.index)
         # The evidence's slope at zero spread. Where that is within chance, the eigenvalues are not needed.

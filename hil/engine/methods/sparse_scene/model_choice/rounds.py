@@ -6,7 +6,7 @@ from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES, Structu
 from hil.engine.methods.sparse_scene.joint_fit.clutter import weighted
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit, optimise
 from hil.engine.methods.sparse_scene.joint_fit.unknowns import FIRST_TILT_RAD, Unknowns
-from hil.engine.methods.sparse_scene.model_choice.floor import with_floor
+from hil.engine.methods.sparse_scene.model_choice.floor import is_one_floor, with_floor
 from hil.engine.methods.sparse_scene.model_choice.groups import WIDEST_TURN_RAD, optional_names
 from hil.engine.methods.sparse_scene.model_choice.lobes import (
     on_best_lobes,
@@ -22,9 +22,9 @@ from hil.engine.methods.sparse_scene.survey.targets import Survey
 
 _ROUNDS = 5
 _FLOOR_ROUNDS = 3
-_MOST_ADDED = 8
+_SEARCHES, _MOST_ADDED = 2, 8  # for more reflectors: in a round, and found in all
 _PLAIN_COLUMNS = 36  # of the normal equations of six targets and nothing else
-_MOST_WORK = 70  # such equations, with the steps between them; a clean solve costs about as much as 16
+_MOST_WORK = 60  # such equations, with the steps between them; a clean solve costs about as much as 16
 _TIDY = 1.02  # times the most that may be noise
 _DIVERGED = 1.3
 _WORTH_OF_A_FLOOR = 0.03  # of the residual: more than its unknowns take from clutter by chance
@@ -100,17 +100,18 @@ class _Rounds:
     def revised(self, fit: Fit) -> Fit:
         for attempt in range(_ROUNDS):
             before, fit = fit, self._pruned(fit)
-            if attempt < _FLOOR_ROUNDS:
+            if attempt < _FLOOR_ROUNDS and self._can_afford:
                 fit = self._over_a_floor(fit, attempt)
             fit = self._with_chosen_groups(fit)
-            is_wild = (
-                np.abs(fit.echoes.rail.yaw_rad).max() > 3 * WIDEST_TURN_RAD and fit.unexplained > _HOPELESS
-            )
-            if self.work > _MOST_WORK or is_wild or (attempt and fit.unexplained > _HOPELESS):
+            if self.work > _MOST_WORK or _is_hopeless(fit, attempt):
                 break
             fit = self._pruned(fit)
-            while attempt < _ROUNDS - 1 and self.room and self.work < 0.8 * _MOST_WORK:
-                if not (more := with_more_targets(fit, self.survey, self.room)):
+            for _ in range(_SEARCHES if attempt < _ROUNDS - 1 else 0):
+                if not (
+                    self.room
+                    and self._can_afford
+                    and (more := with_more_targets(fit, self.survey, self.room))
+                ):
                     break
                 self.room -= more.targets - fit.unknowns.targets
                 fit = self._refitted(fit, more, 2)
@@ -118,6 +119,11 @@ class _Rounds:
             if same_targets and fit.effective_variance > 0.9 * before.effective_variance:
                 break
         return fit
+
+    @property
+    def _can_afford(self) -> bool:
+        """A change to the scene, and a last choice of groups after it."""
+        return self.work < 0.75 * _MOST_WORK
 
     def _refitted(self, fit: Fit, unknowns: Unknowns, iterations: int) -> Fit:
         each = (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
@@ -129,7 +135,7 @@ class _Rounds:
     def _with_chosen_groups(self, fit: Fit) -> Fit:
         if (aperture := weighted(fit)) is not fit.echoes.aperture:
             fit = Fit.at(fit.echoes.weighed_as(aperture))
-        self.work += 3 + 3 * (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
+        self.work += 2 + 4 * (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
         if revised := reconsider(fit, optional_names(fit.echoes)):
             trial = self._refitted(fit, revised, 8)
             if trial.variance < _DIVERGED * fit.variance:
@@ -144,7 +150,7 @@ class _Rounds:
 
     def _pruned(self, fit: Fit) -> Fit:
         """A list of targets that could not be shortened is not tried again."""
-        if fit.unknowns.targets in self._needed:
+        if fit.unknowns.targets in self._needed or not self._can_afford:
             return fit
         for shorten in (merged, without_ghosts):
             if fewer := shorten(fit):
@@ -164,8 +170,21 @@ class _Rounds:
         if not (floored := with_floor(fit, resolved)):
             return fit
         trial = self._refitted(fit, floored, 4)
+        if not attempt and not is_one_floor(
+            trial.unknowns
+        ):  # the rig has had no say yet, and may be the cause
+            return fit
         is_simpler = floored.targets < fit.unknowns.targets - 1 and trial.variance < _DIVERGED * fit.variance
         return trial if is_simpler or trial.advantage_over(fit) > _WORTH_OF_A_FLOOR * fit.excess else fit
+
+
+def _is_hopeless(fit: Fit, attempt: int) -> bool:
+    """Much is left, though the model has been revised before, or has bent the rig out of all shape."""
+    values = fit.echoes.values
+    is_wild = np.abs(fit.echoes.rail.yaw_rad).max() > 2 * WIDEST_TURN_RAD or np.any(
+        np.abs(values["drift"]) > 1
+    )
+    return fit.unexplained > _HOPELESS and bool(attempt or is_wild)
 
 
 def _is_tidy(fit: Fit) -> bool:

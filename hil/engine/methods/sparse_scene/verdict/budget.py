@@ -9,7 +9,11 @@ from hil.core.geometry import unit_vectors
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import invert
-from hil.engine.methods.sparse_scene.model_choice.groups import LEAST_TILT_RAD, WIDEST_TURN_RAD
+from hil.engine.methods.sparse_scene.model_choice.groups import (
+    LEAST_TILT_RAD,
+    WIDEST_TURN_RAD,
+    shows_common_height,
+)
 from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 from hil.engine.methods.sparse_scene.survey.targets import lobe_spacing
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
@@ -59,6 +63,7 @@ def error_budget(findings: Findings) -> list[ErrorTerm]:
         "lobes": _of_lobes(findings),
     }
     powers["targets"] += _of_dissent(findings)
+    powers["heights"] += _of_common_height(findings)
     powers["rail"] += _of_wild_turns(findings)
     powers = {key: 1.0 if np.isnan(powers[key]) else powers[key] for key in _TERMS}  # unknown is never a pass
     least = _NEGLIGIBLE * sum(powers.values())
@@ -100,6 +105,15 @@ def _few_heights(findings: Findings) -> float:
     return (count - 1) / (count - 3)
 
 
+def _of_common_height(findings: Findings) -> float:
+    """Where the fit has put all targets above or below the array on evidence that can be faked, it may be wrong."""
+    echoes = findings.fit.echoes
+    if shows_common_height(findings.fit):
+        return 0.0
+    rise = np.mean((echoes.targets_m[:, 2] / echoes.ranges_m)[stands_level(echoes)], keepdims=True)
+    return turned_mismatch(findings.aperture, rise, axis=2)
+
+
 def _of_the_scale(findings: Findings) -> float:
     """The fit corrects the stage's scale. If the fault lay in the element spacing instead, that would be wrong."""
     sines = np.sin(np.radians(findings.directions_deg[0]))
@@ -111,7 +125,7 @@ def _of_dissent(findings: Findings) -> float:
     that it went the wrong way, and several dissenters suggest one cause that touches all."""
     echoes = findings.fit.echoes
     aside = (echoes.values["bearing"] / echoes.ranges_m)[findings.is_loud]
-    if not (dissenters := np.count_nonzero(aside)):
+    if not (dissenters := int(np.count_nonzero(aside))):
         return 0.0
     chance = min(dissenters / max(len(aside) - dissenters, 1), 1.0) ** 3
     return float(chance) * turned_mismatch(findings.aperture, aside[aside != 0])

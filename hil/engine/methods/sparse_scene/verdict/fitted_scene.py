@@ -88,12 +88,17 @@ class Findings:
 
     @property
     def floor(self) -> tuple[float, float] | None:
-        """How far it lies below the array, and the size of its reflection coefficient as the elements see it."""
+        """How far it lies below the array, and the size of its reflection coefficient as the elements see it.
+
+        Images also stand in for stands and other near things. Only a mirror bounces twice as it does once, squared.
+        """
         values, bounced = self.fit.echoes.values, self.fit.echoes.bounced
-        if not len(bounced):
+        once, twice = values["bounce"][bounced].T
+        is_mirrored = (np.abs(twice - once**2) < 0.5 * np.abs(once)) & (np.abs(once) < 1.1)
+        if 2 * is_mirrored.sum() <= max(len(bounced), 2):
             return None
-        once, twice = np.abs(values["bounce"][bounced]).T
-        return float(np.median(values["depth"][bounced])) / 2, float(np.median(np.maximum(once, twice**0.5)))
+        depths_m = values["depth"][bounced][is_mirrored]
+        return float(np.median(depths_m)) / 2, float(np.median(np.abs(once[is_mirrored])))
 
     def powers(self, axes: tuple[int, ...]) -> tuple[RealArray, RealArray]:
         """The mean power of the data and of the residual, over these axes of [tx, rx, position, row]."""

@@ -28,6 +28,7 @@ def unchecked_of(findings: Findings) -> Iterator[str]:
         yield unchecked(
             "the targets' common height, which sets the zero of elevation",
             f"If all stand {_OFF_LEVEL_M * 100:g} cm above the array, every elevation is off by "
-            f"{np.degrees(rise):.1f} degrees ({cost_db:.0f} dB).",
+            f"{np.degrees(rise):.1f} degrees ({cost_db:.0f} dB). A surface a few centimetres below the array "
+            "looks the same.",
             "Measure their height and the array's from the floor, and level the array.",
         )

@@ -13,11 +13,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.arrays import RealArray
+from hil.arrays import Array, RealArray
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import Fit
 from hil.engine.methods.sparse_scene.joint_fit.normal_equations import normal_equations
 from hil.engine.methods.sparse_scene.model_choice.groups import SPREADS, Group, groups_of, optional_names
-from hil.engine.methods.sparse_scene.model_choice.marginal_likelihood import Linearised, log_evidence
+from hil.engine.methods.sparse_scene.model_choice.marginal_likelihood import (
+    Linearised,
+    about_mean,
+    log_evidence,
+)
+from hil.engine.methods.sparse_scene.model_choice.roles import stands_level
 from hil.engine.methods.sparse_scene.verdict.uncertainty import mismatch_form
 
 BETWEEN_TARGETS, ALONG_APERTURE = "between targets", "along the aperture"
@@ -41,11 +46,13 @@ def unseen_errors(fit: Fit, azimuth_deg: RealArray, elevation_deg: RealArray) ->
     form, named = mismatch_form(fit, azimuth_deg, elevation_deg, names), fit.unknowns.vectors(names)[0].size
     first = named - len(form)
     of_array = problem.awake >= first
+    is_target = stands_level(echoes)[echoes.principal]
     errors: dict[str, float] = defaultdict(float)
-    for group in (*groups_of(fit, names, candidates), *_disagreements(named, len(problem.pull))):
+    for group in (*groups_of(fit, names, candidates), *_disagreements(named, len(problem.pull), is_target)):
         if problem.spreads[group.index].any():
             continue
         information, drive, taken_up = problem.left_out(group.index)
+        information, drive = about_mean(information, drive, group.members)
         strengths, axes = np.linalg.eigh(information)
         # How the calibration errs along each axis: by what the other unknowns take up, less the thing itself.
         rows, harm = problem.awake[of_array] - first, axes.T @ taken_up[:, of_array]
@@ -57,10 +64,19 @@ def unseen_errors(fit: Fit, azimuth_deg: RealArray, elevation_deg: RealArray) ->
     return errors
 
 
-def _disagreements(first: int, end: int) -> Iterator[Group]:
-    middle = first + (end - first) // _PARTS
-    yield Group(BETWEEN_TARGETS, np.arange(first, middle), 0.0, SPREADS)
-    yield Group(ALONG_APERTURE, np.arange(middle, end), 0.0, SPREADS)
+def _disagreements(first: int, end: int, is_target: Array) -> Iterator[Group]:
+    """Strays are weighed apart: they may disagree wildly, and count for little."""
+    index = np.arange(first, end).reshape(_PARTS, len(is_target), -1)
+    for among in (is_target, ~is_target):
+        if among.any():
+            yield Group(
+                BETWEEN_TARGETS,
+                index[0, among].ravel(),
+                0.0,
+                SPREADS,
+                int(among.sum()) if among is is_target else 1,
+            )
+            yield Group(ALONG_APERTURE, index[1:, among].ravel(), 0.0, SPREADS)
 
 
 def _expected(
