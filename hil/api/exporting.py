@@ -66,6 +66,7 @@ def export_source(
             or names_calibration(source)
         )
         if wanted or _is_calibration(source):
+            refuse_overwriting(out, [calibration_path(source)], overwrite)
             return export_calibration(
                 usable_calibration(source, allow_untrusted), out, form, settings, overwrite
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.api.inputs import Input, capture_of, read, refuse_overwriting, refuse_several_networks
+from hil.api.inputs import Input, capture_of, of_network, read, refuse_overwriting, refuse_several_networks
 from hil.arrays import Array
 from hil.captures.fields import POINT_FIELDS
 from hil.core.capture import Capture
@@ -96,6 +96,7 @@ def write_measurements(reading: Reading, out: PathLike, form: str, overwrite: bo
     elif form == "touchstone":
         if network is None:
             raise InputError("This data holds no S-parameters. Write it as npz, mat, h5 or netcdf.")
+        notes = of_network(notes)
         ports = [f"Port {number} is {name}" for number, name in enumerate(provenance.get("ports", ()), 1)]
         write_touchstone(network, out, overwrite, [*([SIMULATED] if simulated else []), *ports, *notes])
         notes += ["The capture was left out: write it as npz, mat or h5."] if capture else []

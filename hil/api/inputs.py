@@ -20,7 +20,7 @@ from hil.errors import HilWarning, InputError
 from hil.formats.given import Given
 from hil.formats.output import PathLike, refuse_existing
 from hil.formats.reading import Item, Reading, read_inputs
-from hil.storage.band import Band
+from hil.storage.band import ONE_WAS_READ, Band
 
 Input = PathLike | Capture | Mapping[str, Any]
 
@@ -46,11 +46,16 @@ def load_network(*inputs: Input, **options: Any) -> SParameters:
     >>> hil.load_network("array.s8p").s.shape  # [frequency, receiving port, driven port]
     """
     measurements = gather(inputs, options)
-    warn_all(measurements.notes)
+    warn_all(of_network(measurements.notes))
     if measurements.network is None:
         raise InputError("These inputs hold no S-parameters. hil.load_capture reads samples and responses.")
     refuse_several_networks(measurements)
     return measurements.network
+
+
+def of_network(notes: Iterable[str]) -> list[str]:
+    """An S-matrix is always read over its whole sweep."""
+    return [note for note in notes if not note.endswith(ONE_WAS_READ)]
 
 
 def refuse_several_networks(measurements: Measurements) -> None:
@@ -94,9 +99,12 @@ def read(
         if "calibrated_by" in reading.provenance:
             found.append("This capture was corrected by 'hil apply': it no longer shows the array as it is.")
         measurements = dataclasses.replace(measurements, notes=(*measurements.notes, *found))
+    passing = [note for note in measurements.notes if note.endswith(ONE_WAS_READ)]
     names = [os.fspath(item) for item in _flattened(inputs) if isinstance(item, str | os.PathLike)]
     provenance = {**reading.provenance, "inputs": names}
-    return dataclasses.replace(reading, measurements=measurements, provenance=provenance, doubts=tuple(found))
+    return dataclasses.replace(
+        reading, measurements=measurements, provenance=provenance, doubts=(*found, *passing)
+    )
 
 
 def capture_of(measurements: Measurements) -> Capture:

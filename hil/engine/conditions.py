@@ -20,6 +20,7 @@ from hil.core.coordinates import (
 from hil.core.measurements import Measurements, SParameters
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.temperature import between, channel_drift, probes
+from hil.engine.drift_plots import drift_plots
 from hil.engine.verdict import USELESS_DB
 from hil.errors import InputError
 
@@ -87,6 +88,7 @@ def joined(parts: Sequence[Calibration]) -> Calibration:
         warnings=tuple(_warnings(parts)),
         unchecked=tuple(dict.fromkeys(open_points)),
         conditions=tuple(conditions),
+        plots=(*reference.plots, *drift_plots([parts[index] for index in everything[0]], reference)),
     )
 
 

@@ -35,7 +35,7 @@ class Reading:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     name: str = ""
     doubts: tuple[str, ...] = ()
-    """Those of the notes that come from the data itself, and so need not be stored with it."""
+    """Those of the notes that come from the data itself or this reading, and so need not be stored with it."""
     understood: tuple[str, ...] = ()
     """What the readers took the files to mean, as sentences."""
     passed_over: tuple[str, ...] = ()

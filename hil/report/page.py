@@ -11,6 +11,7 @@ from hil.core.coordinates import describe
 from hil.core.plots import Plot
 from hil.core.verification import Verification
 from hil.formats.output import PathLike
+from hil.formats.text import some_of
 from hil.report.channels import channel_table
 from hil.report.sections import retitled, sections
 from hil.report.templating import write_page
@@ -110,11 +111,13 @@ def headlines(figures: Mapping[str, Any], limits: Sequence[Mapping[str, Any]] = 
 def calibration_facts(calibration: Calibration | None) -> dict[str, Any]:
     if calibration is None:
         return {}
+    conditions = [f"({describe(part.coordinates)})" for part in calibration.conditions]
     return {
         "Method": calibration.method,
         **({"Family": family} if (family := calibration.figures.get("family")) else {}),
         "Array": "{} TX, {} RX".format(*calibration.model.geometry.shape),
         "Holds for": str(calibration.coverage),
+        **({"Conditions": some_of(conditions, 12)} if conditions else {}),
         "Tables and plots at" if calibration.conditions else "Measured at": describe(calibration.coordinates),
         "Phase convention": calibration.phase_convention,
     }

@@ -17,6 +17,7 @@ from hil.errors import InputError, Problems
 from hil.schema import FieldPath, within
 from hil.sequencer.draft import Draft
 from hil.sequencer.parameters import substitute
+from hil.sequencer.planned_conditions import PlannedConditions
 from hil.sequencer.sequence import Sequence
 from hil.sequencer.step import Measure, Skippable, Step, parse_step
 from hil.storage.points import Purpose, pose_key
@@ -171,7 +172,7 @@ class Plan:
         """Those that its steps name, by file."""
         expansion = _Expansion(sequence, bench, self.families)
         digest = hashlib.sha256()
-        with_background = set()
+        with_background, conditions = set(), PlannedConditions()
         try:
             for action in expansion.actions():
                 self.seconds = action.ends_s
@@ -181,6 +182,7 @@ class Plan:
                     self.points += 1
                     self.size_bytes += step.size_bytes(bench) + _BYTES_PER_ROW
                     digest.update(repr((step.into, action.purpose, pose_key(action.pose))).encode())
+                    conditions.add(step.into, action.purpose, action.coordinates, action.pose)
                     if step.background:
                         with_background.add(step.into)
         except _Refused as refusal:
@@ -197,6 +199,7 @@ class Plan:
         self.warnings = list(
             dict.fromkeys(text for advise in expansion.advisers for text in advise(self.poses))
         )
+        self.warnings += conditions.warnings()
         self.warnings += [
             f"{role}: {caveat}" for role in sorted(self.roles) for caveat in bench.instruments[role].caveats()
         ]

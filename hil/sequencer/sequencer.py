@@ -5,9 +5,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from hil.core.budget import budget_summary
 from hil.core.coordinates import describe
 from hil.errors import BadPoint, HilError, InstrumentError, TransientFault
 from hil.formats.json_text import plain
@@ -17,6 +16,7 @@ from hil.sequencer.control import Control, Progress
 from hil.sequencer.header import refuse_differences
 from hil.sequencer.lookout import Lookout
 from hil.sequencer.machine import ENDED, States
+from hil.sequencer.marker import Marker
 from hil.sequencer.mover import Mover
 from hil.sequencer.outcome import Course, doubts, has_failed, judge
 from hil.sequencer.plan import Action, Plan
@@ -24,7 +24,6 @@ from hil.sequencer.resumption import Resumption, ended_safe, refuse_unless_uncha
 from hil.sequencer.step import Measure
 from hil.sequencer.steps.python import CallPython
 from hil.storage.conditions import of_pose
-from hil.storage.mark import mark
 from hil.storage.points import Point, Reading
 from hil.storage.result import RunResult
 from hil.storage.run import blank_result
@@ -55,8 +54,7 @@ class Sequencer:
         self._at_risk = self._ended_safe is not True
         """Whether anything may be moving or radiating, by this process's doing or by one that died."""
         self._zero_s = self.rig.clock.now()
-        self._marked: list[str] | None = None
-        self._evidence: dict[str, Any] = {}
+        self._marker = Marker(context.run_folder, self._lookout)
         self._pause_request = context.run_folder.pause_request
         self._planned_left_s = plan.seconds
         self._planned_spent_s = self._really_spent_s = 0.0
@@ -99,7 +97,7 @@ class Sequencer:
                 **judge(self.plan, self.context.found, course),
                 bench_seconds=bench_seconds,
                 retries=retries,
-                **self._evidence,
+                **self._marker.evidence,
             )
 
         try:
@@ -165,16 +163,7 @@ class Sequencer:
         return warnings
 
     def _mark(self, found: Findings | None = None) -> None:
-        if (now := doubts(self.plan, found or self.context.found, self.course)) != self._marked:
-            self._lookout.during(self._mark_now, now)
-            self._marked = now
-
-    def _mark_now(self, doubts: list[str]) -> None:
-        if calibration := mark(self.context.run_folder, doubts):
-            self._evidence = {
-                "unchecked": list(calibration.unchecked),
-                "error_budget": budget_summary(calibration.error_budget),
-            }
+        self._marker.mark(doubts(self.plan, found or self.context.found, self.course))
 
     @property
     def _skipped(self) -> int:
@@ -233,7 +222,7 @@ class Sequencer:
         """A failure is in the calibration's file before it is in the journal, and trust only after."""
         context, share = self.context, vars(self.context.share)
         if action.step.judges_calibration():
-            self._marked = None
+            self._marker.forget()
         ahead = Findings()
         for each in (vars(context.found), share):
             ahead.absorb(each)

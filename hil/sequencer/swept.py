@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any
 
 from hil.captures.label_names import coordinate_name, is_a_counter
 from hil.core.coordinates import POLARISATION, TEMPERATURE, Value
+from hil.errors import InputError
 from hil.formats.json_text import plain
 from hil.units import to_unit, unit_of
 
@@ -16,7 +18,8 @@ _CARRYING = (
 )  # fmt: skip
 _AXES = ("point", "chirp", "tx", "rx", "sample", "element", "condition", "direction")
 _REPEATING = re.compile(r"rep|trial|pass|run|iter|take", re.IGNORECASE)
-_INERT = ("capture", "capture-pattern", "capture-network", "move", "sweep", "wait")
+_COMPUTING = ("calibrate", "verify")
+_INERT = ("capture", "capture-pattern", "capture-network", "move", "sweep", "wait", *_COMPUTING)
 
 
 def is_coordinate(name: str, first_values: Sequence[Any], steps: list[Any]) -> bool:
@@ -25,17 +28,16 @@ def is_coordinate(name: str, first_values: Sequence[Any], steps: list[Any]) -> b
         return True
     reference = re.compile(rf"\${re.escape(name)}\b|\$\{{{re.escape(name)}\}}")
     fields = list(_fields(steps))
-    uses = [(step, key) for step, key, value in fields if reference.search(repr(value))]
-    if any(
-        step in ("move", "sweep") or (step.startswith("capture") and key in _CARRYING) for step, key in uses
-    ):
-        return False
-    if any(key in ("polarisation", "coordinates") for _, key in uses):
+    uses = [
+        (step, key) for step, key, value in fields if step not in _COMPUTING and reference.search(repr(value))
+    ]
+    if any(step in ("move", "sweep") or key in _CARRYING for step, key in uses):
         return False
     counts = list(first_values) in (list(range(first, first + len(first_values))) for first in (0, 1))
     if is_a_counter(name):  # A prompt may tell the count; but `n` or `line` may also be what a function sets.
         return any(step != "prompt" for step, _ in uses) and not _REPEATING.search(name)
-    return bool(uses) or not counts or any(step not in _INERT for step, _, _ in fields)
+    is_idle = counts or any(reference.search(repr(value)) for _, _, value in fields)
+    return bool(uses) or not is_idle or any(step not in _INERT for step, _, _ in fields)
 
 
 def as_coordinate(name: str, value: Any) -> tuple[str, Value]:
@@ -44,7 +46,9 @@ def as_coordinate(name: str, value: Any) -> tuple[str, Value]:
     ours = f"label_{ours}" if ours in _AXES else ours
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if (unit := unit_of(ours)) and (is_number or isinstance(value, str)):
-        return ours, to_unit(value, unit)
+        # A name such as `temp` promises no unit, so its value may be a word.
+        with nullcontext() if unit_of(name) else suppress(InputError):
+            return ours, to_unit(value, unit)
     if is_number and ours != POLARISATION:
         return ours, float(value)
     label = value.strip() if isinstance(value, str) else json.dumps(plain(value), default=repr)

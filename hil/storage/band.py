@@ -16,6 +16,7 @@ from hil.storage.points import Point, Reading
 
 Band = bool | Literal["to-fit", "to-choose"] | None
 """None reads the band if the step said so; `to-fit`, unless the step chose a frequency; `to-choose`, if it can."""
+ONE_WAS_READ = "and one of them was read. For all, give band=true."
 
 
 def path_key(details: Mapping[str, Any], s: ComplexArray) -> str:
@@ -49,7 +50,7 @@ def whole_paths(
         return None
     span = f"{sweep['points']} frequencies from {sweep['start_hz'] / 1e9:g} to {sweep['stop_hz'] / 1e9:g} GHz"
     if band is None and stated != {True}:
-        notes.append(f"The run holds {span}, and one of them was read. For all, give band=true.")
+        notes.append(f"The run holds {span}, {ONE_WAS_READ}")
         return None
     if (
         band == "to-fit"

@@ -31,17 +31,16 @@ class Block:
 
     def without_paths(self, reflections: Mapping[str, ComplexArray] | None = None) -> ComplexArray:
         """The S-parameters at the terminals. `reflections` stand in for those that this block lacks."""
-        from skrf.network import innerconnect_s, inv
-
-        absent = np.isnan(self.raw)
-        s = self._completed(reflections or {})
-        ports = len(self.paths)
-        for path in self.paths:
-            # Each connection moves the first port to the end, so one round restores the order.
-            both = np.zeros((len(s), ports + 2, ports + 2), complex)
-            both[:, :ports, :ports], both[:, ports:, ports:] = s, inv(path)
-            s = innerconnect_s(both, 0, ports + 1)
-        return np.where(absent, np.nan, s)
+        # Through its paths, S measures as near + back (I - S far)^-1 S forth, where those four are diagonal.
+        # This is that solved for S. Cascading inverse paths gives the same, far more slowly over a band.
+        (near, back), (forth, far) = np.transpose(self.paths, (2, 3, 1, 0))
+        identity = np.eye(len(self.paths))
+        s = (self._completed(reflections or {}) - near[..., None] * identity) / (
+            back[..., None] * forth[:, None]
+        )
+        if far.any():
+            s = np.linalg.solve(identity + s * far[:, None], s)
+        return np.where(np.isnan(self.raw), np.nan, s)
 
     def _completed(self, reflections: Mapping[str, ComplexArray]) -> ComplexArray:
         """What is missing enters the rest only through the paths' mismatch, so an estimate serves."""

@@ -11,9 +11,11 @@ from hil.api.inputs import read
 from hil.bench.bench import load_bench
 from hil.bench.path_files import measured_path
 from hil.bench.rig import Rig
+from hil.core.measurements import SParameters
 from hil.core.mismatch import mismatch_db
 from hil.errors import InputError
 from hil.simulators import rf_network
+from hil.storage.traces import Block
 from support.analysers import EXACT, bench, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::hil.HilWarning")
@@ -103,3 +105,23 @@ def test_paths_that_the_header_lacks_are_found_among_the_runs_copies(tmp_path, m
     assert fitted(folder).capture.has_band and worst_db(fitted(folder).capture, on) < -45
     (folder / "inputs/switch-rx2.s2p").write_text((tmp_path / "rx3.s2p").read_text())
     assert not fitted(folder).capture.has_band
+
+
+def test_paths_are_removed_as_scikit_rf_adds_them():
+    from skrf.network import connect
+
+    s, *paths = (
+        0.4 * np.random.default_rng(n).normal(size=(5, size, size, 2)) @ [1, 1j]
+        for n, size in enumerate((3, 2, 2, 2))
+    )
+    frequencies_hz = np.linspace(1e9, 2e9, 5)
+    seen = SParameters(frequencies_hz, s).to_skrf()
+    for port, path in enumerate(paths):
+        seen = connect(seen, port, SParameters(frequencies_hz, path).to_skrf(), 1)
+    np.testing.assert_allclose(Block(["a", "b", "c"], seen.s, paths).without_paths(), s, atol=1e-10)
+
+
+def test_the_note_on_the_band_is_not_kept_in_an_export(tmp_path):
+    run(sweep(), bench(), tmp_path / "run")
+    assert "band=true" in hil.export(tmp_path / "run", tmp_path / "one.npz")["warnings"][0]
+    assert not any("band=true" in note for note in fitted(tmp_path / "one.npz").notes)

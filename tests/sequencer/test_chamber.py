@@ -151,13 +151,3 @@ def test_a_resumed_run_goes_back_and_soaks_before_its_check(tmp_path):
         25,
         85,
     ]
-
-
-def test_the_shipped_sweep_holds_between_its_temperatures(tmp_path):
-    few = {"temperature_c": [-40, 25, 85], "check_temperature_c": 55, "angles": 13}
-    result = run("temperature-sweep", None, tmp_path / "good", **few)
-    figures = result.figures
-    assert result.verdict == "pass" and figures["mismatch_db"] < -33
-    assert figures["simulated_truth_mismatch_db"] == pytest.approx(figures["predicted_mismatch_db"], abs=5)
-    check = hil.load_capture(tmp_path / "good", dataset="check")
-    assert hil.verify(result.calibration.at(temperature_c=25), check).mismatch_db > -20

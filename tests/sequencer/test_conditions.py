@@ -115,7 +115,10 @@ def test_a_background_serves_its_own_condition_or_all_that_it_lies_outside_of(tm
     with pytest.warns(hil.HilWarning, match="One background serves every temperature_c"):
         assert hil.load_capture(tmp_path / "one").background is not None
     steps = over(*values, FRAME), empty, over("temperature_c", [85], background)
-    run(sequence(*steps, temperature_c=0), bench, tmp_path / "other")
+    assert (
+        "no background at -40 degC"
+        in run(sequence(*steps, temperature_c=0), bench, tmp_path / "other").warnings[0]
+    )
     assert hil.load_capture(tmp_path / "other").background is None
 
 
@@ -127,6 +130,23 @@ def test_what_parts_two_conditions_is_not_removed_as_drift(tmp_path):
         models.append([result.calibration.response(0, temperature_c=each) for each in (-40, 85)])
     assert mismatch_db(models[0][1], models[1][1]) < -40 < -15 < mismatch_db(*models[1])
     assert result.figures["drift_removed_deg"] < 1
+    drift_deg = np.array([np.ptp(series.y) for series in result.calibration.plots[-1].series])
+    turns = np.angle((models[1][1] / models[1][0]).ravel() / (models[1][1] / models[1][0]).ravel()[0])
+    assert drift_deg == pytest.approx(np.abs(np.degrees(turns - turns.mean())), abs=0.5)
+
+
+def test_a_check_that_names_no_condition_is_warned_of_beforehand_and_a_word_is_a_label(tmp_path):
+    steps = (
+        over("temp", ["cold", "hot"], {"prompt": "Make it ${temp}"}, FRAME),
+        {"capture": {"into": "check"}},
+    )
+    assert "'check' does not say" in run(sequence(*steps, temp=0), small_bench(), tmp_path).warnings[0]
+    assert listed(tmp_path) == {"temperature_c_label": ["cold", "hot"]}
+
+
+def test_what_takes_one_condition_refuses_several(tmp_path):
+    steps = over("temperature_c", [-40, 85], turn(3)), "inspect-unit"
+    assert "takes one condition" in run(sequence(*steps, temperature_c=0), small_bench(), tmp_path).error
 
 
 def test_each_condition_stops_early_by_its_own_points(tmp_path):

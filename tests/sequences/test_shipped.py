@@ -5,7 +5,18 @@ from hil.bench.shipped import shipped
 from support.campaigns import run, stop_after
 
 
-@pytest.mark.parametrize("name", shipped("sequence"))
+def test_the_temperature_sweep_holds_between_its_temperatures(tmp_path):
+    few = {"temperature_c": [-40, 25, 85], "check_temperature_c": 55, "angles": 13}
+    result = run("temperature-sweep", None, tmp_path, **few)
+    figures = result.figures
+    assert result.verdict == "pass" and figures["mismatch_db"] < -35
+    assert figures["simulated_truth_mismatch_db"] == pytest.approx(figures["predicted_mismatch_db"], abs=5)
+    check = hil.load_capture(tmp_path, dataset="check")
+    with pytest.warns(hil.HilWarning):
+        assert hil.verify(result.calibration.at(temperature_c=25), check).mismatch_db > -20
+
+
+@pytest.mark.parametrize("name", [name for name in shipped("sequence") if name != "temperature-sweep"])
 def test_each_passes_on_data_that_it_did_not_fit(tmp_path, name):
     result = run(name, None, tmp_path, seed=3)
     assert (result.state, result.verdict, result.simulated) == ("done", "pass", True)

@@ -136,10 +136,7 @@ class Sweep(Skippable):
             return draft.position(over, value) if is_axis else normalised(over, value)
 
         if self.values is not None:
-            listed = [converted(value) for value in self.values]
-            for value in () if is_axis else listed:
-                as_coordinate(over, value)
-            return _Grid(len(listed), listed=listed)
+            return _Grid(len(self.values), listed=[converted(value) for value in self.values])
         start, stop = converted(self.start), converted(self.stop)
         unit = (
             draft.bench.movable[over].unit
