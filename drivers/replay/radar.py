@@ -11,6 +11,7 @@ from hil.arrays import Array
 from hil.errors import InputError, InstrumentError
 from hil.instruments.axis import Axis
 from hil.instruments.base import Context, Identity
+from hil.instruments.chamber import Chamber
 from hil.instruments.radar import Radar, RadarDescription
 from hil.schema import Schema
 
@@ -88,7 +89,13 @@ class ReplayRadar(Radar):
         axes = {role: axis for role, axis in self._world.instruments.items() if isinstance(axis, Axis)}
         for role in sorted({*axes, *frame.pose}):
             recorded, axis = frame.pose.get(role, 0.0), axes.get(role)
-            if axis is None:
+            if isinstance(chamber := self._world.instruments.get(role), Chamber):
+                if not chamber.is_soaked(recorded):
+                    problem = (
+                        f"recorded point {point} at {recorded:g} degC, but this run's {role} is not there"
+                    )
+                    raise InstrumentError(self.role, problem, cure=_SAME_SEQUENCE)
+            elif axis is None:
                 if any(
                     abs(other.pose.get(role, 0.0) - recorded) > 1e-9
                     for other in self._recording.frames.values()

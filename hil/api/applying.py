@@ -96,9 +96,10 @@ def _corrected(calibration: Calibration, capture: Capture, notes: list[str]) -> 
     corrected = {
         name: np.empty(each.shape, np.result_type(each.dtype, np.complex64)) for name, each in arrays.items()
     }
+    assumptions: list[str] = []
     for coordinates, points in _conditions(calibration, capture, notes):
         there, assumed = at_condition(calibration, coordinates)
-        notes += assumed
+        assumptions += assumed
         outside = _outside(there, capture, points)
         notes += [f"{outside} directions lie outside where the calibration holds ({there.coverage})."] * bool(
             outside
@@ -107,6 +108,7 @@ def _corrected(calibration: Calibration, capture: Capture, notes: list[str]) -> 
         for some in np.split(points, range(at_once, len(points), at_once)):
             for name, values in arrays.items():
                 corrected[name][some] = _correct(there, capture, values[some], some)
+    notes += assumptions[:1] + assumptions[-1:]  # of a temperature that wanders outside, the two ends
     if capture.chirp and not np.iscomplexobj(capture.data):
         notes.append(
             "Real samples cannot carry a phase correction, so the result is their complex analytic signal."

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from hil.instruments.axis import Axis
 from hil.instruments.base import Instrument
+from hil.instruments.chamber import Chamber
 
 _TRIES = 3
 
@@ -16,9 +17,7 @@ def make_all_safe(
     Those that are not open are opened. Every instrument has its first try before any has a second,
     so a dead one holds the rest up only once.
     """
-    waiting = sorted(
-        instruments, key=lambda role: (role not in opened, not isinstance(instruments[role], Axis))
-    )
+    waiting = sorted(instruments, key=lambda role: (role not in opened, _urgency(instruments[role])))
     failures: dict[str, BaseException] = {}
     interrupted = False
     for attempt in range(_TRIES):
@@ -35,3 +34,8 @@ def make_all_safe(
                 interrupted |= isinstance(error, KeyboardInterrupt)
         waiting = list(failures)
     return failures, interrupted
+
+
+def _urgency(instrument: Instrument) -> int:
+    """Motion first. A chamber takes minutes anyway, so it holds up no source."""
+    return 0 if isinstance(instrument, Axis) else 2 if isinstance(instrument, Chamber) else 1

@@ -3,9 +3,10 @@
 import pytest
 
 import hil
+from hil import plugins
 from hil.drivers.python_chamber import PythonChamber
 from hil.errors import InputError, InstrumentError
-from hil.extend import Context
+from hil.extend import Context, Instrument
 from hil.instruments.clock import SimulatedClock
 from hil.simulators.chamber import SimulatedChamber
 from hil.storage.run import StoredRun
@@ -151,3 +152,27 @@ def test_a_resumed_run_goes_back_and_soaks_before_its_check(tmp_path):
         25,
         85,
     ]
+
+
+def test_a_run_over_temperature_is_replayed_only_at_its_own_temperatures(tmp_path):
+    run([at(0, 50)], with_chamber(), tmp_path / "first")
+    bench = with_chamber()
+    bench["instruments"]["radar"] = {"driver": "replay", "recording": str(tmp_path / "first")}
+    assert run([at(0, 50)], bench, tmp_path / "same").verdict == "pass"
+    assert "recorded point 1 at 50 degC" in run([at(0, 60)], bench, tmp_path / "other").error
+
+
+def test_a_chamber_of_release_1_keeps_its_own_kind_and_methods(monkeypatch):
+    class Own(Instrument):
+        kind = "chamber"
+        open = close = make_safe = identify = lambda self: None
+
+        def door_is_shut(self) -> bool:
+            raise AssertionError("a rehearsal reached the driver")
+
+    load = plugins.load
+    monkeypatch.setattr(
+        plugins, "load", lambda group, name, *kind: Own if name == "own" else load(group, name, *kind)
+    )
+    with rehearsed({"instruments": {"chamber": {"kind": "chamber", "driver": "own"}}}, "chamber") as chamber:
+        assert chamber.door_is_shut() is False
