@@ -15,7 +15,7 @@ from hil.storage.run import StoredRun
 from support.campaigns import resume, run, slide, small_bench, stop_after
 from support.cli import hil_command
 from support.services import PASSWORD, closed_port, wait_for
-from support.stations import QUICK, line_in, made_record, work_a_shift
+from support.stations import QUICK, brief_sequence, line_in, made_record, work_a_shift
 
 
 def records(db, *search):
@@ -146,7 +146,7 @@ def test_a_locked_table_holds_up_neither_a_run_nor_a_station(limit, words, postg
         patch.setattr(link, limit, 0.2)
         with pytest.warns(hil.HilWarning, match=words):
             hil.run([slide(1)], small_bench(), out=tmp_path / "run", db=db, report=False)
-        with line_in(tmp_path / "line", db) as line:
+        with line_in(tmp_path / "line", db, brief_sequence()) as line:
             assert words in wait_for(lambda: line.courier.last.trouble)
     assert [each["verdict"] for each in records(db)] == ["pass"]
 
@@ -249,4 +249,4 @@ def test_eight_stations_lose_and_double_nothing_when_postgresql_crashes(postgres
         rows = [
             connection.scalar(select(func.count()).select_from(each)) for each in (MEASUREMENTS, CALIBRATIONS)
         ]
-    assert rows == [32 * 9, 32]
+    assert rows == [32 * 2, 32]

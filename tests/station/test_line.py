@@ -10,7 +10,7 @@ from hil.simulators.base import SimulatedInstrument
 from hil.station.golden import GoldenRule
 from hil.station.line import Line
 from support.cli import hil_command
-from support.stations import QUICK, eol_bench, line_in, shipped
+from support.stations import QUICK, brief_sequence, eol_bench, line_in, shipped
 
 
 def stored(folder):
@@ -36,7 +36,11 @@ def test_two_stations_cannot_share_a_folder(tmp_path):
 
 
 def test_a_station_that_died_records_its_last_unit_when_it_starts_again(tmp_path, monkeypatch):
-    with line_in(tmp_path) as line, monkeypatch.context() as patch, pytest.raises(AssertionError):
+    with (
+        line_in(tmp_path, sequence=brief_sequence()) as line,
+        monkeypatch.context() as patch,
+        pytest.raises(AssertionError),
+    ):
         patch.setattr(Line, "_settle", lambda _: None)
         line.test("SN1")
     assert stored(tmp_path) == []
@@ -55,7 +59,7 @@ def test_the_golden_unit_is_due_at_the_start_after_a_count_after_a_time_and_afte
             line.test("SN9")
         assert line.test("GOLD").verdict == "pass"
 
-    with line_in(tmp_path, golden=GoldenRule("GOLD", every_units=4)) as line:
+    with line_in(tmp_path, sequence=brief_sequence(), golden=GoldenRule("GOLD", every_units=4)) as line:
         due("just started")
         for serial in ("BAD-SILENT", "BAD-SILENT", "SN1", "BAD-SILENT"):
             line.test(serial)
@@ -94,12 +98,14 @@ def test_a_drift_that_verifying_cannot_see_stops_the_rig_until_it_is_put_right(t
     assert [verdict for _, verdict, _ in stored(tmp_path)[1:3]] == ["retested", "pass"]
     for renew, verdict in ((False, "error"), (True, "pass")):
         turned = eol_bench(fixture_creep_deg="1 deg")
-        with line_in(tmp_path, bench=turned, golden=GoldenRule("GOLD", renew=renew)) as line:
+        with line_in(
+            tmp_path, sequence=brief_sequence(), bench=turned, golden=GoldenRule("GOLD", renew=renew)
+        ) as line:
             assert line.test("GOLD").verdict == verdict
 
 
 def test_a_golden_unit_that_fails_is_never_the_reference(tmp_path):
-    with line_in(tmp_path, golden=GoldenRule("BAD-NOISY")) as line:
+    with line_in(tmp_path, sequence=brief_sequence(), golden=GoldenRule("BAD-NOISY")) as line:
         assert line.test("BAD-NOISY").verdict == "error"
         assert "snr_db" in line.golden.stopped
         assert not line.golden.reference.exists()

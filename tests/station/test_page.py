@@ -12,7 +12,7 @@ from selenium.webdriver import ActionChains, Keys
 from hil.station.golden import GoldenRule
 from support.cli import hil_command
 from support.services import closed_port, running_browser, wait_for
-from support.stations import eol_bench, eol_sequence, line_in, served
+from support.stations import brief_sequence, eol_bench, eol_sequence, line_in, served
 
 
 class Page:
@@ -135,7 +135,13 @@ def test_the_golden_unit_stops_a_drifted_rig_while_the_database_is_down(page, tm
     bench, rule = eol_bench(fixture_creep_deg="0.3 deg"), GoldenRule("GOLD", every_units=1)
     token = "a-token-of-twenty-ch"
     with closed_port() as port:
-        line = line_in(tmp_path / "rig 3", f"postgresql://127.0.0.1:{port}/lot", bench=bench, golden=rule)
+        line = line_in(
+            tmp_path / "rig 3",
+            f"postgresql://127.0.0.1:{port}/lot",
+            brief_sequence(),
+            bench=bench,
+            golden=rule,
+        )
         with served(line, token) as url:
             page.open(f"{url}?token={token}")
             page.scan("SN1", "NOT TESTED")
@@ -156,7 +162,7 @@ def test_the_golden_unit_stops_a_drifted_rig_while_the_database_is_down(page, tm
 
 
 def test_holds_rescans_and_the_cap_on_retests_show_on_the_page(page, tmp_path):
-    line = line_in(tmp_path / "rig 5", max_retests=0)
+    line = line_in(tmp_path / "rig 5", sequence=brief_sequence(), max_retests=0)
     db, test, may_go_on = line.folder / "results.sqlite", line.test, threading.Event()
     line.test = lambda *arguments, **options: may_go_on.wait(60) and test(*arguments, **options)
 

@@ -32,6 +32,18 @@ def eol_sequence(*extra_steps):
     return sequence
 
 
+def brief_sequence():
+    """Three points, a calibration and a limit: enough where the line is what is tested, and not the verdict."""
+    sequence = shipped("sequence", "end-of-line")
+    sweep = {"over": "turntable", "values": ["-20 deg", "0 deg", "20 deg"]}
+    sweep["steps"] = [{"capture": {"target": {"range_m": 2}}}]
+    calibrate = {"calibrate": {"method": "average", "on_refusal": "fail"}}
+    sequence["steps"][1:] = [{"sweep": sweep}, "inspect-unit", calibrate]
+    return sequence | {
+        "limits": {name: sequence["limits"][name] for name in ("weakest_element_db", "snr_db")}
+    }
+
+
 def eol_bench(*faults, **units):
     bench = shipped("bench", "end-of-line-sim")
     bench["world"]["faults"] = list(faults)
@@ -62,7 +74,7 @@ def served(line, token=None):
 def work_a_shift(folder, db, outbox, allowed, done):
     """A station's process. It tests as many units as it is allowed so far, until that turns negative."""
     os.environ["HIL_OUTBOX"] = str(outbox)
-    with line_in(folder, db) as line:
+    with line_in(folder, db, brief_sequence()) as line:
         while allowed.value >= 0:
             if done.value < allowed.value:
                 line.test(f"{folder.name}-{done.value}")

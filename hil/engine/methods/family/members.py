@@ -20,7 +20,9 @@ _SAME_FREQUENCY = 0.005  # as a fraction: coupling two wavelengths away turns by
 _FAR_OUT = (
     20.0  # times the median power. If one Gaussian cause makes all the spread, 3 units in 1000 go beyond
 )
-_UNEXPLAINED = 4.0  # times the median, which has many degrees of freedom once there are many units
+_MOST_ALLIES = 6
+_SUSPECT, _PLAINLY_ODD = 2.5, 10.0  # times the median of what the others cannot explain of a unit
+_SPREADS, _LEAST_SPREAD = 4.5, 0.3  # of its logarithm, which with 20 degrees of freedom scatters by that much
 _LEVEL_FALSE_ALARMS, _LEAST_LEVEL_DB = 1e-6, 2.0  # a channel; less than 2 dB is no defect on any line
 _NOTHING = 1e-7
 
@@ -103,18 +105,25 @@ def _apart_wavelengths(ours_m: RealArray, theirs_m: RealArray, frequency_hz: flo
 def odd_ones(deviations: ComplexArray, levels_db: RealArray) -> dict[int, str]:
     """By index, from deviations about the median unit.
 
-    Each is judged by the more typical half alone, so that several with one defect cannot vouch for each other.
+    Each is first judged without the farthest quarter, and without the few that explain it best, so that several with
+    one defect cannot vouch for each other. Then it is judged by all that this found nothing against.
     """
     count = len(deviations)
     rows = deviations.reshape(count, -1) / np.sqrt(deviations[0].size)
     products = (rows @ rows.conj().T).real
     powers = np.diag(products)
-    core = np.argsort(powers)[: count // 2 + 1]
-    unexplained = np.array([_unexplained(products, unit, core[core != unit]) for unit in range(count)])
+    core = np.argsort(powers)[: count - count // 4]
+    for allies in (min(count // 6, _MOST_ALLIES), 0):
+        logs = np.log(
+            [_unexplained(products, unit, core[core != unit], allies) + _NOTHING for unit in range(count)]
+        )
+        logs -= np.sort(logs)[count // 2]
+        core = np.flatnonzero(logs < np.log(_SUSPECT))
     # The middle one of few is nearly the median itself, and says nothing of the spread.
-    usual_power, usual_left = (np.sort(each)[count // 2] + _NOTHING for each in (powers, unexplained))
-    doubt = 1 + 12 / count
-    is_odd = (powers > _FAR_OUT * doubt * usual_power) | (unexplained > _UNEXPLAINED * doubt**2 * usual_left)
+    usual_power, doubt = np.sort(powers)[count // 2] + _NOTHING, 1 + 12 / count
+    spread = max(1.48 * float(np.median(np.abs(logs))), _LEAST_SPREAD)
+    limit = min(_SPREADS * (1 + 40 / count**2) * spread, np.log(_PLAINLY_ODD * doubt))
+    is_odd = (powers > _FAR_OUT * doubt * usual_power) | (logs > limit)
     found = {
         int(unit): f"Its patterns differ from the others' by {power_db(powers[unit]):.0f} dB, where "
         f"{power_db(usual_power):.0f} dB is usual, and not in their ways. It has a defect, is of another design, or "
@@ -127,12 +136,16 @@ def odd_ones(deviations: ComplexArray, levels_db: RealArray) -> dict[int, str]:
     return found
 
 
-def _unexplained(products: RealArray, unit: int, others: Array) -> float:
+def _unexplained(products: RealArray, unit: int, others: Array, allies: int) -> float:
     among, towards = products[np.ix_(others, others)], products[others, unit]
     ridge = 1e-3 * np.trace(among) / len(others) + _NOTHING
-    return float(
-        products[unit, unit] - towards @ np.linalg.solve(among + ridge * np.eye(len(others)), towards)
-    )
+    inverse = np.linalg.inv(among + ridge * np.eye(len(others)))
+    weights = inverse @ towards
+    if allies:
+        return _unexplained(
+            products, unit, np.delete(others, np.argmax(weights**2 / np.diag(inverse))), allies - 1
+        )
+    return float(products[unit, unit] - towards @ weights)
 
 
 def odd_levels(own_db: RealArray, others_db: RealArray) -> str | None:

@@ -74,8 +74,8 @@ def widest_ratio(values: RealArray, units: int) -> float:
 
 def budget(family: Family, unseen: float, noise: float, strangeness: float = 1.0) -> list[ErrorTerm]:
     """`strangeness` is how many times worse than a typical member the unit fits."""
-    # A trial is scored against the unit's own table, whose error is no error of the prediction.
-    of_tables = sum(term.power for term in family.table_errors if term.source in ("noise", "interpolation"))
+    # A trial is scored against the unit's own table, whose noise is no error of the prediction.
+    of_tables = sum(term.power for term in family.table_errors if term.source == "noise")
     unseen = max(unseen - of_tables, unseen / 2)
     unseen += max(strangeness - 1, 0) * (unseen + noise)
     cure = "Measure more directions, or learn from more units."
