@@ -1,5 +1,9 @@
 """What a driver, a wire twin or a method of your own is made from. See docs/extending.md."""
 
+import dataclasses
+
+import numpy as np
+
 from hil.bench.world import WireTwin
 from hil.core.capture import Capture
 from hil.core.chirp import Chirp
@@ -69,11 +73,23 @@ __all__ = [
 
 
 def responses(capture: Capture, range_window_m: tuple[float, float] | None = None) -> Capture:
-    """A capture over directions as one value per channel, after the checks that our own methods make."""
+    """A capture over directions as one value per channel, after the checks that our own methods make.
+
+    A band comes back whole, with the room gated out.
+    """
     if lack := lacks_directions(Measurements(capture)):
         raise InputError(lack)
     only_condition(capture, "responses")
     sweep = read_sweep(capture, range_window_m)
     if sweep.problems:
         raise InputError(" ".join(sweep.problems))
-    return sweep.as_capture()
+    if sweep.band is None:
+        return sweep.as_capture()
+    parts = [sweep.band.at(sweep, float(each)) for each in capture.frequencies_hz]
+    return dataclasses.replace(
+        sweep.as_capture(),
+        frequency_hz=capture.frequency_hz,
+        own_frequency_hz=capture.own_frequency_hz,
+        response=np.stack([part.response for part in parts], axis=1),
+        isolated=None if capture.isolated is None else capture.isolated[sweep.origins],
+    )

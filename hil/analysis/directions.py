@@ -23,6 +23,8 @@ from hil.core.plots import Plot, Series
 from hil.core.verification import Verification
 from hil.engine.model_plots import amplitude_db, direction_axis, mismatch_plot
 from hil.engine.sweeps.alignment import in_phase, merge_repeats
+from hil.engine.sweeps.band.aligning import some
+from hil.engine.sweeps.band.knots import shares_of_band
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import checked, read_points
 from hil.engine.sweeps.rig.parameters import corrected
@@ -30,6 +32,7 @@ from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _SHORTEST_ROW = 7  # a shorter Hamming window has no sidelobes
 _FEWEST_FOR_NOISE = 4
+_MOST_FREQUENCIES = 21
 _LABELS = {"": "calibrated", "uncalibrated_": "uncalibrated"}
 
 
@@ -38,7 +41,68 @@ def verify_directions(
 ) -> Verification:
     """The figures, and the faults of the data. `verify_capture` judges the calibration by them."""
     sweep = as_seen_by(calibration, capture, range_window_m)
-    models = {"": calibration.model, "uncalibrated_": sweep.model()}
+    held_hz = (
+        []
+        if sweep.band is None
+        else list(filter(calibration.coverage.holds_frequency, sweep.band.frequencies_hz))
+    )
+    if len(held_hz) < 2:
+        return _at_one_frequency(calibration, sweep)
+    return _over_band(calibration, sweep, np.array(held_hz)[some(len(held_hz), _MOST_FREQUENCIES)])
+
+
+def _over_band(calibration: Calibration, sweep: Sweep, frequencies_hz: RealArray) -> Verification:
+    """Mismatches are means over the band. The other figures and the plots are of the worst frequency."""
+    assert sweep.band is not None
+    sweeps = [sweep.band.at(sweep, float(each)) for each in frequencies_hz]
+    ours = np.array([each.mismatch(calibration.model) for each in sweeps])
+    none = np.array([each.mismatch(each.model()) for each in sweeps])
+    inside, shares = (
+        calibration.coverage.holds(sweep.azimuth_deg, sweep.elevation_deg),
+        shares_of_band(frequencies_hz),
+    )
+    worst = sweeps[int(ours.mean(axis=1).argmax())]
+    score = _at_one_frequency(calibration, worst)
+    figures = {
+        **score.figures,
+        "worst_mismatch_db": power_db(ours.max()),
+        "frequencies": len(sweeps),
+        "worst_frequency_hz": worst.frequency_hz,
+        "worst_frequency_mismatch_db": score.mismatch_db,
+    }
+    if inside.any() and not inside.all():
+        figures["covered_mismatch_db"] = power_db(float(shares @ ours[:, inside].mean(axis=1)))
+    if sweep.noise is not None:
+        floors = [_noise(each, calibration.model) or 0.0 for each in sweeps]
+        figures["noise_floor_db"] = power_db(float(shares @ floors))
+    series = tuple(
+        Series(label, frequencies_hz / 1e9, amplitude_db(np.sqrt(each.mean(axis=1))))
+        for label, each in (("uncalibrated", none), ("calibrated", ours))
+    )
+    plot = Plot(
+        "performance",
+        "Verified mismatch over frequency",
+        "Frequency (GHz)",
+        "Mismatch (dB)",
+        series,
+        caption=f"The beams and the errors over direction are those at {worst.frequency_hz / 1e9:.6g} GHz, the worst.",
+        figure="mismatch_db",
+    )
+    return dataclasses.replace(
+        score,
+        mismatch_db=power_db(float(shares @ ours.mean(axis=1))),
+        uncalibrated_mismatch_db=power_db(float(shares @ none.mean(axis=1))),
+        figures=figures,
+        plots=(plot, *score.plots),
+    )
+
+
+def _at_one_frequency(calibration: Calibration, sweep: Sweep) -> Verification:
+    model = calibration.model
+    models = {
+        "": model.at_frequency(sweep.frequency_hz) if model.over_band else model,
+        "uncalibrated_": sweep.model(),
+    }
     mismatch = {prefix: sweep.mismatch(model) for prefix, model in models.items()}
     errors_deg = {prefix: direction_errors_deg(model, sweep) for prefix, model in models.items()}
     figures: dict[str, Figure] = {"directions": len(sweep), "worst_mismatch_db": power_db(mismatch[""].max())}
@@ -70,9 +134,17 @@ def verify_directions(
         (*sweep.warnings, *warnings),
         (
             *_beam_plots(sweep, models, inside),
-            _plot_over(sweep, "Direction error", "Error (deg)", errors_deg),
+            _plot_over(sweep, "Direction error", "Error (deg)", errors_deg, "direction_error_deg"),
             mismatch_plot(
-                "Mismatch on the verification data", sweep.azimuth_deg, sweep.elevation_deg, curves
+                "Mismatch on the verification data",
+                sweep.azimuth_deg,
+                sweep.elevation_deg,
+                curves,
+                figure="mismatch_db",
+            ),
+            *(
+                dataclasses.replace(plot, title=f"{plot.title} of the verification data")
+                for plot in sweep.plots
             ),
         ),
     )
@@ -101,9 +173,9 @@ def as_seen_by(calibration: Calibration, capture: Capture, window_m: tuple[float
 
 
 def _noise(sweep: Sweep, model: ArrayModel) -> float | None:
-    """The mismatch that the data's own noise makes, where it shows."""
+    """The mismatch that the data's own noise and its gate make, where it shows."""
     if sweep.noise is not None:
-        return float(sweep.noise.mean())
+        return float(sweep.noise.mean()) + sum(term.power for term in sweep.gate_doubts)
     shown = (
         noise_share(merge_repeats(sweep)[0])
         if len(np.unique(sweep.directions, axis=0)) == len(sweep)
@@ -191,7 +263,7 @@ def _beam_plots(sweep: Sweep, models: dict[str, ArrayModel], inside: Array) -> t
             (-60.0, 3.0),
             caption,
         ),
-        _plot_over(sweep, "Peak sidelobe level", "Level (dB)", peaks_db),
+        _plot_over(sweep, "Peak sidelobe level", "Level (dB)", peaks_db, "peak_sidelobe_db"),
     )
 
 
@@ -212,10 +284,10 @@ def _scanned_beam(title: str, sweep: Sweep, one: Sweep, models: dict[str, ArrayM
     return Plot("performance", title, x_label, "Level (dB)", tuple(series), None, (-40.0, 3.0), caption)
 
 
-def _plot_over(sweep: Sweep, title: str, y_label: str, curves: dict[str, RealArray]) -> Plot:
+def _plot_over(sweep: Sweep, title: str, y_label: str, curves: dict[str, RealArray], figure: str) -> Plot:
     x_label, along_deg, _ = direction_axis(sweep.azimuth_deg, sweep.elevation_deg)
     series = []
     for prefix in reversed(curves):
         kept = np.isfinite(curves[prefix])
         series.append(Series(_LABELS[prefix], along_deg[kept], curves[prefix][kept], "points"))
-    return Plot("performance", title, x_label, y_label, tuple(series))
+    return Plot("performance", title, x_label, y_label, tuple(series), figure=figure)

@@ -21,7 +21,6 @@ from hil.units import Metres
 
 _SAME_PLACE_WAVELENGTHS = 0.05
 _SAME_BAND_FRACTION = 0.05
-_FREQUENCIES = 5
 _POOR_DB, _FAIR_DB = -10.0, -20.0  # sidelobes that no window lowers; and what an uncalibrated array may have
 _SHORT_DB, _FAR_SHORT_DB = (
     6.0,
@@ -61,21 +60,16 @@ def verify_capture(
 def _parts(
     calibration: Calibration, capture: Capture
 ) -> Iterator[tuple[str, Calibration, Capture, list[str]]]:
-    """Each condition and frequency of the capture in words, the calibration there, the data, and what was assumed."""
+    """Each condition of the capture in words, the calibration there, the data, and what was assumed."""
     for coordinates, part in capture.conditions():
         there, notes = at_condition(calibration, coordinates)
-        if not part.has_band:
-            yield describe(coordinates), there, part, notes
-            continue
-        held_hz = [each for each in part.frequencies_hz if there.coverage.holds_frequency(each)]
-        if len(held_hz) < len(part.frequencies_hz):
-            notes.append(
-                f"The data reaches beyond where this calibration holds ({there.coverage}), and is not scored there."
-            )
-        held_hz = held_hz or [part.frequencies_hz[np.abs(part.frequencies_hz - there.frequency_hz).argmin()]]
-        for index in np.unique(np.linspace(0, len(held_hz) - 1, _FREQUENCIES).round().astype(int)):
-            place = ", ".join(filter(None, (describe(coordinates), f"{held_hz[index] / 1e9:g} GHz")))
-            yield place, there, part.at(float(held_hz[index])), notes
+        if part.has_band:
+            if not all(map(there.coverage.holds_frequency, part.band_hz)):
+                notes.append(
+                    f"The data reaches beyond where this calibration holds ({there.coverage}), and is not scored there."
+                )
+            part = dataclasses.replace(part, own_frequency_hz=there.frequency_hz)
+        yield describe(coordinates), there, part, notes
 
 
 def _scored(calibration: Calibration, capture: Capture, settings: VerifyOptions) -> Verification:

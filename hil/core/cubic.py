@@ -46,3 +46,13 @@ class Cubic:
                 for node, weight in ((left, 1 - share), (left + 1, share))
             )
         )
+
+
+def spline_weights(nodes: RealArray, at: RealArray) -> RealArray:
+    """[place, node]: of that spline, or with under four nodes of the polynomial through them."""
+    if len(nodes) > 3:
+        return Cubic.through(nodes, np.eye(len(nodes)))(at)
+    weights = np.ones((len(at), len(nodes)))
+    for own, other in zip(*np.nonzero(~np.eye(len(nodes), dtype=bool)), strict=True):
+        weights[:, own] *= (at - nodes[other]) / (nodes[own] - nodes[other])
+    return weights

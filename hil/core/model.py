@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import ArrayLike, ComplexArray, RealArray
+from hil.core.cubic import spline_weights
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import ArrayGeometry, PhaseConvention, steering, unit_vectors
 
@@ -175,12 +176,7 @@ class ArrayModel:
 def _interpolated(knots: Sequence[ArrayModel], frequency_hz: float) -> ArrayModel:
     """The knots' parts at this frequency, with no delays, slopes or knots of its own."""
     knots_hz = np.array([knot.frequency_hz for knot in knots])
-    weights = np.ones(1)
-    if len(knots) > 1:
-        from scipy.interpolate import make_interp_spline
-
-        spline = make_interp_spline(knots_hz, np.eye(len(knots)), min(3, len(knots) - 1))
-        weights = spline(np.clip(frequency_hz, knots_hz[0], knots_hz[-1]))
+    weights = spline_weights(knots_hz, np.clip([frequency_hz], knots_hz[0], knots_hz[-1]))[0]
     first = knots[0]
 
     def blend(parts: Sequence[Any]) -> Any:

@@ -15,6 +15,7 @@ from hil.core.coordinates import Coordinates, describe
 from hil.core.measurements import Measurements
 from hil.engine.conditions import in_order, joined, with_own_network
 from hil.engine.planned import PlannedCapture as PlannedCapture
+from hil.engine.progress import stage
 from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
 
@@ -52,7 +53,8 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
     conditions = _conditions(measurements, name, method.takes_band)
     for coordinates, part in conditions:
         place = Problems.placed(f"At {describe(coordinates)}") if len(conditions) > 1 else nullcontext()
-        with place, threadpool_limits(1 if _is_small(part) else None):
+        named = stage(f"at {describe(coordinates)}") if len(conditions) > 1 else nullcontext()
+        with place, named, threadpool_limits(1 if _is_small(part) else None):
             calibration = method.solve(part, settings)
         if not calibration.method:  # Else it chose another method, whose name, options and notes stand.
             calibration = dataclasses.replace(

@@ -24,13 +24,53 @@ def gain_plots(gains: ComplexArray, where: str = "") -> tuple[Plot, ...]:
     flat = gains.ravel()
     flat = flat / max(float(np.sqrt(np.mean(np.abs(flat) ** 2))), _FLOOR) * np.exp(-1j * np.angle(flat[0]))
     index = element_numbers(len(flat))
-    x_label = "Channel" if 1 in gains.shape else f"Virtual channel (1 to {gains.shape[1]} are of TX1)"
+    x_label = _channel_label(gains)
     return tuple(
         Plot("channels", f"Channel {name}{where}", x_label, label, (Series(name, index, values, "points"),))
         for name, label, values in (
             ("gain", "Gain (dB)", amplitude_db(flat)),
             ("phase", "Phase (deg)", np.angle(flat, deg=True)),
         )
+    )
+
+
+def delay_plots(delay_s: RealArray | None) -> tuple[Plot, ...]:
+    if delay_s is None:
+        return ()
+    series = Series(
+        "delay", element_numbers(delay_s.size), 1e12 * (delay_s - delay_s.mean()).ravel(), "points"
+    )
+    return (
+        Plot(
+            "channels",
+            "Channel delay",
+            _channel_label(delay_s),
+            "Delay (ps)",
+            (series,),
+            caption="Against their mean.",
+        ),
+    )
+
+
+def _channel_label(values: Array) -> str:
+    return "Channel" if 1 in values.shape else f"Virtual channel (1 to {values.shape[1]} are of TX1)"
+
+
+def prediction_plot(frequencies_hz: RealArray, total_db: RealArray, sources_db: dict[str, RealArray]) -> Plot:
+    series = [Series("predicted", frequencies_hz / 1e9, total_db)]
+    series += [
+        Series(source, frequencies_hz / 1e9, np.maximum(curve_db, total_db.min() - 30), "dashed")
+        for source, curve_db in sources_db.items()
+        if curve_db.max() > total_db.min() - 20
+    ]
+    return Plot(
+        "performance",
+        "Predicted mismatch over frequency",
+        "Frequency (GHz)",
+        "Mismatch (dB)",
+        tuple(series),
+        caption="The prediction is the mean of this over the band.",
+        figure="predicted_mismatch_db",
     )
 
 
@@ -55,6 +95,7 @@ def mismatch_plot(
     elevation_deg: RealArray,
     curves: dict[str, RealArray],
     caption: str = "",
+    figure: str = "",
 ) -> Plot:
     """Mismatch, given as a power, at each direction. NaN is left out."""
     label, along_deg, is_cut = direction_axis(azimuth_deg, elevation_deg)
@@ -64,7 +105,7 @@ def mismatch_plot(
     for name, power in curves.items():
         kept = order[np.isfinite(power[order])]
         series.append(Series(name, along_deg[kept], amplitude_db(np.sqrt(power[kept])), style))
-    return Plot("residuals", title, label, "Mismatch (dB)", tuple(series), caption=caption)
+    return Plot("residuals", title, label, "Mismatch (dB)", tuple(series), caption=caption, figure=figure)
 
 
 def table_plots(title: str, table: DirectionTable) -> tuple[Plot, ...]:

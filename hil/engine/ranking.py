@@ -13,6 +13,7 @@ from hil.core.measurements import Measurements
 from hil.core.mismatch import power_db
 from hil.core.plots import Plot, Series
 from hil.engine.method import Method, find_method, solve
+from hil.engine.progress import stage
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
@@ -59,17 +60,19 @@ def best(measurements: Measurements, options: _Choice) -> Calibration:
     scores_db: dict[str, float | None] = {}
     for name, own in settings.items():
         try:
-            if sweep is not None and is_held_out:
-                scores_db[name] = _held_out_db(name, own, measurements, sweep)
-            else:
-                solved[name] = solve(name, measurements, own)
-                scores_db[name] = solved[name].predicted_mismatch_db
+            with stage(f"trying {name}"):
+                if sweep is not None and is_held_out:
+                    scores_db[name] = _held_out_db(name, own, measurements, sweep)
+                else:
+                    solved[name] = solve(name, measurements, own)
+                    scores_db[name] = solved[name].predicted_mismatch_db
         except InputError as error:
             failures[name] = str(error)
     ranking = sorted(scores_db, key=lambda name: _rank(name, scores_db[name]))
     for name in ranking if is_held_out else ():
         try:
-            solved[name] = solve(name, measurements, settings[name])
+            with stage(name):
+                solved[name] = solve(name, measurements, settings[name])
         except InputError as error:
             failures[name] = str(error)
             continue
@@ -174,4 +177,5 @@ METHOD: Method[_Choice] = Method(
     BestOptions,
     best,
     lambda measurements: None,
+    takes_band=True,
 )

@@ -1,7 +1,8 @@
 """Brings a background to the gain and phase at which the data was taken.
 
 A radar that calibrates itself at each start can step its common gain by some 2 dB, and its phase by anything.
-What stands still (leakage, walls) is in both recordings, and shows the factor between them.
+What stands still (leakage, walls) is in both recordings, and shows the factor between them. Leakage with no delay
+lies at DC, among the converters' offsets, so it is asked last.
 """
 
 import dataclasses
@@ -19,6 +20,8 @@ _WORTH_SAYING = 0.02  # 0.17 dB or 1.1 degrees
 _LARGEST_STEP = 4.0  # 12 dB: more is another gain setting or another recording, and no step
 _BINS_ALIKE = 2.0  # the window's noise bandwidth, rounded up
 _ROUNDS = 4
+STEP_OF_2_DB = 0.067
+"""The share of the clutter that it leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,13 @@ def level_background(capture: Capture) -> LevelledBackground:
     is_complex = np.iscomplexobj(capture.samples)
     found = _factors(*_moments(capture.samples, background, is_complex))
     if found is None:
-        return LevelledBackground(capture, None)
+        factors, variances, changed, unexplained = _at_dc(capture.samples, background)
+        # An offset that stays says nothing, since no step need move it. One that moves as a whole shows the step.
+        if changed < _WORTH_SAYING**2:
+            return LevelledBackground(capture, None)
+        if unexplained > changed / _STANDS_OUT:
+            return LevelledBackground(capture, min(max(changed, STEP_OF_2_DB), 1.0))
+        found = factors, variances, unexplained
     factors, variances, unexplained = found
     stepped = np.abs(factors - 1) ** 2 > _SIGNIFICANT * variances
     leftover = unexplained + float(np.median(variances))
@@ -118,6 +127,25 @@ def _factors(
     # What is not noise does not average out over bins or channels.
     cleanest = float(shares[np.argmax(np.mean(weights * empty, axis=0))])
     return factors, variances + cleanest * np.abs(factors) ** 2 / channels, cleanest
+
+
+def _at_dc(samples: Array, background: Array) -> tuple[ComplexArray, RealArray, float, float]:
+    """Each point's factor and its variance; the shares of the power that changed, and that no factor explains."""
+    window = range_window(samples.shape[-1])
+    ours = np.array([frame.mean(axis=0) @ window for frame in samples]).reshape(len(samples), -1)
+    theirs = (background @ window).reshape(len(background), -1)
+    spectra = (np.abs(np.fft.fft(each * window)) ** 2 for each in (samples[0].mean(axis=0), background[0]))
+    noise = sum(float(np.median(each)) for each in spectra) / np.log(2)
+    power, channels = np.sum(np.abs(theirs) ** 2, axis=1), ours.shape[1]
+    factors = np.sum(ours * theirs.conj(), axis=1, dtype=complex) / power.clip(1e-300)
+    if power.min() <= _STANDS_OUT * noise * channels:
+        return factors, np.ones(len(ours)), 0.0, 0.0
+
+    def share(left: Array) -> float:
+        return max(float(np.mean(np.abs(left) ** 2)) - 2 * noise, 0.0) * channels / float(power.mean())
+
+    unexplained = share(ours - factors[:, None] * theirs)
+    return factors, noise / power + unexplained / channels, share(ours - theirs), unexplained
 
 
 def _analytic(samples: Array) -> ComplexArray:

@@ -16,6 +16,7 @@ from hil.engine.method import Method
 from hil.engine.model_plots import table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
+from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting import ripple
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import channel_parts, noise_share, separate
@@ -57,7 +58,10 @@ class _Fit:
 
 
 def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibration:
-    given = sweep_to_fit(measurements, options)
+    return over_band(sweep_to_fit(measurements, options), partial(_calibrate, options=options))
+
+
+def _calibrate(given: Sweep, options: AngleTableOptions) -> Calibration:
     sweep, labels = merge_repeats(given)
     if len(sweep) == 1:
         return single_direction(sweep, strictly=not options.smoothing)
@@ -68,6 +72,8 @@ def _solve(measurements: Measurements, options: AngleTableOptions) -> Calibratio
         fit = _smoothed(sweep)
     else:
         fit = _published(sweep, given, labels, options.interpolation)
+    if sweep.is_aside:
+        return calibration_of(sweep, fit.model, None, fit.error, _CURE)
     sides = {"tx": fit.model.tx.pattern, "rx": fit.model.rx.pattern}
     tables = {name: table for name, table in sides.items() if table is not None}
     arrays = {
@@ -99,7 +105,7 @@ def _side(table: DirectionTable, range_m: float | None = None) -> SideModel:
 def _smoothed(sweep: Sweep) -> _Fit:
     parts = separate(sweep)
     model, factor, error = channel_parts(sweep, parts)
-    figures: dict[str, Figure] = {"separable": parts.channel_gains is None and parts.remainder is None}
+    figures: dict[str, Figure] = {"separable": parts.is_separable}
     held_out = []
     for name, vectors in (("tx", parts.tx), ("rx", parts.rx)):
         if vectors.shape[1] == 1:
@@ -111,7 +117,7 @@ def _smoothed(sweep: Sweep) -> _Fit:
             model[name], figures[f"{name}_model"], tuning = fit.model, fit.structure, fit.choice.tuning
             error, own = error + fit.error, fit.held_out
         else:
-            smoothed = smoothed_table(sweep, vectors, noise, fit.choice.tuning if fit else None)
+            smoothed = smoothed_table(sweep, name, vectors, noise, fit.choice.tuning if fit else None)
             model[name], tuning = _side(smoothed.table, sweep.typical_range_m), smoothed.tuning
             positions_m, own = getattr(sweep.geometry, f"{name}_positions_m"), smoothed.held_out
             error += smoothed.error + aliased(sweep, positions_m, vectors, smoothed)
@@ -128,7 +134,7 @@ def _wide_side(sweep: Sweep, name: str, vectors: ComplexArray, noise: RealArray 
     """
     positions_m = getattr(sweep.geometry, f"{name}_positions_m")
     is_wide = finest_detail_deg(positions_m, sweep.frequency_hz) < _WIDE_SIDE_DETAIL_DEG
-    if not is_wide or not ripple.applies(*vectors.shape):
+    if not sweep.keep(f"{name} is wide", is_wide and ripple.applies(*vectors.shape)):
         return None
     return Side(sweep, name, vectors, None, noise).fit("auto", "smooth", sweep, np.arange(len(sweep)))
 
@@ -208,4 +214,5 @@ METHOD = Method(
     _solve,
     lacks_directions,
     advise_table,
+    takes_band=True,
 )

@@ -8,6 +8,7 @@ from hil.core.model import ArrayModel
 from hil.engine.method import Method
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import common_vector, merge_repeats
+from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch
@@ -24,7 +25,11 @@ def fit_gains(sweep: Sweep) -> ArrayModel:
 
 
 def _solve(measurements: Measurements, options: SweepOptions) -> Calibration:
-    sweep, _ = merge_repeats(sweep_to_fit(measurements, options))
+    return over_band(sweep_to_fit(measurements, options), _calibrate)
+
+
+def _calibrate(given: Sweep) -> Calibration:
+    sweep, _ = merge_repeats(given)
     model = fit_gains(sweep)
     if len(sweep) == 1:
         return calibration_of(sweep, model, None, None, CURE)
@@ -44,4 +49,5 @@ METHOD = Method(
     _solve,
     lacks_directions,
     advise_sweep,
+    takes_band=True,
 )

@@ -10,16 +10,22 @@ from hil.engine.method import Method
 from hil.engine.methods.average import CURE, fit_gains
 from hil.engine.sweeps.advice import advise_sweep
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
 from hil.engine.sweeps.result import calibration_of
+from hil.engine.sweeps.sweep import Sweep
 
 _NEAR_ENOUGH_DEG = 5.0
 
 
 def _solve(measurements: Measurements, options: SweepOptions) -> Calibration:
-    sweep, _ = merge_repeats(sweep_to_fit(measurements, options))
+    return over_band(sweep_to_fit(measurements, options), _calibrate)
+
+
+def _calibrate(given: Sweep) -> Calibration:
+    sweep, _ = merge_repeats(given)
     off_deg = separation_deg(sweep.directions, unit_vectors(0.0))
     used = np.array([off_deg.argmin()])
     if off_deg.min() > _NEAR_ENOUGH_DEG:
@@ -45,4 +51,5 @@ METHOD = Method(
     _solve,
     lacks_directions,
     advise_sweep,
+    takes_band=True,
 )

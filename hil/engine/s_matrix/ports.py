@@ -14,7 +14,7 @@ from hil.errors import InputError
 
 SideName = Literal["tx", "rx"]
 _SAME_FREQUENCY = 1e-6
-_NEAR_FREQUENCY = 0.002
+NEAR_FREQUENCY = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def array_network(
     positions_m = np.vstack([getattr(geometry, f"{name}_positions_m") for name in sides])
     problems: list[str] = []
     warnings: list[str] = []
-    s = _completed(_at_frequency(network, frequency_hz, problems, warnings), positions_m, problems, warnings)
+    s = _completed(at_frequency(network, frequency_hz, problems, warnings), positions_m, problems, warnings)
     _check_physics(s, problems, warnings)
     for ports in sides.values():
         _check_order(s, positions_m, ports, problems, warnings)
@@ -93,14 +93,10 @@ def _frequency(measurements: Measurements, asked_hz: float | None) -> float:
     capture, network = measurements.capture, measurements.network
     assert network is not None
     if capture is None:
-        if asked_hz is None and len(network.frequency_hz) > 1:
-            raise InputError(
-                f"The S-matrix spans {_span(network)}. Choose one with --set frequency_hz=VALUE."
-            )
-        return float(network.frequency_hz[0]) if asked_hz is None else asked_hz
+        return asked_hz or float(network.frequency_hz[len(network.frequency_hz) // 2])
     lowest, highest = capture.band_hz
-    if asked_hz is not None and not lowest * (1 - _NEAR_FREQUENCY) <= asked_hz <= highest * (
-        1 + _NEAR_FREQUENCY
+    if asked_hz is not None and not lowest * (1 - NEAR_FREQUENCY) <= asked_hz <= highest * (
+        1 + NEAR_FREQUENCY
     ):
         raise InputError(
             f"frequency_hz is {asked_hz / 1e9:g} GHz, but the capture is at {capture.centre_frequency_hz / 1e9:g} GHz."
@@ -112,14 +108,14 @@ def _span(network: SParameters) -> str:
     return " to ".join(dict.fromkeys(f"{end / 1e9:g}" for end in network.frequency_hz[[0, -1]])) + " GHz"
 
 
-def _at_frequency(
+def at_frequency(
     network: SParameters, frequency_hz: float, problems: list[str], warnings: list[str]
 ) -> ComplexArray:
     listed_hz = network.frequency_hz
     closest = int(np.abs(listed_hz - frequency_hz).argmin())
     off = abs(listed_hz[closest] / frequency_hz - 1) if frequency_hz > 0 else np.inf
     is_outside = not listed_hz[0] < frequency_hz < listed_hz[-1]
-    if off <= (_NEAR_FREQUENCY if is_outside else _SAME_FREQUENCY):
+    if off <= (NEAR_FREQUENCY if is_outside else _SAME_FREQUENCY):
         return np.array(network.s[closest], complex)
     if is_outside:
         raise InputError(

@@ -126,4 +126,7 @@ def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
         elevation_deg=np.where(moved, elevation_deg.round(9), merged.elevation_deg),
         noise=None if noise is None else group_means(noise, labels) / visits,
     )
+    if sweep.rates is not None and sweep.rate_noise is not None:
+        rates, rate_noise = group_means(sweep.rates, labels), group_means(sweep.rate_noise, labels) / visits
+        merged = dataclasses.replace(merged, rates=rates, rate_noise=rate_noise)
     return dataclasses.replace(merged, response=means * merged.predicted(merged.model())), labels

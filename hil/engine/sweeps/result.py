@@ -30,6 +30,8 @@ def calibration_of(
     plots: tuple[Plot, ...] = (),
 ) -> Calibration:
     """`held_out` is each point's mismatch when left out, and `cure` is for the model's part of the error."""
+    if sweep.is_aside:
+        return sweep.stamp(Calibration(model, sweep.coverage), error.terms(cure) if error else None)
     curves = {"geometry alone": sweep.mismatch(sweep.model()), "fitted": sweep.mismatch(model)}
     own: dict[str, Figure] = {
         "directions": len(sweep),

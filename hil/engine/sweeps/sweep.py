@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,23 @@ from hil.core.calibration import Calibration, Figure
 from hil.core.capture import Capture
 from hil.core.coverage import Coverage
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry, PhaseConvention, unit_vectors
-from hil.core.mismatch import mismatch_per_direction
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.model import ArrayModel
+from hil.core.plots import Plot
+from hil.engine.model_plots import delay_plots, prediction_plot
+from hil.engine.sweeps.chirp_band import MEAN_SQUARE_OFFSET, fit_over_chirp
+from hil.engine.sweeps.choices import Choices
 from hil.engine.verdict import USELESS_DB, judged, miss
 
-_PER_POINT = ("azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated", "echo_range_m")
+if TYPE_CHECKING:
+    from hil.engine.sweeps.band.gated import GatedBand
+
+T = TypeVar("T")
+
+_PER_POINT = (
+    "azimuth_deg", "elevation_deg", "response", "range_m", "noise", "isolated", "echo_range_m", "origins", "rates",
+    "rate_noise",
+)  # fmt: skip
 _MATTERS, _NOTHING = 0.1, 1e-7  # an open point is listed if it could add 0.4 dB to the prediction
 BENCH_LIMIT_DB = -12.0
 """For rig and room, which a bench can mend and its own verification cannot see: a seventh of a beamwidth."""
@@ -59,6 +71,17 @@ class Sweep:
     arrays: dict[str, Array] = dataclasses.field(default_factory=dict)
     problems: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    plots: tuple[Plot, ...] = ()
+    band: "GatedBand | None" = None
+    """The other frequencies, where an analyser measured them."""
+    origins: Array | None = None
+    """Each point's index in that."""
+    gate_doubts: tuple[ErrorTerm, ...] = ()
+    """As `doubts`, but of this frequency alone."""
+    choices: Choices | None = None
+    rates: ComplexArray | None = None
+    """[point, tx, rx] from samples: the change of the response's logarithm over the chirp, in the `beat` convention."""
+    rate_noise: RealArray | None = None
 
     def __len__(self) -> int:
         return len(self.response)
@@ -74,6 +97,17 @@ class Sweep:
     @property
     def typical_range_m(self) -> float | None:
         return None if self.range_m is None else float(np.median(self.range_m))
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether it is at one of a band's further frequencies, of which only the model and its error are kept."""
+        return self.choices is not None and self.choices.are_settled
+
+    def recall(self, name: str) -> Any:
+        return None if self.choices is None else self.choices.recall(name)
+
+    def keep(self, name: str, choice: T) -> T:
+        return choice if self.choices is None else self.choices.keep(name, choice)
 
     def model(self, **parts: Any) -> ArrayModel:
         """A model of this array; with no parts, a perfect one."""
@@ -145,18 +179,23 @@ class Sweep:
             pivot_m=np.zeros(3),
         )
 
-    def stamp(self, calibration: Calibration, fit: Sequence[ErrorTerm] | None) -> Calibration:
+    def stamp(
+        self, calibration: Calibration, fit: Sequence[ErrorTerm] | None, holds_gains: bool = True
+    ) -> Calibration:
         """The calibration with what reading this sweep found, and judged if the fit's own error is known."""
-        budget = [*(fit or ()), *self.doubts]
+        budget = [*(fit or ()), *self.doubts, *self.gate_doubts]
         if self.far_field_error:
             cause = "doubt about how amplitude falls across the array at this range"
             budget.append(ErrorTerm.of("rig", self.far_field_error, cause, "Move the target farther away."))
+        calibration, over_chirp = self._over_chirp(calibration, budget if fit else None, holds_gains)
+        budget += over_chirp
         predicted = 10 ** (total_db(budget) / 10) if fit else 0.0
         open_points = sorted(self.open_points, key=lambda point: -point.power)
         calibration = dataclasses.replace(
             calibration,
             figures={**calibration.figures, **self.figures},
             arrays={**calibration.arrays, **self.arrays},
+            plots=(*calibration.plots, *self.plots),
             problems=(*self.problems, *calibration.problems),
             warnings=(*self.warnings, *calibration.warnings),
             unchecked=(
@@ -168,6 +207,47 @@ class Sweep:
             return calibration
         # A sweep with a fault has had its say, and what is fitted to it misses for that same reason.
         return judged(calibration, budget, 0.0 if self.problems else USELESS_DB)
+
+    def _over_chirp(
+        self, calibration: Calibration, at_centre: Sequence[ErrorTerm] | None, holds_gains: bool
+    ) -> tuple[Calibration, list[ErrorTerm]]:
+        """With the channels' delays and slopes, and the terms that grow toward the chirp's ends."""
+        if self.rates is None or self.rate_noise is None:
+            return calibration, []
+        where, span_hz = (
+            (self.azimuth_deg, self.elevation_deg, self.range_m),
+            self.band_hz[1] - self.band_hz[0],
+        )
+        fit = fit_over_chirp(
+            calibration.model, where, self.response, self.rates, self.rate_noise, span_hz, holds_gains
+        )
+        plots, figures = delay_plots(fit.model.channel_delay_s), dict(calibration.figures)
+        if at_centre:
+            offsets = np.linspace(-0.5, 0.5, 21)
+            powers = (
+                10 ** (total_db(at_centre) / 10) + (fit.noise + fit.left) * offsets**2 / MEAN_SQUARE_OFFSET
+            )
+            curve_db = np.array([power_db(min(each, 1.0)) for each in powers])
+            plots += (prediction_plot(self.frequency_hz + span_hz * offsets, curve_db, {}),)
+            figures |= {
+                "centre_predicted_mismatch_db": total_db(at_centre),
+                "worst_predicted_mismatch_db": float(curve_db[0]),
+            }
+        terms = [
+            ErrorTerm.of(
+                "noise", fit.noise, "noise in the channels' delays and slopes", "Average more chirps."
+            ),
+            ErrorTerm.of(
+                "model",
+                fit.left,
+                "what changes over the chirp besides each channel's delay and slope",
+                "Use a narrower chirp, or manifold with model=coupling.",
+            ),
+        ]
+        calibration = dataclasses.replace(
+            calibration, model=fit.model, figures=figures, plots=(*calibration.plots, *plots)
+        )
+        return calibration, [term for term in terms if term.power > _NOTHING / 100]
 
 
 def closest_wavelengths(positions_m: RealArray, frequency_hz: float) -> float:

@@ -183,8 +183,6 @@ def test_refuses_a_frequency_or_ports_that_do_not_match(shared_data):
     reference, network, _ = dipoles(shared_data)
     with pytest.raises(InputError, match=r"outside the S-matrix, which spans 2\.35 to 2\.45 GHz"):
         alone(network, reference.geometry, frequency_hz=2.4)
-    with pytest.raises(InputError, match="Choose one"):
-        alone(network, reference.geometry, frequency_hz=None)
     with pytest.raises(InputError, match=r"capture is at 2\.4 GHz"):
         calibrate("impedance", reference, network, frequency_hz=2.45e9)
     with pytest.raises(InputError, match="4 ports, but the array has 1 tx and 3 rx"):

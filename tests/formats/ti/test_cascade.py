@@ -100,14 +100,17 @@ def test_the_exported_file_flattens_a_capture_that_was_not_fitted(calibration, t
     corrected = applied_as_ti_does(echo, tmp_path / "calibrateResults_high.mat")
     assert unflatness_db(echo, ideal) > 0
     assert unflatness_db(corrected[..., 63:65], ideal[..., 63:65]) < -35
-    if calibration.model.channel_delay_s is not None:
-        assert unflatness_db(corrected, ideal) < -35
+    assert unflatness_db(corrected, ideal) < -35
 
 
-def test_a_board_without_delays_is_flat_at_every_sample(tmp_path):
-    board = Cascade(seed=1, samples=128, delay_spread_s=0)
+@pytest.mark.parametrize(
+    ("method", "spread_s"), [("boresight", 0), ("boresight", 40e-12), ("average", 150e-12)]
+)
+def test_one_reflector_makes_a_board_flat_at_every_sample(tmp_path, method, spread_s):
+    board = Cascade(seed=1, samples=128, delay_spread_s=spread_s)
     board.write(tmp_path / "ahead", board.echo())
-    calibration = hil.calibrate("boresight", tmp_path / "ahead", azimuth_deg=0, range_m=5)
+    calibration = hil.calibrate(method, tmp_path / "ahead", azimuth_deg=0, range_m=5)
+    assert (calibration.model.channel_delay_s is None) == (spread_s == 0)
     hil.export(calibration, tmp_path / "a.mat", format="ti-cascade")
     corrected = applied_as_ti_does(board.echo(15, 4), tmp_path / "a.mat")
     assert unflatness_db(corrected, board.echo(15, 4, has_errors=False)) < -35

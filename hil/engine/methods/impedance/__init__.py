@@ -8,7 +8,7 @@ from hil.arrays import ComplexArray
 from hil.core.budget import ErrorTerm, unchecked
 from hil.core.calibration import Calibration, Figure
 from hil.core.coverage import Coverage
-from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, convert_phase, steering
+from hil.core.geometry import convert_phase, steering
 from hil.core.measurements import Measurements
 from hil.core.mismatch import power_db
 from hil.core.model import ArrayModel, SideModel
@@ -19,12 +19,13 @@ from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import PHASES_DEG, Reference, weighted
 from hil.engine.methods.impedance.waves import read_waves, side_waves
 from hil.engine.model_plots import amplitude_db, gain_plots, matrix_plot, mismatch_plot
+from hil.engine.s_matrix.band import over_own_band, over_shared_band, within_network
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_sweep
-from hil.engine.sweeps.alignment import outer
+from hil.engine.sweeps.alignment import merge_repeats, outer
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.validation import folds
-from hil.engine.sweeps.sweep import Sweep
+from hil.engine.sweeps.sweep import Sweep, closest_wavelengths
 from hil.networks.coupling import conditioning_findings, coupling_matrix, embedded_patterns
 
 _CLOSEST_WAVELENGTHS = 0.3
@@ -33,17 +34,54 @@ _CURE = "The elements are not single-mode, or the S-matrix is not of this array.
 
 
 def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration:
-    network = array_network(measurements, options.frequency_hz, options.side, "rx")
+    measurements = within_network(measurements, options.frequency_hz)
+    assert measurements.network is not None
+
+    def network_at(frequency_hz: float | None) -> ArrayNetwork:
+        return array_network(measurements, frequency_hz, options.side, "rx")
+
+    if measurements.capture is None:
+        return over_own_band(
+            measurements.network,
+            options,
+            lambda at_hz, is_reference: _calibrate(
+                network_at(at_hz), None, options, [] if is_reference else None
+            ),
+        )
+    own = network_at(options.frequency_hz)
+    snapshots, plots = read_waves(measurements.capture, own, _couplings(own, options)[1], options)
+
+    def fit(sweep: Sweep) -> Calibration:
+        network, drawn = (network_at(sweep.frequency_hz), None) if sweep.is_aside else (own, plots)
+        return _calibrate(network, merge_repeats(sweep)[0], options, drawn)
+
+    return over_shared_band(measurements, snapshots, fit, _holds_gains)
+
+
+def _holds_gains(calibration: Calibration) -> bool:
+    return any(value for name, value in calibration.figures.items() if name.endswith("channel_gains_fitted"))
+
+
+def _couplings(
+    network: ArrayNetwork, options: ImpedanceOptions
+) -> tuple[ComplexArray, dict[SideName, ComplexArray]]:
+    """Of all ports, and of each side that has several."""
     whole = coupling_matrix(network.s, network.reference_impedance_ohm, options.loads_ohm)
-    couplings = {
+    return whole, {
         side: whole[ports, ports]
         for side, ports in network.sides.items()
         if len(network.positions_m(side)) > 1
     }
+
+
+def _calibrate(
+    network: ArrayNetwork, sweep: Sweep | None, options: ImpedanceOptions, drawn: list[Plot] | None
+) -> Calibration:
+    """At one frequency. Its plots follow those already `drawn`, and there are none if that is None."""
+    whole, couplings = _couplings(network, options)
     problems, warnings = conditioning_findings(whole)
     warnings += _spacing_warnings(network)
-    capture = measurements.capture
-    sweep, plots = (None, []) if capture is None else read_waves(capture, network, couplings, options)
+    plots = list(drawn or ())
     figures: dict[str, Figure] = {}
     if sweep is None:
         rho = complex(np.exp(1j * np.radians(options.rho_phase_deg or 0.0)))
@@ -58,7 +96,7 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
             )
     else:
         fits = _fit_sides(sweep, network, couplings, options, plots)
-    convention = capture.phase_convention if capture else "rf"
+    convention = "rf" if sweep is None else sweep.phase_convention
     matrices = {side: convert_phase(fit.matrix, "rf", convention) for side, fit in fits.items()}
     tx, rx = (SideModel(matrices.get(side)) for side in ("tx", "rx"))
     model = ArrayModel(network.geometry, network.frequency_hz, convention, tx, rx)
@@ -67,7 +105,7 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
         figures[f"{prefix}rho_phase_deg"] = float(np.angle(fits[side].rho, deg=True))
         figures[f"{prefix}rho_magnitude"] = abs(fits[side].rho)
         figures[f"{prefix}channel_gains_fitted"] = fits[side].has_gains
-        plots += _side_plots(network, side, options)
+        plots += [] if drawn is None else _side_plots(network, side, options)
     figures["condition_number"] = float(np.linalg.cond(whole))
     figures["strongest_coupling_db"] = float(amplitude_db(network.s - np.diag(np.diag(network.s))).max())
     if sweep is not None:
@@ -82,7 +120,9 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
     )
     calibration = Calibration(
         model,
-        Coverage((-180.0, 180.0), (-90.0, 90.0), capture.band_hz if capture else (network.frequency_hz,) * 2),
+        Coverage(
+            (-180.0, 180.0), (-90.0, 90.0), (network.frequency_hz,) * 2 if sweep is None else sweep.band_hz
+        ),
         None,
         (*network.problems, *problems),
         (*network.warnings, *warnings, *(text for fit in fits.values() for text in fit.warnings)),
@@ -91,7 +131,9 @@ def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration
         (*gain_plots(outer(*diagonals)), *plots),
         unchecked=_unchecked(sweep),
     )
-    return calibration if sweep is None else sweep.stamp(calibration, _budget(sweep, fits))
+    if sweep is None:
+        return calibration
+    return sweep.stamp(calibration, _budget(sweep, fits), options.channel_gains is not False)
 
 
 def _budget(sweep: Sweep, fits: dict[SideName, SideFit]) -> list[ErrorTerm] | None:
@@ -135,11 +177,14 @@ def _fit_sides(
             if sweep.noise is None
             else float(sweep.noise.mean()) * (elements - 1) / sweep.response[0].size
         )
-        fits[side] = fit = fit_side(reference, options, noise, folds(sweep, 4))
+        made = sweep.recall(f"{side} gains")
+        settings = options if made is None else options.model_copy(update={"channel_gains": made})
+        fits[side] = fit = fit_side(reference, settings, noise, folds(sweep, 4))
+        sweep.keep(f"{side} gains", bool(fit.has_gains))
         if side not in couplings:
             text = f"The S-matrix does not cover the {side} side, whose coupling is therefore not corrected."
             fits[side] = dataclasses.replace(fit, warnings=[*fit.warnings, text])
-        elif len(sweep) > 1 or not fit.has_gains:
+        elif not sweep.is_aside and (len(sweep) > 1 or not fit.has_gains):
             few = reference.select(np.unique(np.linspace(0, len(sweep) - 1, 40).astype(int)))
             curve = Series("mismatch", PHASES_DEG, amplitude_db(np.sqrt(few.profile(fit.has_gains))))
             title, caption = (
@@ -153,10 +198,9 @@ def _fit_sides(
 
 
 def _spacing_warnings(network: ArrayNetwork) -> list[str]:
-    from scipy.spatial.distance import pdist
-
-    closest_m = min(pdist(network.positions_m(side)).min(initial=np.inf) for side in network.sides)
-    wavelengths = closest_m * network.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    wavelengths = min(
+        closest_wavelengths(network.positions_m(side), network.frequency_hz) for side in network.sides
+    )
     if wavelengths >= _CLOSEST_WAVELENGTHS:
         return []
     return [
@@ -210,4 +254,5 @@ METHOD = Method(
     _solve,
     lacks_network,
     _advise,
+    takes_band=True,
 )

@@ -27,6 +27,7 @@ def read_waves(
     couplings: dict[SideName, ComplexArray],
     options: ImpedanceOptions,
 ) -> tuple[Sweep, list[Plot]]:
+    """Repeats are not yet merged."""
     is_known = capture.azimuth_deg is not None
     if not is_known:
         if capture.stage_position_m is not None and np.ptp(capture.stage_position_m) > 0:
@@ -36,7 +37,7 @@ def read_waves(
     snapshots = read_sweep(capture, options.range_window_m)
     sweep, _ = merge_repeats(snapshots)
     if not couplings or len(sweep) > 1:
-        return sweep, []
+        return snapshots, []
     side = max(reversed(couplings), key=lambda name: len(couplings[name]))
     positions_m, measured = network.positions_m(side), side_waves(sweep)[side]
 
@@ -54,10 +55,10 @@ def read_waves(
         ideal = steering(positions_m, sweep.directions, sweep.frequency_hz, "rf", sweep.range_m)
         stated = float(Reference(couplings[side], ideal, measured).profile().min())
         if stated > _NO_FIT and len(positions_m) > 2:
-            sweep = sweep.noting(
+            snapshots = snapshots.noting(
                 _contradictions(sweep, stated, search(measured[0]), search(measured[0].conj()))
             )
-        return sweep, []
+        return snapshots, []
     waves = unit_norm(snapshots.response)
     if mismatch_per_direction(np.broadcast_to(common_vector(waves), waves.shape), waves).mean() > 3 * _NO_FIT:
         raise InputError(
@@ -69,8 +70,8 @@ def read_waves(
         )
     found = search(measured[0])
     sweep = dataclasses.replace(
-        sweep,
-        azimuth_deg=np.array([found.azimuth_deg]),
+        snapshots,
+        azimuth_deg=np.full(len(snapshots), found.azimuth_deg),
         figures={
             **sweep.figures,
             "reference_azimuth_deg": found.azimuth_deg,

@@ -1,5 +1,7 @@
 """Response = coupling x (geometry x smooth correction): Yang, McKelvey, Viberg and Xu 2015."""
 
+from functools import partial
+
 import numpy as np
 
 from hil.arrays import Array, ComplexArray
@@ -11,6 +13,7 @@ from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.model_plots import matrix_plot, table_plots
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats, outer
+from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting.coupling import condition
 from hil.engine.sweeps.fitting.separation import channel_parts, separate
 from hil.engine.sweeps.fitting.side import Side
@@ -26,7 +29,10 @@ _FEWEST_FOR_COUPLING = 3
 
 
 def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
-    given = sweep_to_fit(measurements, options)
+    return over_band(sweep_to_fit(measurements, options), partial(_calibrate, options=options))
+
+
+def _calibrate(given: Sweep, options: ManifoldOptions) -> Calibration:
     sweep, labels = merge_repeats(given)
     if options.model == "coupling" and len(sweep) < _FEWEST_FOR_COUPLING:
         raise InputError(
@@ -54,6 +60,8 @@ def _solve(measurements: Measurements, options: ManifoldOptions) -> Calibration:
         held_out.append(fit.held_out)
         figures |= {f"{name}_model": fit.structure, f"{name}_interpolation": fit.interpolation}
         sweep = sweep.noting(warnings=fit.warnings)
+        if sweep.is_aside:
+            continue
         assert fit.model.pattern is not None
         plots += table_plots(f"{name.upper()} correction", fit.model.pattern)
         if (coupling := fit.model.coupling) is not None:
@@ -112,4 +120,5 @@ METHOD = Method(
     _solve,
     lacks_directions,
     _advise,
+    takes_band=True,
 )

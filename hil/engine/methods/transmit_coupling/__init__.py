@@ -20,6 +20,7 @@ from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
 from hil.engine.methods.transmit_coupling.patterns import fit_patterns
 from hil.engine.methods.transmit_coupling.scan import Scan, code_set
 from hil.engine.model_plots import amplitude_db, matrix_plot, mismatch_plot
+from hil.engine.s_matrix.band import over_own_band, over_shared_band, within_network
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_table
 from hil.engine.sweeps.alignment import merge_repeats
@@ -46,34 +47,87 @@ def _lacks(measurements: Measurements) -> str | None:
 
 
 def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Calibration:
-    network = array_network(measurements, options.frequency_hz, options.side, "tx")
+    measurements = within_network(measurements, options.frequency_hz)
+    assert measurements.network is not None
+
+    def network_at(frequency_hz: float | None) -> ArrayNetwork:
+        return array_network(measurements, frequency_hz, options.side, "tx")
+
+    if measurements.capture is None:
+        return over_own_band(
+            measurements.network,
+            options,
+            lambda at_hz, is_reference: _calibrate(
+                measurements, network_at(at_hz), None, options, is_reference
+            ),
+        )
+    own = network_at(options.frequency_hz)
+
+    def fit(sweep: Sweep) -> Calibration:
+        network = network_at(sweep.frequency_hz) if sweep.is_aside else own
+        return _calibrate(measurements, network, merge_repeats(sweep)[0], options, not sweep.is_aside)
+
+    sweep = sweep_to_fit(measurements, options)
+    return over_shared_band(measurements, sweep, fit, lambda _: options.patterns == "embedded")
+
+
+def _calibrate(
+    measurements: Measurements,
+    network: ArrayNetwork,
+    sweep: Sweep | None,
+    options: TransmitCouplingOptions,
+    has_figures: bool,
+) -> Calibration:
+    """At one frequency."""
     side = next(name for name in network.sides if len(network.positions_m(name)) > 1 or name == "rx")
     if len(network.positions_m(side)) < 2:
         raise InputError("One transmitter and one receiver have no coupling within a side to correct.")
-    capture = measurements.capture
-    convention = capture.phase_convention if capture else "rf"
+    convention = "rf" if sweep is None else sweep.phase_convention
     couplings = {
         name: convert_phase(_coupling(network, name, options), "rf", convention) for name in network.sides
     }
     problems, warnings = conditioning_findings(couplings[side])
-    band_hz = capture.band_hz if capture else (network.frequency_hz,) * 2
+    band_hz = (network.frequency_hz,) * 2 if sweep is None else sweep.band_hz
     coverage = Coverage((-180.0, 180.0), (-90.0, 90.0), band_hz)
     sides: dict[str, Any] = {name: SideModel(matrix) for name, matrix in couplings.items()}
     model = from_s = ArrayModel(network.geometry, network.frequency_hz, convention, **sides)
-    figures: dict[str, Figure] = {"side": side}
-    plots: list[Plot] = []
-    sweep, error, actual = None, None, None
-    if capture is None:
+    error = None
+    if sweep is None:
         warnings.append(
             "This rests on the S-matrix alone, which leaves out channel imbalance and, unless the elements are "
             "minimum scatterers, part of the coupling. Add measured element patterns to correct and to score it."
         )
     else:
-        sweep, _ = merge_repeats(sweep_to_fit(measurements, options))
         model, error = _with_patterns(sweep, couplings, options)
+        coverage = sweep.coverage if len(sweep) > 1 else coverage
+    calibration = Calibration(
+        model, coverage, None, (*network.problems, *problems), (*network.warnings, *warnings)
+    )
+    if has_figures:
+        calibration = _with_figures(calibration, from_s, measurements, network, side, sweep, options)
+    if sweep is None:
+        return dataclasses.replace(calibration, unchecked=(_S_MATRIX_ALONE,))
+    return sweep.stamp(calibration, error.terms(_CURE) if error else None, options.patterns == "embedded")
+
+
+def _with_figures(
+    calibration: Calibration,
+    from_s: ArrayModel,
+    measurements: Measurements,
+    network: ArrayNetwork,
+    side: SideName,
+    sweep: Sweep | None,
+    options: TransmitCouplingOptions,
+) -> Calibration:
+    model, actual = calibration.model, None
+    couplings = {name: getattr(from_s, name).coupling for name in network.sides}
+    figures: dict[str, Figure] = {"side": side}
+    plots: list[Plot] = []
+    if sweep is not None:
         if len(sweep) > 1:
-            actual, _ = _with_patterns(sweep, couplings, options.model_copy(update={"patterns": "embedded"}))
-            coverage = sweep.coverage
+            embedded = options.model_copy(update={"patterns": "embedded"})
+            alone = dataclasses.replace(sweep, choices=None)
+            actual = model if options == embedded else _with_patterns(alone, couplings, embedded)[0]
         models = {"geometry alone": sweep.model(), "S-matrix alone": from_s, "fitted": model}
         curves = {name: sweep.mismatch(candidate) for name, candidate in models.items()}
         figures["uncalibrated_mismatch_db"] = power_db(float(curves["geometry alone"].mean()))
@@ -82,18 +136,14 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
             mismatch_plot("Mismatch of the patterns", sweep.azimuth_deg, sweep.elevation_deg, curves)
         )
 
-    scan = Scan.over(network, side, coverage, convention)
+    scan = Scan.over(network, side, calibration.coverage, model.phase_convention)
     beam_figures, beam_plots, replicas = scan.beams(model, actual, options)
     by_frequency, band_plots = _over_frequency(measurements, network, scan, options)
     ports = network.sides[side]
-    calibration = Calibration(
-        model,
-        coverage,
-        None,
-        (*network.problems, *problems),
-        (*network.warnings, *warnings),
-        {**figures, **beam_figures},
-        {
+    return dataclasses.replace(
+        calibration,
+        figures={**figures, **beam_figures},
+        arrays={
             "s": network.s,
             f"{side}_coupling": couplings[side],
             "scan_azimuth_deg": scan.azimuth_deg,
@@ -101,16 +151,13 @@ def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Cali
             "replica_weights": replicas,
             **by_frequency,
         },
-        (
+        plots=(
             *beam_plots,
             matrix_plot("S-matrix", network.s[ports, ports], "Driven element", "Receiving element"),
             *band_plots,
             *plots,
         ),
     )
-    if sweep is None:
-        return dataclasses.replace(calibration, unchecked=(_S_MATRIX_ALONE,))
-    return sweep.stamp(calibration, error.terms(_CURE) if error else None)
 
 
 def _coupling(network: ArrayNetwork, side: SideName, options: TransmitCouplingOptions) -> ComplexArray:
@@ -199,4 +246,5 @@ METHOD = Method(
     _solve,
     _lacks,
     _advise,
+    takes_band=True,
 )

@@ -43,7 +43,7 @@ def fit_patterns(
                 f"patterns=isolated needs the capture's 'isolated', for the {len(coupling)} {side} elements "
                 "in two or more directions."
             )
-        table = smoothed_table(sweep, aligned(sweep.isolated, sweep.directions), None).table
+        table = smoothed_table(sweep, side, aligned(sweep.isolated, sweep.directions), None).table
         error = float(mismatch_per_direction((ideal * sweep.isolated) @ coupling.T, measured).mean())
         return PatternFit(SideModel(coupling, scaled_to_one(table)), FitError(model=error))
     if len(sweep) == 1:
@@ -58,7 +58,7 @@ def fit_patterns(
     )
     matrix = (gains / max(np.sqrt(np.mean(np.abs(gains) ** 2)), 1e-300))[:, None] * coupling
     own = aligned(np.linalg.lstsq(matrix, measured.T)[0].T / ideal, sweep.directions)
-    smoothed = smoothed_table(sweep, own, parts.noise_of(len(coupling)))
+    smoothed = smoothed_table(sweep, side, own, parts.noise_of(len(coupling)))
     return PatternFit(
         SideModel(matrix, scaled_to_one(smoothed.table), False, sweep.typical_range_m), smoothed.error
     )

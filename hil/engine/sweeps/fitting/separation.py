@@ -34,6 +34,7 @@ class Separation:
     """The mismatch that is left even with perfect tables."""
     stray: float = 0.0
     """That of a stray echo, if the remainder is one's: no array answers so, and the sides hold the rest of it."""
+    is_separable: bool = True
 
     def noise_of(self, elements: int) -> RealArray | None:
         """The noise that falls on a side's vector. Its common factor takes one degree of freedom."""
@@ -47,7 +48,9 @@ def separate(sweep: Sweep, strictly: bool = False) -> Separation:
     residual = sweep.residual()
     points, transmitters, receivers = residual.shape
     spare = (transmitters - 1) * (receivers - 1)
-    gains = _channel_gains(sweep, residual) if spare and not strictly else None
+    gains, are_needed = _channel_gains(sweep, residual) if spare and not strictly else (None, False)
+    # Over a band every knot needs the same parts, and any of them may need these.
+    gains = gains if are_needed or sweep.choices else None
     if gains is not None:
         residual = unit_norm(residual / gains)
     tx, rx = (aligned(side, sweep.directions) for side in split_sides(residual))
@@ -61,6 +64,7 @@ def separate(sweep: Sweep, strictly: bool = False) -> Separation:
         next_door = left[nearest(sweep.directions, sweep.directions, 2)[1][:, 1]]
         shared = float(np.clip(overlaps(left, next_door).real.sum() / max(power.sum(), 1e-300), 0, 1))
     is_smooth = shared > 0.5 and power.mean() > 1e-12
+    has_remainder = not strictly and sweep.keep("remainder", is_smooth)
     noise = power * (1 - shared * is_smooth) * product[0].size / spare
     unmodelled = 0.0 if gains is None else float(power.mean()) / points
     if sweep.noise is None:
@@ -71,12 +75,13 @@ def separate(sweep: Sweep, strictly: bool = False) -> Separation:
             max(float(noise.mean() - _NOISE_TOLERANCE * sweep.noise.mean()), 0) * spare / product[0].size
         )
         noise = sweep.noise * max(1.0, float(noise.mean() / max(sweep.noise.mean(), 1e-300)))
-    if is_smooth and not strictly:
+    if has_remainder:
         strength = np.abs(product) ** 2
         remainder = 1 + left * product.conj() / (strength + 1e-3 * strength.mean())
         stray = shared * float(power.mean()) * (product[0].size - 1) / spare
-        return Separation(tx, rx, gains, remainder, noise, unmodelled, stray)
-    return Separation(tx, rx, gains, None, noise, unmodelled + is_smooth * shared * float(power.mean()))
+        return Separation(tx, rx, gains, remainder, noise, unmodelled, stray, False)
+    unmodelled += is_smooth * shared * float(power.mean())
+    return Separation(tx, rx, gains, None, noise, unmodelled, 0.0, not are_needed)
 
 
 def channel_parts(sweep: Sweep, parts: Separation) -> tuple[dict[str, Any], ComplexArray, FitError]:
@@ -86,7 +91,7 @@ def channel_parts(sweep: Sweep, parts: Separation) -> tuple[dict[str, Any], Comp
     )
     if parts.remainder is None:
         return {"channel_gains": parts.channel_gains}, factor, FitError(model=parts.unmodelled)
-    smoothed = smoothed_table(sweep, parts.remainder, None)
+    smoothed = smoothed_table(sweep, "channel", parts.remainder, None)
     model = {"channel_gains": parts.channel_gains, "channel_table": smoothed.table}
     error = FitError(model=parts.unmodelled, room=parts.stray) + smoothed.error / factor[0].size
     return model, factor * smoothed.held_out, error
@@ -105,7 +110,9 @@ def noise_share(sweep: Sweep) -> float:
     return Smoother(sweep.directions[few], outer(parts.tx, parts.rx).reshape(len(sweep), -1)[few]).roughness
 
 
-def _channel_gains(sweep: Sweep, residual: ComplexArray) -> ComplexArray | None:
+def _channel_gains(sweep: Sweep, residual: ComplexArray) -> tuple[ComplexArray | None, bool]:
+    """Also whether they explain more than chance would."""
+
     def unseparated(values: ComplexArray) -> float:
         return float(mismatch_per_direction(outer(*split_sides(values)), values).mean())
 
@@ -113,11 +120,11 @@ def _channel_gains(sweep: Sweep, residual: ComplexArray) -> ComplexArray | None:
     power = np.abs(common) ** 2
     levels = np.sqrt(outer(power.sum(axis=1), power.sum(axis=0)))
     if power.min() <= 1e-6 * power.max():
-        return None
+        return (np.ones(common.shape, complex) if sweep.choices else None), False
     gains = np.asarray(common / levels)
     before, after = unseparated(residual), unseparated(residual / gains)
     if len(sweep) > 1:
         by_chance = after / (len(sweep) - 1)
     else:
         by_chance = _PLAINLY_NOT_NOISE if sweep.noise is None else float(sweep.noise[0])
-    return gains if before - after > 2 * by_chance + 1e-12 else None
+    return gains, before - after > 2 * by_chance + 1e-12

@@ -17,7 +17,7 @@ from hil.engine.sweeps.fitting import ripple
 from hil.engine.sweeps.fitting.coupling import WHOLE_MATRIX, CouplingProblem, condition
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.smoothing import Smoother
-from hil.engine.sweeps.fitting.tables import aliased, is_coarse, scaled_to_one, smoothed_table
+from hil.engine.sweeps.fitting.tables import SmoothedTable, aliased, is_coarse, scaled_to_one, smoothed_table
 from hil.engine.sweeps.fitting.tuning import Tuning
 from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep
@@ -41,11 +41,14 @@ class _Structure:
 
 @dataclass(frozen=True)
 class SideChoice:
-    """All that is decided by trial. It holds for like data, such as the same side at another frequency."""
+    """All that is decided by trial. It holds for the same side at another frequency."""
 
     structure: _Structure
     interpolation: str
     tuning: Tuning
+    caution: float
+    """How many times the smoother's own error the held-out points showed this fit's to be."""
+    ripple_tuning: Tuning | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,55 +90,67 @@ class Side:
         )
         self.splits = [(np.setdiff1d(self.everything, points), points) for points in held_out]
 
-    def fit(
-        self,
-        model_name: str,
-        interpolation_name: str,
-        given: Sweep,
-        labels: Array,
-        choice: SideChoice | None = None,
-    ) -> SideFit:
+    def fit(self, model_name: str, interpolation_name: str, given: Sweep, labels: Array) -> SideFit:
         """`given` has the directions before repeats were merged, which keep a grid whole at its pole."""
+        if choice := self.sweep.recall(f"{self.name} side"):
+            return self._refit(choice, given, labels)
         # A spline passes through the noise, which many points can average away.
         usual = (
             ("smooth", "spline") if Cut.through(self.sweep.directions) and not self.is_dense else ("smooth",)
         )
         interpolations = usual if interpolation_name == "auto" else (interpolation_name,)
-        if choice and choice.structure.by_ripple and not self._prepare_ripple(choice.structure.ridge):
-            choice = replace(choice, structure=replace(choice.structure, by_ripple=False))
         trials = {
             (structure, interpolation): held_out
-            for structure in ([choice.structure] if choice else self._structures(model_name))
-            for interpolation, held_out in self._held_out(
-                structure, (choice.interpolation,) if choice else interpolations
-            ).items()
+            for structure in self._structures(model_name)
+            for interpolation, held_out in self._held_out(structure, interpolations).items()
         }
         structure, interpolation = min(trials, key=lambda key: self._score(trials[key]) * self._price(*key))
         held_out = trials[structure, interpolation]
+        model, smoothed, smoothers_own = self._model(structure, interpolation, given, labels)
+
+        # Held-out points lie twice as far from the rest as a real query does. The smoother knows by how much
+        # that inflates its own error, and what this fit loses against it is scaled down alike.
+        baseline = self._score(np.where(np.isnan(held_out), np.nan, smoothers_own))
+        relief = min(
+            1.0, (smoothed.error.noise + smoothed.error.interpolation) / max(baseline - smoothed.noise, 1e-30)
+        )
+        error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
+        ripple_tuning = self._ripple_start[1] if structure.by_ripple else None
+        caution = error.total / max(smoothed.error.total, 1e-30)
+        choice = SideChoice(structure, interpolation, smoothed.tuning, caution, ripple_tuning)
+        self.sweep.keep(f"{self.name} side", choice)
+        error += self._aliased(model, smoothed)
+        return SideFit(
+            model, structure.name, interpolation, held_out, error, choice, self._warnings(structure)
+        )
+
+    def _refit(self, choice: SideChoice, given: Sweep, labels: Array) -> SideFit:
+        structure = choice.structure
+        if structure.by_ripple and not self._prepare_ripple(structure.ridge, choice.ripple_tuning):
+            structure = replace(structure, by_ripple=False)
+        model, smoothed, held_out = self._model(structure, choice.interpolation, given, labels)
+        error = smoothed.error + FitError(interpolation=(choice.caution - 1) * smoothed.error.total)
+        error += self._aliased(model, smoothed)
+        return SideFit(model, structure.name, choice.interpolation, held_out, error, choice, [])
+
+    def _model(
+        self, structure: _Structure, interpolation: str, given: Sweep, labels: Array
+    ) -> tuple[SideModel, SmoothedTable, ComplexArray]:
+        """Fitted to all points. Also its smoothed correction, and each point as that predicts it from the others."""
         coupling, correction, path = self._decompose(structure, self.everything)
-        smoothed = smoothed_table(self.sweep, correction, self.noise, choice.tuning if choice else None)
+        smoothed = smoothed_table(self.sweep, f"{self.name} correction", correction, self.noise)
         is_smooth = interpolation == "smooth"
         table = smoothed.table if is_smooth else self._table(given, correction[labels], interpolation)
         is_direct = structure.name == "direct"
         model = SideModel(
             coupling, scaled_to_one(table), is_direct, None if is_direct else self.sweep.typical_range_m
         )
+        return model, smoothed, self._compose(coupling, smoothed.held_out * path)
 
-        # Held-out points lie twice as far from the rest as a real query does. The smoother knows by how much
-        # that inflates its own error, and what this fit loses against it is scaled down alike.
-        baseline = self._score(
-            np.where(np.isnan(held_out), np.nan, self._compose(coupling, smoothed.held_out * path))
-        )
-        relief = min(
-            1.0, (smoothed.error.noise + smoothed.error.interpolation) / max(baseline - smoothed.noise, 1e-30)
-        )
-        error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
-        if coupling is None:
-            error += aliased(self.sweep, self.problem.positions_m, self.residual, smoothed)
-        choice = SideChoice(structure, interpolation, smoothed.tuning)
-        return SideFit(
-            model, structure.name, interpolation, held_out, error, choice, self._warnings(structure)
-        )
+    def _aliased(self, model: SideModel, smoothed: SmoothedTable) -> FitError:
+        if model.coupling is not None:
+            return FitError()
+        return aliased(self.sweep, self.problem.positions_m, self.residual, smoothed)
 
     def _price(self, structure: _Structure, interpolation: str) -> float:
         """Tips a close contest. Holding points out of a coarse sweep hides what a matrix or a spline gains."""
@@ -163,7 +178,7 @@ class Side:
             if fit_patterns and self._prepare_ripple(ridge):
                 yield _Structure("coupling", ridge, True, by_ripple=True)
 
-    def _prepare_ripple(self, ridge: float) -> bool:
+    def _prepare_ripple(self, ridge: float, known: Tuning | None = None) -> bool:
         """Refines the matrix on all points, to learn how smooth the patterns are. False if that fails."""
         if not ripple.applies(*self.residual.shape):
             return False
@@ -171,7 +186,7 @@ class Side:
         for _ in range(_RIPPLE_ROUNDS):
             if condition(coupling) > _WORST_CONDITION:
                 return False
-            coupling, tuning = self._by_ripple(coupling, self.everything, None)
+            coupling, tuning = self._by_ripple(coupling, self.everything, known)
         self._ripple_start = coupling, tuning
         return condition(coupling) <= _WORST_CONDITION
 

@@ -37,14 +37,19 @@ class SmoothedTable:
 
 
 def smoothed_table(
-    sweep: Sweep, values: ComplexArray, noise: RealArray | None, tuning: Tuning | None = None
+    sweep: Sweep, name: str, values: ComplexArray, noise: RealArray | None, tuning: Tuning | None = None
 ) -> SmoothedTable:
     """From values [point, ...] and the power of their noise, for a sweep of two or more points, none repeated.
 
-    `tuning` is that of a table of like data, such as at another frequency.
+    `tuning` is that of a table of like data. Over a band, the table of this name at the reference frequency sets it.
     """
     columns = values.reshape(len(values), -1)
+    level = 1.0 if noise is None else max(float(noise.mean()), 1e-30)
+    if made := sweep.recall(f"{name} table"):
+        (kernel, ratio), made_level = made
+        tuning = kernel, ratio * level / made_level
     smoother = Smoother(sweep.directions, columns, noise, tuning, is_coarse(sweep))
+    sweep.keep(f"{name} table", (smoother.tuning, level))
     azimuth_deg, elevation_deg = _nodes(
         sweep, min(_MOST_GRID_NODES, max(_MOST_VALUES // columns.shape[1], 3 * len(sweep)))
     )

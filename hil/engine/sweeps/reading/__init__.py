@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import AfterValidator
 
 from hil.arrays import RealArray
-from hil.core.budget import unchecked
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements
+from hil.engine.progress import stage
 from hil.engine.sweeps.alignment import merge_repeats
+from hil.engine.sweeps.band.findings import second_path, with_gate_findings
+from hil.engine.sweeps.band.gated import GatedBand
 from hil.engine.sweeps.faults.channels import channel_levels
 from hil.engine.sweeps.faults.diagnosis import with_diagnosis
 from hil.engine.sweeps.reading.echoes import with_echoes
@@ -19,20 +21,15 @@ from hil.engine.sweeps.reading.outliers import leaving_out, outliers, without_em
 from hil.engine.sweeps.rig.findings import with_findings
 from hil.engine.sweeps.rig.fit import fit_rig
 from hil.engine.sweeps.rig.parameters import corrected, stated_rig
-from hil.engine.sweeps.sweep import OpenPoint, Sweep
+from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.schema import Schema
 from hil.signals.clipping import clipping
 from hil.units import Metres
 
 _FEWEST_SAMPLES = 8
-_SECOND_PATH = OpenPoint(
-    0.01,
-    unchecked(
-        "a second path, such as by a wall or the floor",
-        "At one frequency it passes for the elements' patterns, and one at -20 dB would cost up to -20 dB.",
-        "Measure over a band, so that it can be gated out, or sweep again at another range.",
-    ),
+_SECOND_PATH = second_path(
+    "At one frequency", "Measure over a band, so that it can be gated out, or sweep again at another range."
 )
 
 
@@ -44,7 +41,7 @@ def _checked_window(window_m: tuple[float, float]) -> tuple[float, float]:
 
 class SweepOptions(Schema):
     range_window_m: Annotated[tuple[Metres, Metres], AfterValidator(_checked_window)] | None = None
-    """Where to look for the target's echo in FMCW samples. The default is around `range_m`, or everywhere."""
+    """Where to look for the target's echo in FMCW samples, or the gate of an analyser's band. The default finds it."""
 
 
 def lacks_directions(measurements: Measurements) -> str | None:
@@ -59,7 +56,7 @@ def lacks_directions(measurements: Measurements) -> str | None:
 
 
 def read_points(capture: Capture, window_m: tuple[float, float] | None = None) -> Sweep:
-    """Every point that holds an echo, at the angles that the turntable gave."""
+    """Every point that holds an echo, at the angles that the turntable gave. Of a band, the gated middle."""
     assert capture.azimuth_deg is not None
     sweep = Sweep(
         capture.geometry,
@@ -73,21 +70,35 @@ def read_points(capture: Capture, window_m: tuple[float, float] | None = None) -
         isolated=capture.isolated,
     )
     _refuse_ranges_inside(sweep)
-    if capture.samples is None:
+    window_m = window_m and _checked_window(window_m)
+    if len(capture.frequencies_hz) > 1:
+        with stage("gating in delay"):
+            band = GatedBand.of(sweep, capture, window_m)
+            sweep = dataclasses.replace(sweep, band=band, origins=np.arange(len(sweep)))
+            sweep = with_gate_findings(band.at(sweep, sweep.frequency_hz), band, window_m is not None)
+    elif capture.samples is None:
+        one = capture.at(capture.centre_frequency_hz)
         sweep = dataclasses.replace(
-            sweep, response=np.asarray(capture.echoes(), complex), open_points=(_SECOND_PATH,)
+            sweep,
+            response=np.asarray(one.echoes(), complex),
+            isolated=one.isolated,
+            open_points=(_SECOND_PATH,),
         )
+        text = "range_window_m does nothing here: one frequency shows no range. Measure over a band."
+        sweep = sweep.noting(warnings=[text] * (window_m is not None))
     elif capture.samples.shape[-1] < _FEWEST_SAMPLES:
         raise InputError(
             f"{capture.samples.shape[-1]} samples a chirp cannot resolve range. Check the axes' order."
         )
     else:
-        sweep = with_echoes(sweep, capture, window_m and _checked_window(window_m)).noting(
-            *clipping(capture.samples, capture.adc_full_scale)
-        )
+        with stage("finding the echoes"):
+            sweep = with_echoes(sweep, capture, window_m).noting(
+                *clipping(capture.samples, capture.adc_full_scale)
+            )
     return without_empty_points(sweep)
 
 
+@stage("checking the channels and the rig")
 def checked(points: Sweep, pivot_m: RealArray | None, keeps_outliers: bool = False) -> Sweep:
     """Those points as the array's origin saw them, with what is wrong with the channels, the geometry or the rig."""
     as_stated = corrected(points, stated_rig(pivot_m))

@@ -14,13 +14,13 @@ from hil.core.mismatch import power_db
 from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
-from hil.signals.background import LevelledBackground, level_background
+from hil.signals.background import STEP_OF_2_DB, LevelledBackground, level_background
 from hil.signals.bursts import without_bursts
+from hil.signals.off_peak import off_peak
 from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
 
 _LEAKAGE_STEPS = 12
 _CANDIDATES = 4
-_STEP_OF_2_DB = 0.067  # the share of the clutter that it leaves
 _NOISY_DB = 15.0
 _CLEARLY_STRONGER = 10.0
 _OFFSETS_BINS = np.linspace(-1.5, 1.5, 25)
@@ -30,6 +30,10 @@ _OFFSETS_BINS = np.linspace(-1.5, 1.5, 25)
 class _Echo:
     range_m: RealArray
     values: ComplexArray
+    moments: ComplexArray
+    """As the values, but with each sample weighted by its offset from the centre frequency, in spans."""
+    flights_rad: RealArray
+    """The phase over the span that the matched filter took out of each channel."""
     misfit: float
     """How badly its phases follow the directions, whichever way those are signed."""
 
@@ -59,9 +63,12 @@ def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | 
             warnings=[f"The echo is only {figures['snr_db']:.0f} dB above the noise. Average more chirps."]
         )
     sweep = _with_room(sweep.noting(list(levelled.problems), list(levelled.warnings)), levelled, echo)
+    peaks = off_peak(echo.values, echo.moments, noise, chirp.samples)
     return dataclasses.replace(
         sweep.noting(*search.doubts(echo, capture.background is not None)),
-        response=convert_phase(echo.values, "beat", capture.phase_convention),
+        response=convert_phase(peaks.values, "beat", capture.phase_convention),
+        rates=peaks.rates + 1j * echo.flights_rad,
+        rate_noise=peaks.rate_noise,
         range_m=echo.range_m if sweep.range_m is None else sweep.range_m,
         noise=noise,
         echo_range_m=echo.range_m,
@@ -100,7 +107,7 @@ def _with_room(sweep: Sweep, levelled: LevelledBackground, echo: _Echo) -> Sweep
         )
         cure = "Take the background again, without restarting the radar or moving anything."
         if levelled.leftover is None:
-            power = min(_STEP_OF_2_DB * clutter, 1.0)
+            power = min(STEP_OF_2_DB * clutter, 1.0)
             what = "a step of the radar's gain between the background and the data"
             points.append(
                 OpenPoint(power, unchecked(what, f"One of 2 dB would cost {power_db(power):.0f} dB.", cure))
@@ -120,17 +127,16 @@ def _extract(sweep: Sweep, chirp: Chirp, beat: Array, near_m: RealArray) -> _Ech
     trials = np.exp(-2j * np.outer(wavenumbers, offsets_m))
     geometry = sweep.geometry
     found_m, values = np.empty(len(beat)), np.empty(beat.shape[:3], complex)
+    moments, flights_m = np.empty_like(values), np.empty(values.shape)
+    offsets = wavenumbers / np.ptp(wavenumbers)
     for point, direction in enumerate(sweep.directions):
         true_m = near_m[point] if sweep.range_m is None else sweep.range_m[point]
-        tx, rx = (
-            np.exp(
-                -1j
-                * np.outer(
-                    np.linalg.norm(true_m * direction - at, axis=1) - true_m + near_m[point], wavenumbers
-                )
-            )
+        tx_m, rx_m = (
+            np.linalg.norm(true_m * direction - at, axis=1) - true_m
             for at in (geometry.tx_positions_m, geometry.rx_positions_m)
         )
+        flights_m[point] = np.add.outer(tx_m, rx_m)
+        tx, rx = (np.exp(-1j * np.outer(each + near_m[point], wavenumbers)) for each in (tx_m, rx_m))
         centred = (beat[point] * tx[:, None] * rx).reshape(-1, len(wavenumbers))
         power = np.sum(np.abs(centred @ trials) ** 2, axis=0)
         peak = int(np.clip(power.argmax(), 1, len(power) - 2))
@@ -139,10 +145,14 @@ def _extract(sweep: Sweep, chirp: Chirp, beat: Array, near_m: RealArray) -> _Ech
         between = np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0.0
         offset_m = offsets_m[peak] + between * (offsets_m[1] - offsets_m[0])
         found_m[point] = max(near_m[point] + offset_m, chirp.range_bin_m / 2)
-        values[point] = (centred @ np.exp(-2j * wavenumbers * offset_m)).reshape(geometry.shape)
+        tone = np.exp(-2j * wavenumbers * offset_m)
+        values[point], moments[point] = (
+            (centred @ each).reshape(geometry.shape) for each in (tone, tone * offsets)
+        )
     ranges_m = found_m if sweep.range_m is None else sweep.range_m
     ideal = geometry.ideal_response(sweep.directions, sweep.frequency_hz, "beat", ranges_m)
-    return _Echo(found_m, values, min(phase_misfit(values, ideal), phase_misfit(values, ideal.conj())))
+    misfit = min(phase_misfit(values, ideal), phase_misfit(values, ideal.conj()))
+    return _Echo(found_m, values, moments, flights_m * np.ptp(wavenumbers), misfit)
 
 
 class _Search:

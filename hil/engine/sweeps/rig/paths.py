@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.arrays import ComplexArray, RealArray
 from hil.core.direction_layout import nearest
-from hil.core.geometry import unit_vectors
+from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, unit_vectors
 from hil.engine.sweeps.alignment import common_vector, overlaps
 from hil.engine.sweeps.rig.parameters import PARTS, SIZE, Likelihood, Turns, radians_per_m
 from hil.engine.sweeps.sweep import Sweep
@@ -22,6 +22,7 @@ _CANDIDATES = 6
 _BY_CHANCE = 1e-3  # that random phases fit some pivot as well
 _PATTERN_RAD = 0.05  # what coupling adds to the common phase over direction, which passes for a pivot unseen
 _ECHO_BIAS_M = 2e-4  # likewise, of their group delay over direction
+_DELAY_BIAS_BINS = 0.02  # likewise, of a ripple of a few per cent over an analyser's band
 _CONTRADICTION = 12.5  # five standard errors, as a log likelihood
 
 
@@ -90,10 +91,23 @@ def path_evidence(sweep: Sweep, turns: Turns, values: RealArray) -> list[PathEvi
             found.append(phase)
         elif not found:
             break
+    if sweep.echo_range_m is None:
+        return found or _from_delays(sweep, readings[0], neighbours)
     if echo is None:
-        return found if sweep.echo_range_m is None else []
+        return []
     agrees = found and echo.likelihood.at(found[0].values) > -_CONTRADICTION
     return found if agrees else [echo]
+
+
+def _from_delays(sweep: Sweep, paths: _Paths, neighbours: np.ndarray) -> list[PathEvidence]:
+    """Over a band, points that lose their common phase may still keep their common delay."""
+    band = sweep.band
+    if band is None or band.direct_s is None or band.unseparated:
+        return []
+    bias_m = _DELAY_BIAS_BINS * SPEED_OF_LIGHT_M_PER_S / float(np.ptp(band.frequencies_hz))
+    halves_m = band.direct_s[sweep.origins] * SPEED_OF_LIGHT_M_PER_S / 2
+    found = _from_echoes(paths, halves_m, neighbours, "the direct path's delay", bias_m)
+    return [found] if found else []
 
 
 def _neighbours(directions: RealArray) -> np.ndarray:
@@ -112,7 +126,13 @@ def _common_phasors(sweep: Sweep) -> ComplexArray | None:
     return np.asarray(np.exp(1j * np.angle(overlaps(residual, common_vector(residual)))))
 
 
-def _from_echoes(paths: _Paths, echo_range_m: RealArray, neighbours: np.ndarray) -> PathEvidence | None:
+def _from_echoes(
+    paths: _Paths,
+    echo_range_m: RealArray,
+    neighbours: np.ndarray,
+    source: str = "the echo's range",
+    bias_m: float = 2 * _ECHO_BIAS_M,
+) -> PathEvidence | None:
     """None if the range moves by more than any pivot explains, as when the target was placed by hand."""
     pivot_m = np.zeros(3)
     for _ in range(4):
@@ -121,9 +141,7 @@ def _from_echoes(paths: _Paths, echo_range_m: RealArray, neighbours: np.ndarray)
         pivot_m = pivot_m + _step(slopes, left_m) @ paths.axes
     if pivot_m @ pivot_m > (_REACH * np.linalg.norm(paths.stated_m[0])) ** 2:
         return None
-    return _evidence(
-        "the echo's range", paths, pivot_m, 2 * echo_range_m - paths(pivot_m)[0], 2 * _ECHO_BIAS_M, neighbours
-    )
+    return _evidence(source, paths, pivot_m, 2 * echo_range_m - paths(pivot_m)[0], bias_m, neighbours)
 
 
 def _from_phases(

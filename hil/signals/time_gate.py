@@ -1,0 +1,77 @@
+"""A gate in delay as a Wiener filter: it models the paths that it rejects, so the band's ends stay usable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hil.arrays import Array, ComplexArray, RealArray
+from hil.signals.path_powers import STEPS_PER_BIN, PathPowers, tones
+
+RESOLVED_BINS = 1.5
+"""Nearer than this, a path cannot be told from a gain that bends over the band."""
+_VALLEY = 4.0  # a rise of 6 dB ends the direct path's tail
+_DIPS = 3.0  # the mean of thick clutter over its lowest tenth, which a few walls leave empty
+_NOISE_WEIGHT = 1 / 3  # a later fit over direction averages noise down, but not what the gate distorts
+
+
+@dataclass(frozen=True, eq=False)
+class TimeGate:
+    paths: PathPowers
+    inside: Array
+    """[delay]"""
+
+    @classmethod
+    def about_zero(cls, paths: PathPowers, kept: Array) -> "TimeGate":
+        """Holds the delays that are to be `kept`, and the path at zero with its tails."""
+        zero = int(np.abs(paths.delays_s).argmin())
+        inside = kept | (np.abs(paths.delays_s) <= RESOLVED_BINS * paths.bin_s)
+        inside[zero - _tail(paths.lines[zero::-1], paths.floor) : zero] = True
+        inside[zero : zero + _tail(paths.lines[zero:], paths.floor) + 1] = True
+        return cls(paths, inside)
+
+    @property
+    def ends_s(self) -> tuple[float, float]:
+        delays_s = self.paths.delays_s[self.inside]
+        return float(delays_s[0]), float(delays_s[-1])
+
+    @cached_property
+    def _amplitudes(self) -> ComplexArray:
+        """[delay, row]: each path's expected amplitude from a sweep."""
+        paths = self.paths
+        return np.asarray((paths.atoms * paths.powers).conj().T @ paths.precision(_NOISE_WEIGHT))
+
+    def filter(self, offsets_hz: RealArray, part: Array | None = None) -> ComplexArray:
+        """[frequency, row]: gives what lies in the gate, or at that part of the delays, at any frequencies."""
+        part = self.inside if part is None else part
+        return np.asarray(tones(offsets_hz, self.paths.delays_s[part]) @ self._amplitudes[part])
+
+    def errors(self, offsets_hz: RealArray) -> tuple[RealArray, RealArray]:
+        """[frequency]: the power of the noise that passes, and of what the gate lets in or cuts off wrongly."""
+        paths, weights = self.paths, self.filter(offsets_hz)
+        wrong = weights @ paths.atoms - tones(offsets_hz, paths.delays_s) * self.inside
+        return paths.noise * np.sum(np.abs(weights) ** 2, axis=1), np.abs(wrong) ** 2 @ paths.powers
+
+    def rejected(self, least: float) -> list[Array]:
+        """A mask over delay for each group of paths outside the gate and above that power, strongest first."""
+        is_path = ~self.inside & (self.paths.lines > least)
+        labels = np.cumsum(np.diff(is_path, prepend=False) & is_path) * is_path
+        groups = [labels == label for label in range(1, labels.max() + 1)]
+        return sorted(groups, key=lambda group: -self.paths.powers[group].sum())
+
+    @property
+    def clutter_inside(self) -> float:
+        """The power to expect in the gate's later half, if what lies thickly just beyond it goes on there."""
+        paths, last = self.paths, int(np.flatnonzero(self.inside)[-1])
+        beyond = paths.lines[last + 1 : last + 1 + 8 * STEPS_PER_BIN]
+        if len(beyond) < 8 * STEPS_PER_BIN:
+            return 0.0
+        return _DIPS * float(np.quantile(beyond, 0.1)) * self.ends_s[1] / paths.bin_s
+
+
+def _tail(lines: RealArray, floor: float) -> int:
+    """How many steps outward the power falls, until it meets the noise or rises to another path."""
+    lines = lines.copy()
+    lines[:STEPS_PER_BIN] = np.maximum.accumulate(lines[:STEPS_PER_BIN][::-1])[::-1]
+    ended = np.flatnonzero((lines < floor) | (lines > _VALLEY * np.minimum.accumulate(lines)))
+    return int(lines[: ended[0] + 1].argmin()) if len(ended) else len(lines) - 1
