@@ -50,3 +50,26 @@ def test_steps_that_differ_between_channels_are_left_over():
 
 def test_a_background_at_another_gain_setting_is_refused():
     assert "Take the background again" in level_background(recording(10.0)[0]).problems[0]
+
+
+def with_leakage_at_dc(step, offset=0.0):
+    """The clutter is too weak against the target to show the step by itself."""
+    board = Board.ti()
+    target = board.beat(AZIMUTHS, 2.0, BAND_HZ)
+    leakage, offsets = (complex_noise(board.rng, (*target.shape[1:3], 1)) for _ in range(2))
+    room = 30 * leakage + board.beat(0 * AZIMUTHS + 20, 2.0, BAND_HZ)
+    background = room * step + offset * offsets + 0.01 * complex_noise(board.rng, room.shape)
+    data = target + room + offset * offsets
+    return board.samples(data, AZIMUTHS, BAND_HZ, noise=0.01, background=background), target
+
+
+@pytest.mark.parametrize("step", [1.26, 0.8 * np.exp(2j)])
+def test_leakage_without_delay_shows_a_step_too(step):
+    capture, target = with_leakage_at_dc(step)
+    assert error_db(capture, target) > -15
+    assert error_db(level_background(capture).capture, target) < -48
+
+
+def test_an_offset_that_hides_the_step_is_left_over_and_one_that_stays_proves_nothing():
+    assert level_background(with_leakage_at_dc(1.26, offset=30)[0]).leftover >= 0.26**2 * 0.99
+    assert level_background(with_leakage_at_dc(1.0, offset=30)[0]).leftover is None

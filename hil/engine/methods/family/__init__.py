@@ -9,4 +9,5 @@ METHOD = Method(
     FamilyOptions,
     solve_unit,
     lacks_directions,
+    takes_band=True,
 )

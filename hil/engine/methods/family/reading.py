@@ -26,6 +26,8 @@ def unit_sweep(measurements: Measurements, options: SweepOptions, family: Family
     """Its distinct directions within the family's coverage."""
     capture, theirs = measurements.capture, family.reference
     assert capture is not None
+    if capture.has_band:
+        capture = dataclasses.replace(capture, own_frequency_hz=theirs.frequency_hz)
     foreign = other_array(family, capture.geometry, capture.centre_frequency_hz)
     problems = [f"It does not belong to the family {family.label}. {foreign}"] if foreign else []
     if capture.geometry.shape != theirs.geometry.shape:

@@ -15,6 +15,7 @@ from hil.core.family import Family
 from hil.core.geometry import convert_phase
 from hil.core.measurements import Measurements
 from hil.core.mismatch import power_db
+from hil.engine.methods.family.band import with_band
 from hil.engine.methods.family.deviations import (
     deviation,
     gains_against,
@@ -68,8 +69,12 @@ class _Fit:
 
 
 def solve_unit(measurements: Measurements, options: FamilyOptions) -> Calibration:
-    family = options.family
-    sweep, design = unit_sweep(measurements, options, family), Design(family)
+    sweep = unit_sweep(measurements, options, options.family)
+    return with_band(_at_the_familys_frequency(sweep, options), sweep)
+
+
+def _at_the_familys_frequency(sweep: Sweep, options: FamilyOptions) -> Calibration:
+    family, design = options.family, Design(options.family)
     seen, values = design.at(sweep.azimuth_deg, sweep.elevation_deg), as_the_family_sees(sweep, family)
     noise = np.maximum(np.zeros(len(sweep)) if sweep.noise is None else sweep.noise, family.noise)
     if options.snr_db is not None:

@@ -12,7 +12,8 @@ from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.plots import Plot, Series
 from hil.engine.model_plots import amplitude_db
 from hil.engine.sweeps.band.aligning import some
-from hil.engine.sweeps.band.gated import FEWEST_TO_GATE, GatedBand, metres_per_second
+from hil.engine.sweeps.band.gated import GatedBand
+from hil.engine.sweeps.band.gating import FEWEST_TO_GATE, metres_per_second
 from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.signals.time_gate import RESOLVED_BINS, TimeGate
 
@@ -134,8 +135,8 @@ def _own_echoes(sweep: Sweep, band: GatedBand, gate: TimeGate, direct_m: float) 
     power = sum(cost for cost, _ in found)
     far_m = direct_m + max(gate.paths.delays_s[group].max() for _, group in found) * metres_per_second(sweep)
     what = f"whether the echo that was gated out, up to {far_m:.3g} m, is the array's own, as of a mismatched feed"
-    cost = f"It does not change as the array turns. If so, leaving it out costs {power_db(power):.0f} dB."
-    return [OpenPoint(power, unchecked(what, cost, "To keep it, widen range_window_m."))]
+    price = f"It does not change as the array turns. If so, leaving it out costs {power_db(power):.0f} dB."
+    return [OpenPoint(power, unchecked(what, price, "To keep it, widen range_window_m."))]
 
 
 def _profile_plot(gate: TimeGate, direct_m: float, speed: float, is_absolute: bool) -> Plot:

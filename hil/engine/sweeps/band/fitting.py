@@ -72,4 +72,4 @@ def _slow_changes(sweep: Sweep, band: GatedBand, frequencies_hz: RealArray) -> C
     rows: list[ComplexArray] = []
     for row in band.residuals(frequencies_hz, points).swapaxes(0, 1):
         rows.append(in_phase(unit_norm(row), rows[-1]) if rows else unit_norm(row))
-    return np.reshape(rows, (len(rows), -1)) / np.sqrt(len(points))
+    return np.asarray(np.reshape(rows, (len(rows), -1)) / np.sqrt(len(points)))

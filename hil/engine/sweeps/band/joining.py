@@ -77,7 +77,7 @@ def joined_over_band(
         "worst_predicted_mismatch_db": float(curve_db.max()),
         "worst_predicted_frequency_hz": float(knots_hz[curve_db.argmax()]),
     }
-    sources = {
+    sources: dict[str, RealArray] = {
         source: np.array([power_db(sum(t.power for t in part.terms if t.source == source)) for part in parts])
         for source in dict.fromkeys(term.source for term in own.terms)
     }

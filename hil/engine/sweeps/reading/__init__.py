@@ -12,7 +12,7 @@ from hil.core.measurements import Measurements
 from hil.engine.progress import stage
 from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.band.findings import second_path, with_gate_findings
-from hil.engine.sweeps.band.gated import GatedBand
+from hil.engine.sweeps.band.gating import gated
 from hil.engine.sweeps.faults.channels import channel_levels
 from hil.engine.sweeps.faults.diagnosis import with_diagnosis
 from hil.engine.sweeps.reading.echoes import with_echoes
@@ -73,7 +73,7 @@ def read_points(capture: Capture, window_m: tuple[float, float] | None = None) -
     window_m = window_m and _checked_window(window_m)
     if len(capture.frequencies_hz) > 1:
         with stage("gating in delay"):
-            band = GatedBand.of(sweep, capture, window_m)
+            band = gated(sweep, capture, window_m)
             sweep = dataclasses.replace(sweep, band=band, origins=np.arange(len(sweep)))
             sweep = with_gate_findings(band.at(sweep, sweep.frequency_hz), band, window_m is not None)
     elif capture.samples is None:
