@@ -11,7 +11,7 @@ from hil.arrays import RealArray
 from hil.captures.advice import setting
 from hil.captures.label_names import without_counting
 from hil.errors import InputError
-from hil.formats.naming.files import signed_number
+from hil.formats.naming.files import INDEX_FIELDS, signed_number
 
 _DIGITS = r"\d+(?:[.p]\d+)?"
 _SIGNS = (r"[-+\u2212]", r"[-+\u2212]|minus|plus|neg|m|n|p")
@@ -68,7 +68,31 @@ def _numbers(paths: Sequence[Path]) -> tuple[list[str], RealArray] | None:
 
 def refuse_other_order(paths: Sequence[Path], name: str, listed: RealArray) -> None:
     """Where the names hold the very numbers of a list, each file must get its own, or else its negative."""
-    found = _numbers(paths) if len(listed) == len(paths) > 2 else None
+    if len(listed) == len(paths) > 2:
+        _refuse_other_numbers(paths, name, listed)
+        _refuse_other_sizes(paths, name, listed)
+
+
+def _refuse_other_sizes(paths: Sequence[Path], name: str, listed: RealArray) -> None:
+    """Names such as `L30` and `R30`, or `az330`, hold the list's numbers but for the sign or a turn."""
+    words = [re.findall(_DIGITS, path.name if path.is_dir() else path.stem) for path in paths]
+    if listed.dtype.kind not in "iuf" or len(set(map(len, words))) > 1:
+        return
+    for own in np.array([[signed_number(word) for word in each] for each in words]).T:
+        if min(np.ptp(own - listed), np.ptp(own + listed)) < 1e-6:
+            continue  # a count of the files, or a scale with another zero
+        ways = [np.abs(listed), *[listed % 360, -listed % 360] * name.endswith("_deg")]
+        for sizes in [] if any(np.allclose(own, way) for way in ways) else ways:
+            if np.allclose(np.sort(own), np.sort(sizes)):
+                wrong = int(np.argmax(~np.isclose(own, sizes)))
+                raise InputError(
+                    f"In this order of the files, {paths[wrong].name} would get {name} {listed[wrong]:g}. Give a "
+                    f"name_pattern, or as the input a table with the columns file and {name}."
+                )
+
+
+def _refuse_other_numbers(paths: Sequence[Path], name: str, listed: RealArray) -> None:
+    found = _numbers(paths)
     if found is None:
         return
     pieces, numbers = found
@@ -93,13 +117,21 @@ def beside_the_element(name: str) -> str:
     return without_counting(_ELEMENT.sub(" ", name))
 
 
-def elements_named(names: Sequence[str]) -> list[dict[str, float]] | None:
+def in_element_order(named: Sequence[dict[str, float]]) -> list[int]:
+    """The indices of those that `elements_named` found: by their tx, and then by their rx."""
+    return sorted(range(len(named)), key=lambda at: [named[at].get(side, np.inf) for side in INDEX_FIELDS])
+
+
+def elements_named(names: Sequence[str], of_either_side: bool = False) -> list[dict[str, float]] | None:
     """The `tx`, `rx` or `element` that each of these names holds, as `RX1` and `ant02` do, if they differ in it."""
     found = [
         {word.lower() if word.lower() in ("tx", "rx") else "element": float(number) for word, number in each}
         for each in map(_ELEMENT.findall, names)
     ]
     is_clear = all(len(each) == len(_ELEMENT.findall(name)) for each, name in zip(found, names, strict=True))
-    if not is_clear or any(set(each) != set(found[0]) for each in found) or all(e == found[0] for e in found):
+    is_alike = all(set(each) == set(found[0]) for each in found) or (
+        of_either_side and all(set(each) in ({"tx"}, {"rx"}) for each in found)
+    )
+    if not is_clear or not is_alike or all(each == found[0] for each in found):
         return None
     return found

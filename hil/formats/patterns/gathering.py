@@ -18,6 +18,7 @@ from hil.formats.given import Given
 from hil.formats.naming.fields import field_of
 from hil.formats.naming.files import INDEX_FIELDS
 from hil.formats.patterns.channels import channels_of, number_by_titles
+from hil.formats.patterns.folders import label_by_folders
 from hil.formats.patterns.grid import arrange_rows
 from hil.formats.patterns.readings import KEYS, MENTIONED, Readings, Rows
 from hil.formats.source import Account, Source
@@ -31,6 +32,7 @@ def gather_readings(blocks: Sequence[Readings], given: Given, account: Account) 
     geometry = given.geometry(own)
     applied = _share_out_lists(blocks, given)
     number_by_titles(blocks, geometry, account)
+    label_by_folders(blocks)
     rows = Rows.of(blocks)
     account.names |= set(rows.labels)
     _rename_labels(rows, given)

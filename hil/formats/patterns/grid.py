@@ -8,6 +8,7 @@ import numpy as np
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.captures.labels import Labels, as_text, combined, distinct_within
 from hil.errors import InputError
+from hil.formats.patterns.agreement import difference_db
 from hil.formats.patterns.readings import Rows
 from hil.formats.text import some_of
 
@@ -55,32 +56,25 @@ def arrange_rows(
     repeated = whole & (counts.max(axis=1) > 1)
     mostly_differ = repeated.any() and agreement[repeated].mean() < _CLOSE_REPEATS
     least = _CLOSE_REPEATS if mostly_differ else _AGREEING_REPEATS
+    varied = some_of([f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1])
+    place = combined(0 * point, *(each.codes for each in places.values()))
     if disagreeing := [named(at) for at in np.flatnonzero(repeated & (agreement < least))]:
-        varied = [f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1]
         notes.append(
             f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet were "
-            f"averaged. Look for what tells them apart, such as {some_of(varied) or 'a polarisation'}."
+            f"averaged. Look for what tells them apart, such as {varied or 'a polarisation'}."
         )
-    place = combined(0 * first, *(each.codes[first] for each in places.values()))
-    if _differ_throughout(response[whole], place[whole]):
+    elif unlike_db := difference_db(
+        rows.values[present], place[present], channel[present], noise_counts=not repeated.any()
+    ):
         notes.append(
-            f"{rows.name}: these files differ at the same directions, yet are taken as repeats. If their names tell "
-            "an elevation or a condition, give a name_pattern."
+            f"{rows.name}: the sweeps differ at the same directions by {unlike_db:.0f} dB, yet are taken as repeats. "
+            + (f"If {varied} is a condition, take one value of it with 'select'. " if varied else "")
+            + "If the files' names tell an elevation, a frequency or a condition, give a name_pattern."
         )
     if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"].levels)):
         notes.append(f"{rows.name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
     fields = {name: place.levels[place.codes[first[whole]]] for name, place in places.items()}
     return {"response": response[whole].reshape(-1, *shape), **fields}
-
-
-def _differ_throughout(response: ComplexArray, place: Array) -> bool:
-    """Whether later points are mostly unlike the first of their place, whatever their common factors."""
-    _, first, own = np.unique(place, return_index=True, return_inverse=True)
-    later = np.flatnonzero(first[own] != np.arange(len(place)))
-    one, other = response[later], response[first[own[later]]]
-    powers = np.sum(np.abs(one) ** 2, axis=1) * np.sum(np.abs(other) ** 2, axis=1)
-    shared = np.abs(np.sum(one * other.conj(), axis=1)) ** 2
-    return bool(shared.sum() < _CLOSE_REPEATS**2 * powers.sum())
 
 
 def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArray, RealArray]:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from hil.captures.fields import POINT_FIELDS
+from hil.captures.labels import as_text
 from hil.core.coordinates import POLARISATION, TEMPERATURE
 from hil.errors import InputError
 from hil.formats.given import Given
+from hil.formats.naming.order import elements_named, in_element_order
 
 _DATA = ("samples", "response", "background", "isolated")
 _AT_EACH_POINT = (*POINT_FIELDS, TEMPERATURE, POLARISATION)
-_ELEMENT_NUMBERS = ("rx", "tx", "element", "channel", "port")
 
 
 def from_records(
@@ -51,15 +52,29 @@ def from_records(
     if "frequency_hz" in stacked:
         _as_axis(fields, stacked, np.arange(records), 1)
     elif are_elements and geometry and records == np.prod(geometry.shape):
-        numbers = next(
-            (labels[name] for name in _ELEMENT_NUMBERS if np.size(labels.get(name, ())) == records), None
-        )
-        order = np.arange(records) if numbers is None or min(geometry.shape) > 1 else np.argsort(numbers)
-        _as_axis(fields, stacked, order, 1 if data[0] == "samples" else -1)
+        axis = 1 if data[0] == "samples" else fields[data[0]].ndim - 1
+        order = _element_order(labels, records)
+        _as_axis(fields, stacked, np.arange(records) if order is None else order, axis)
+        if order is not None and min(geometry.shape) > 1:
+            for name in set(data) - {"isolated"}:
+                shape = fields[name].shape
+                fields[name] = fields[name].reshape(*shape[:axis], *geometry.shape, *shape[axis + 1 :])
         for name in [name for name in labels if np.size(labels[name]) == records]:
             del labels[name]
     else:
         _one_after_another(fields, labels, stacked, records, points)
+
+
+def _element_order(labels: dict[str, Any], records: int) -> list[int] | None:
+    """By the members that number them, as `RX: 3` or `name: ant3` does, if those tell all records apart."""
+    members = [
+        [f"{name} {text}" for text in as_text(values)]
+        for name, values in labels.items()
+        if np.size(values) == records
+    ]
+    found = [named for texts in members if (named := elements_named(texts))]
+    joined = [{side: n for named in found[::-1] for side, n in named[at].items()} for at in range(records)]
+    return in_element_order(joined) if len({tuple(each.items()) for each in joined}) == records else None
 
 
 def _as_axis(fields: dict[str, Any], stacked: Collection[str], order: Any, axis: int) -> None:

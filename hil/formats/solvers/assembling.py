@@ -13,15 +13,17 @@ from hil.core.geometry import ArrayGeometry, steering, unit_vectors
 from hil.errors import InputError
 from hil.formats.given import Given
 from hil.formats.naming.files import INDEX_FIELDS, NamedFile
+from hil.formats.naming.order import elements_named, in_element_order
 from hil.formats.read_options import axes_matrix
 from hil.formats.solvers.far_field import FarField
-from hil.formats.solvers.placing import Axes, is_much_better, likely_axes, refuse_other_row, unexplained
+from hil.formats.solvers.placing import Axes, likely_axes, other_row, phase_reference
 from hil.formats.solvers.polarisation import choose, directions_deg, polarisations
 from hil.formats.solvers.reading import read_far_fields
 from hil.formats.source import Account, Source
 
 _NULL = 1e-8  # of the peak power: below it a printed phase means nothing
 _CROSS_POLAR = 0.01  # of the strongest polarisation's power
+_SAME_FIELD = 1e-3  # of the peak: what four printed digits leave
 _HIGHEST_FOR_FEEDS_HZ = 10e9  # NEC prints positions to 0.1 mm, which is about a degree of phase here
 
 
@@ -40,9 +42,13 @@ def read_solver_files(files: Sequence[NamedFile], given: Given, account: Account
         directions, middle = unit_vectors(*angles_deg.T), len(frequencies_hz) // 2
         positions_m = _port_positions(name, geometry, values.shape[-1])
         sample = (values[:, middle], directions, positions_m, frequencies_hz[middle])
-        if options.solver_axes is None and options.phase_reference != "element":
-            refuse_other_row(axes, sample[0], directions @ to_ours, *sample[2:])
-        if (options.phase_reference or _unstated_reference(*sample, account)) == "element":
+        if options.phase_reference != "element" and (
+            doubt := other_row(axes, sample[0], directions @ to_ours, *sample[2:])
+        ):
+            if options.solver_axes is None:
+                raise InputError(doubt)
+            account.notes.append(doubt)
+        if phase_reference(options.phase_reference, *sample, account.notes) == "element":
             values = values * np.stack(
                 [steering(positions_m, directions, hz, "rf") for hz in frequencies_hz], axis=1
             )
@@ -63,8 +69,15 @@ def read_solver_files(files: Sequence[NamedFile], given: Given, account: Account
 
 
 def _far_fields(files: Sequence[NamedFile], given: Given, account: Account) -> list[FarField]:
-    """In the order of the files, or of the numbers that a pattern gives them: all tx, and then all rx."""
+    """In the order of the files, or of the numbers that a pattern or `tx1`, `rx1` give them: all tx, then all rx."""
     fields = []
+    named = elements_named([file.path.stem for file in files], of_either_side=True)
+    if (
+        named
+        and {"tx", "rx"} == {side for each in named for side in each}
+        and not any(set(f.fields) & set(INDEX_FIELDS) for f in files)
+    ):
+        files = [files[at] for at in in_element_order(named)]
     for file in sorted(files, key=lambda file: [file.fields.get(side, np.inf) for side in INDEX_FIELDS]):
         if others := set(file.fields) - {*INDEX_FIELDS, "frequency_hz"}:
             raise InputError(f"{file.path} is a solver's pattern, so its name cannot give {others.pop()}.")
@@ -130,7 +143,14 @@ def _on_one_grid(
     for field, key, part in reversed(list(zip(fields, keys, parts, strict=True))):
         own, first = np.unique(key, return_index=True)
         at = np.searchsorted(frequencies_hz, field.frequency_hz or 0.0)
-        values[np.searchsorted(grid, own), at, ports[field.port]] = part[first]
+        where = np.searchsorted(grid, own), at, ports[field.port]
+        # Cuts of one port cross at a direction or two, where theta and phi mean something else in each.
+        if np.sum(np.abs(values[where] - part[first]) > _SAME_FIELD * np.abs(part).max()) > 2:
+            raise InputError(
+                f"{name}: port {ports[field.port] + 1} has two different patterns at "
+                f"{frequencies_hz[at] / 1e9:g} GHz. Name the files of one design and condition only."
+            )
+        values[where] = part[first]
     if np.isnan(values).any():
         point, at, port = np.argwhere(np.isnan(values))[0]
         raise InputError(
@@ -164,19 +184,3 @@ def _port_positions(name: str, geometry: ArrayGeometry, ports: int) -> RealArray
         f"{name}: these patterns are of {ports} port{'s' * (ports > 1)}, but the array has {tx} tx and {rx} rx. "
         "Name a pattern for each element: all tx, and then all rx."
     )
-
-
-def _unstated_reference(
-    values: ComplexArray, directions: RealArray, positions_m: RealArray, frequency_hz: float, account: Account
-) -> str:
-    from_origin, from_element = (
-        unexplained(values, directions, each, frequency_hz) for each in (positions_m, 0 * positions_m)
-    )
-    if not is_much_better(from_element, from_origin):
-        return "origin"
-    account.notes.append(
-        "These patterns lack the phase of the elements' positions, so each is taken to refer to its own element, "
-        "and that phase was added. A cut across the row, and not along it, would look the same. "
-        f"Give {setting('phase_reference', 'element')} to confirm it."
-    )
-    return "element"

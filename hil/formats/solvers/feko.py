@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.arrays import RealArray
 from hil.errors import InputError
+from hil.formats.naming.order import elements_named, in_element_order
 from hil.formats.solvers.far_field import (
     FarField,
     frame_of,
@@ -21,7 +22,7 @@ _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 
 
 def read_ffe(text: str, name: str) -> list[FarField]:
-    """Each configuration is a port."""
+    """Each configuration is a port. Names such as `Port 2` or `tx1` give their order."""
     blocks: list[tuple[dict[str, str], list[tuple[int, str]]]] = []
     for number, line in numbered_lines(text, name):
         if line.startswith("#") and not line.startswith("##"):
@@ -37,6 +38,8 @@ def read_ffe(text: str, name: str) -> list[FarField]:
     if not blocks:
         raise InputError(f"{name} holds no far field. Export it again.")
     fields = [_block(keys, rows, name) for keys, rows in blocks]
+    if named := elements_named([each.port for each in fields], of_either_side=True):
+        fields = [fields[at] for at in in_element_order(named)]
     number_ports(fields)
     return fields
 

@@ -60,6 +60,7 @@ def read_report(sheet: Sheet, options: ReadOptions, account: Account) -> list[Fa
     fields = [each for variation in variations for each in _far_fields(sheet.name, *variation, options)]
     if not fields:
         raise InputError(f"{sheet.name} has no row with a whole field. Export it again.")
+    fields.sort(key=lambda each: natural_key(each.port))
     number_ports(fields)
     return fields
 

@@ -5,7 +5,6 @@ import numpy as np
 from hil.arrays import ComplexArray, RealArray
 from hil.captures.advice import setting
 from hil.core.geometry import steering
-from hil.errors import InputError
 from hil.formats.read_options import axes_matrix
 
 Axes = tuple[str, str, str]
@@ -38,13 +37,13 @@ def unexplained(
     return float(1 - np.linalg.norm(errors, 2) ** 2 / np.linalg.norm(errors) ** 2)
 
 
-def is_much_better(other: float, stated: float) -> bool:
+def _is_much_better(other: float, stated: float) -> bool:
     return other < 1 - _CONVINCING_FIT and stated > max(_WELL_EXPLAINED, _CONVINCING_GAIN * other)
 
 
-def refuse_other_row(
+def other_row(
     axes: Axes, values: ComplexArray, directions: RealArray, positions_m: RealArray, frequency_hz: float
-) -> None:
+) -> str | None:
     """Tries the array turned about its boresight. `directions` are in the solver's axes."""
 
     def negated(axis: str) -> str:
@@ -57,9 +56,39 @@ def refuse_other_row(
     ]
     best = int(np.argmin(np.round(left, 9)))
     unmoved = unexplained(values, directions, 0 * positions_m, frequency_hz)
-    if is_much_better(left[best], min(left[0], unmoved)):
-        raise InputError(
+    if _is_much_better(left[best], min(left[0], unmoved)):
+        return (
             f"The phases of these patterns do not follow the positions if our x, y and z are the solver's "
             f"{','.join(axes)}, but do with {','.join(turns[best])}. Check the order of the files, or give "
             f"{setting('solver_axes', ','.join(turns[best]))} too."
         )
+    return None
+
+
+def phase_reference(
+    stated: str | None,
+    values: ComplexArray,
+    directions: RealArray,
+    positions_m: RealArray,
+    frequency_hz: float,
+    notes: list[str],
+) -> str:
+    """What is stated holds, but the patterns may speak against it."""
+    from_origin, from_element = (
+        unexplained(values, directions, each, frequency_hz) for each in (positions_m, 0 * positions_m)
+    )
+    lack_it = _is_much_better(from_element, from_origin)
+    if stated is None and lack_it:
+        notes.append(
+            "These patterns lack the phase of the elements' positions, so each is taken to refer to its own element, "
+            "and that phase was added. A cut across the row, and not along it, would look the same. "
+            f"Give {setting('phase_reference', 'element')} to confirm it."
+        )
+    elif (stated == "origin" and lack_it) or (
+        stated == "element" and _is_much_better(from_origin, from_element)
+    ):
+        notes.append(
+            f"These patterns {'lack' if lack_it else 'already have'} the phase of the elements' positions, which "
+            f"speaks against the phase_reference '{stated}'. Check that, and the solver_axes."
+        )
+    return stated or ("element" if lack_it else "origin")

@@ -9,7 +9,7 @@ from typing import Any
 from hil.formats.read_options import ReadOptions
 from hil.formats.tables.cells import HEADER_WITHIN_ROWS, Cell, Row, Sheet, is_numeric, names_in
 from hil.formats.tables.columns import known_columns, names_values
-from hil.formats.tables.remarks import facts_of, states_a_fact
+from hil.formats.tables.remarks import facts_of, is_a_bare_quantity, states_a_fact
 
 _REMARK = re.compile(r"[%!]|```|#(?!#+$|N/A$|[A-Z/0]+[!?]$)|BEGIN\b")  # a spreadsheet's #DIV/0! is no remark
 _FILLER = re.compile(r"END|[-=_|:+ ]*|sep=.?")
@@ -117,7 +117,7 @@ def _one_or_two_rows(
 
 def _is_a_remark(cells: list[Cell], header: list[str], delimiter: str) -> bool:
     if is_numeric(cells[0]):
-        return False
+        return is_a_bare_quantity(cells)
     return bool(_REMARK.match(str(cells[0]))) or (
         _is_a_title(cells, header) and states_a_fact(cells, delimiter)
     )

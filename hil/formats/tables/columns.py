@@ -32,6 +32,9 @@ UNITS = {
 _UNIT_SPELLINGS = {
     "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "linear": "lin", "dbi": "db", "dbm": "db",
 }  # fmt: skip
+POWER = "power"
+"""The unit of a magnitude that is linear in power."""
+_LINEAR = {"v": "lin", "mv": "lin", "w": POWER, "mw": POWER}
 VALUE_PARTS = ("re", "im", "mag", "phase", "value")
 _GUESSES = {
     "power": "mag", "level": "mag", "logmag": "mag", "linmag": "mag", "ang": "phase", "arg": "phase",
@@ -76,6 +79,8 @@ def interpret(name: str) -> Column | None:
         indices[side or "element"] = int(number)
         del words[at - bool(side) : at + 1]
     channel = tuple(sorted(indices.items()))
+    if linear := _linear_magnitude(words):
+        return Column("mag", linear, channel, is_guess=True)
     unit = words.pop() if words and any(words[-1] in units for units in UNITS.values()) else None
     word = "".join(words)
     if not word and (unit == "db" or (channel and unit in (None, "deg", "rad", "lin"))):
@@ -86,6 +91,15 @@ def interpret(name: str) -> Column | None:
     if meant is None or (unit and unit not in UNITS.get(meant, ())) or (channel and meant not in VALUE_PARTS):
         return None
     return Column(meant, unit, channel, is_guess=word not in _BY_WORD)
+
+
+def _linear_magnitude(words: list[str]) -> str | None:
+    """The unit of such as `Amplitude (V)`, `Power (mW)` and `Power (lin)`."""
+    unit = "".join(words[1:])
+    if words[:1] == ["power"] and unit in ("lin", "gainlin"):
+        return POWER
+    is_a_size = bool(words) and "mag" in (_BY_WORD.get(words[0]), _GUESSES.get(words[0]))
+    return _LINEAR.get(unit) if is_a_size else None
 
 
 def words_of(name: str) -> list[str]:

@@ -11,7 +11,7 @@ from hil.formats.source import Account
 from hil.formats.tables.blocks import Table, tables_of
 from hil.formats.tables.cells import is_workbook, read_sheets
 from hil.formats.tables.columns import known_columns
-from hil.formats.tables.remarks import facts_of
+from hil.formats.tables.remarks import facts_of, frequency_in_name
 from hil.formats.tables.responses import read_responses
 
 
@@ -32,11 +32,8 @@ def readings_of(file: NamedFile, sheets: list[list[Table]], given: Given, accoun
     blocks = []
     for tables in sheets:
         title = tables[0].sheet.title
-        in_name = facts_of([[file.path.stem.replace("_", " ")]], "\t")
-        named = [
-            file,
-            NamedFile(file.path, labels={MENTIONED: in_name[MENTIONED]} if MENTIONED in in_name else {}),
-        ]
+        in_name_hz = frequency_in_name(file.path.stem)
+        named = [file, NamedFile(file.path, labels={MENTIONED: in_name_hz} if in_name_hz else {})]
         if pattern := sheet_pattern(file.path, [title], given.options):
             named.append(named_by(Path(f"{title}.xlsx"), pattern))
         elif len(sheets) > 1:

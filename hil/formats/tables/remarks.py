@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from hil.captures.label_names import coordinate_name, without_counting
+from hil.captures.label_names import coordinate_name, is_a_counter, without_counting
 from hil.captures.units import is_plausible_frequency
 from hil.core.coordinates import TEMPERATURE
 from hil.errors import InputError
@@ -16,7 +16,11 @@ from hil.units import to_unit, unit_of
 
 _KEYED = re.compile(r"([^\W\d][^:=]*?)\s*[:=]\s*(.+)")
 _NAME_AND_NUMBER = re.compile(r"([^\W\d_][^\d:=]*?)[\s_]*([-+\N{MINUS SIGN}]?\d.*)")
-_FREQUENCY = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[\s_]*([MG]?Hz)\b", re.IGNORECASE)
+_FREQUENCY = re.compile(
+    r"(?<![\d.,])(?<!\d[-p])(\d+(?:[.,p]\d+)?(?:e\+?\d+)?)[\s_]*([MG]?Hz)(?![^\W_])", re.IGNORECASE
+)
+_SPLIT_NUMBER = re.compile(r"([a-z]*)[\s_-]*(?<![\d.])\d{1,3}_\d+_?[MG]?Hz", re.IGNORECASE)
+_CELSIUS = re.compile(r"([-+]?\d+(?:[.,]\d+)?)\s*(?:°|deg)?\s*C")
 _OTHER_FREQUENCY = re.compile(
     r"(?i:band\s*width|span|step|start|stop|rate|clock|offset|\bto\b)|\b(IF|LO)|BW\b"
 )
@@ -32,15 +36,45 @@ def facts_of(remarks: Sequence[Sequence[Cell]], delimiter: str) -> dict[str, Any
         if fact := _known(keyed or _NAME_AND_NUMBER.fullmatch(part)):
             facts |= fact
             continue
-        if len(mentions := _FREQUENCY.findall(part)) == 1 and not _OTHER_FREQUENCY.search(part):
-            with suppress(InputError):
-                if is_plausible_frequency(frequency_hz := to_unit(" ".join(mentions[0]), "Hz")):
-                    facts[MENTIONED] = frequency_hz
+        if frequency_hz := _mentioned_hz(part):
+            facts[MENTIONED] = frequency_hz
+        if celsius := _CELSIUS.fullmatch(part):
+            facts[TEMPERATURE] = to_unit(celsius[1], "")
+            continue
         if keyed and without_counting(keyed[2]) and without_counting(part):
             facts[keyed[1]] = _number_or_text(keyed[1], keyed[2])
         elif not keyed and (text := without_counting(part)):
             free.append(text)
     return facts | {"remark" + f"_{at + 1}" * (at > 0): text for at, text in enumerate(reversed(free))}
+
+
+def frequency_in_name(name: str) -> float | None:
+    """Of a file or folder, where `_` stands for a space."""
+    return facts_of([[name.replace("_", " ")]], "\t").get(MENTIONED) if _is_clear(name) else None
+
+
+def _is_clear(text: str) -> bool:
+    """`cut_5_8GHz` could be 5.8 GHz or 8 GHz, but the 5 of `rx_5_8GHz` is spoken for."""
+    split = _SPLIT_NUMBER.search(text)
+    if split is None:
+        return True
+    column = interpret(split[1])
+    return column.quantity != "frequency_hz" if column else bool(split[1]) and is_a_counter(split[1])
+
+
+def _mentioned_hz(text: str) -> float | None:
+    mentions = _FREQUENCY.findall(text)
+    if len(mentions) == 1 and _is_clear(text) and not _OTHER_FREQUENCY.search(text.replace("_", " ")):
+        with suppress(InputError):
+            frequency_hz = to_unit(f"{mentions[0][0].lower().replace('p', '.')} {mentions[0][1]}", "Hz")
+            return frequency_hz if is_plausible_frequency(frequency_hz) else None
+    return None
+
+
+def is_a_bare_quantity(cells: Sequence[Cell]) -> bool:
+    """A title such as `10 GHz` or `25 °C`, which begins as a row of numbers does."""
+    text = " ".join(str(cell) for cell in cells if cell != "") if len(cells) < 3 or not any(cells[2:]) else ""
+    return bool(_FREQUENCY.fullmatch(text) or _CELSIUS.fullmatch(text))
 
 
 def states_a_fact(cells: Sequence[Cell], delimiter: str) -> bool:

@@ -12,7 +12,7 @@ from hil.captures.advice import setting
 from hil.errors import InputError, Problems
 from hil.formats.tables.blocks import Table
 from hil.formats.tables.cells import Cell
-from hil.formats.tables.columns import Column
+from hil.formats.tables.columns import POWER, Column
 from hil.units import to_unit, unit_of
 
 _ABSENT = {
@@ -55,7 +55,7 @@ class NumberReader:
         """In Hz, metres and degrees, and for a magnitude in its own unit. NaN where a cell is empty."""
         unit = _OWN_UNITS.get(column.quantity, unit_of(column.quantity) or "")
         unit = "dB" if column.unit == "db" else unit
-        factor = 1.0 if column.unit in (None, "lin", "db") else to_unit(f"1 {column.unit}", unit)
+        factor = 1.0 if column.unit in (None, "lin", "db", POWER) else to_unit(f"1 {column.unit}", unit)
         values = np.full(len(self._table.rows), np.nan)
         for row, (line, cells) in enumerate(self._table.rows):
             try:

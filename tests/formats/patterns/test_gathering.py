@@ -56,6 +56,10 @@ TOLD_APART = {
     "a temperature": (with_column("Temp (°C)", np.repeat([25, 70], 36) + 10 * JITTER), "temperature_c"),
     "a numbered polarisation": (with_column("Polarization", [0] * 36 + [1] * 36), "polarisation"),
     "the source's power": (with_column("Power (dBm)", [-10] * 36 + [0] * 36), "power_dbm"),
+    "a gain beside re and im": (with_column("Gain (dB)", [24] * 36 + [30] * 36), "gain_db"),
+    "a phase beside re and im": (with_column("Phase (deg)", [0] * 36 + [90] * 36), "phase_deg"),
+    "a file's name": (with_column("File", ["cold.dat"] * 36 + ["hot.dat"] * 36), "file"),
+    "bare temperatures": (under_remarks("25 °C", "70 °C"), "temperature_c"),
     "a cell left empty": (with_column("note", [""] * 36 + ["tilted"] * 36), "note"),
     "named remarks": (under_remarks("# Bias = 1.5", "# Bias = 2.5"), "bias"),
     "free remarks": (under_remarks("% co-polar", "% cross-polar", header=()), "remark"),
@@ -87,8 +91,9 @@ def test_what_tells_rows_apart_is_a_coordinate(tmp_path, kind):
     ],
 )
 def test_what_only_counts_or_dates_rows_leaves_them_repeats(tmp_path, lines):
-    capture = load_cleanly(saved(tmp_path / "a.csv", *lines), **USUAL_ARRAY)
+    capture, notes = load_with_notes(saved(tmp_path / "a.csv", *lines), **USUAL_ARRAY)
     np.testing.assert_allclose(capture.response, (FIRST + SECOND) / 2, atol=1e-9)
+    assert "taken as repeats" in notes and "does not look swept" not in notes
 
 
 def test_counted_sweeps_that_differ_throughout_are_pointed_out(tmp_path):
@@ -127,7 +132,8 @@ def test_a_measured_column_is_named_when_its_rows_are_averaged(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "remarks", [("# Freq = 9000 MHz", "# Freq = 10000 MHz"), ("! at 9 GHz", "! at 10 GHz")]
+    "remarks",
+    [("# Freq = 9000 MHz", "# Freq = 10000 MHz"), ("! at 9 GHz", "! at 10 GHz"), ("9 GHz", "10 GHz")],
 )
 def test_remarks_can_give_the_frequency(tmp_path, remarks):
     lines = [remarks[0], HEADER, *sweep_rows(BAND[:, 0]), remarks[1], *sweep_rows(BAND[:, 1])]

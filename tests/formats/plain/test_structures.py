@@ -84,3 +84,25 @@ def test_one_structure_may_be_the_background_of_another(tmp_path):
         hil.load_capture(tmp_path / "a.mat")
     capture = load_cleanly(tmp_path / "a.mat", rename={"off.response": "background"})
     np.testing.assert_allclose(capture.echoes(), 2 * SWEEP)
+
+
+@pytest.mark.parametrize(
+    "member", [lambda n: {"RX": n}, lambda n: {"antenna": n}, lambda n: {"name": f"Ch {n}"}]
+)
+def test_records_go_to_the_elements_that_they_name(tmp_path, member):
+    entries = [
+        {**member(rx + 1), "azimuth_deg": AZIMUTH_DEG, "response": SWEEP[..., rx]} for rx in (2, 0, 3, 1)
+    ]
+    savemat(tmp_path / "a.mat", {"m": records(entries)})
+    np.testing.assert_allclose(load_cleanly(tmp_path / "a.mat", **USUAL_ARRAY).response, SWEEP)
+
+
+def test_records_of_a_mimo_array_go_to_their_tx_and_rx(tmp_path):
+    both = SWEEP[:, 0, :2, None] * SWEEP
+    entries = [
+        {"rx": rx, "tx": tx, "azimuth_deg": AZIMUTH_DEG, "response": both[:, tx, rx]}
+        for rx, tx in np.ndindex(4, 2)
+    ]
+    savemat(tmp_path / "a.mat", {"m": records(entries)})
+    capture = load_cleanly(tmp_path / "a.mat", **USUAL_ARRAY, tx_positions_m=USUAL_POSITIONS_M[:2])
+    np.testing.assert_allclose(capture.response, both)

@@ -99,6 +99,43 @@ def test_ports_are_in_the_order_given_and_a_mimo_array_s_are_tx_then_rx(tmp_path
     assert "alphabetical" in load_with_notes(sorted(files), **ROW, solver_axes="x,z,-y")[1]
 
 
+def test_files_called_tx_and_rx_go_to_those_sides(tmp_path):
+    solver_files.ffd(tmp_path, BAND_HZ[1:])
+    for port, name in enumerate(("tx1", "rx1", "rx2", "tx2")):
+        (tmp_path / f"element_{port + 8}.ffd").rename(tmp_path / f"{name}.ffd")
+    capture = load_cleanly(
+        tmp_path, tx_positions_m=USUAL_POSITIONS_M[[0, 3]], rx_positions_m=USUAL_POSITIONS_M[1:3]
+    )
+    ports = vertical_dipoles(capture)[:, 0]
+    np.testing.assert_allclose(capture.response, ports[:, [0, 3], None] * ports[:, None, 1:3], atol=1e-6)
+
+
+def test_a_report_s_traces_go_by_their_ports(tmp_path):
+    ports, sweep = (2, 0, 3, 1), usual_sweep()
+    names = [f"{part}(rEPhi) [V] - port='{port + 1}'" for port in ports for part in ("re", "im")]
+    rows = [[10, 0, 10 * at - 40, *sweep[at, 0, list(ports)].view(float)] for at in range(9)]
+    lines = [["Freq [GHz]", "Phi [deg]", "Theta [deg]", *names], *rows]
+    (tmp_path / "a.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+    np.testing.assert_allclose(load_cleanly(tmp_path, **ROW).response, sweep)
+
+
+def test_two_patterns_of_one_port_are_refused(tmp_path):
+    for design, moment in (("bare", (0, 1, 0)), ("radome", (0, 0.9j, 0))):
+        (tmp_path / design).mkdir()
+        solver_files.ffd(tmp_path / design, BAND_HZ[1:], moment=np.array(moment))
+    with pytest.raises(hil.InputError, match="two different patterns"):
+        hil.load_capture(tmp_path, **ROW, name_pattern="element_{rx}")
+
+
+@pytest.mark.parametrize(
+    ("stated", "doubt"),
+    [({"solver_axes": "y,z,x"}, "but do with"), ({"phase_reference": "element"}, "already have")],
+)
+def test_what_is_stated_is_held_against_the_phases(tmp_path, stated, doubt):
+    solver_files.ffd(tmp_path, BAND_HZ[1:])
+    assert doubt in load_with_notes(tmp_path, **ROW, **stated)[1]
+
+
 @pytest.mark.parametrize("files", ["*.ffd", "element_8.ffd"])
 def test_isolated_patterns_need_no_conversion(tmp_path, files):
     solver_files.ffd(tmp_path, BAND_HZ, **({} if "*" in files else {"origin_m": "element"}))
