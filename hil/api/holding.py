@@ -8,6 +8,7 @@ from hil.api.held_runs import keep_in_folder
 from hil.api.results import opened, records_of_runs
 from hil.errors import HilError, HilWarning, InputError
 from hil.formats.output import PathLike
+from hil.results.address import Address
 from hil.results.record import Record
 from hil.results.recorder import Recorder, checked_name
 from hil.results.search import Search, find
@@ -68,7 +69,7 @@ def _of_search(db: PathLike, search: Search) -> list[Record]:
 
 def _of_runs(runs: Sequence[PathLike], db: PathLike | None) -> list[tuple[PathLike | None, list[Record]]]:
     """A run that was recorded is held in its database too."""
-    addresses = [db or (StoredRun(run).header.get("recording") or {}).get("database") for run in runs]
+    addresses = [db or _own_database(run) for run in runs]
     return [
         (
             address,
@@ -78,6 +79,18 @@ def _of_runs(runs: Sequence[PathLike], db: PathLike | None) -> list[tuple[PathLi
         )
         for address in dict.fromkeys(addresses)
     ]
+
+
+def _own_database(run: PathLike) -> str | None:
+    """A file that is no longer there is not made anew."""
+    address: str | None = (StoredRun(run).header.get("recording") or {}).get("database")
+    if address and (file := Address.parse(address).file) and not file.exists():
+        text = (
+            f"{run} was recorded in {address}, which is not there, so only its folder is changed. Give --db."
+        )
+        warnings.warn(text, HilWarning, stacklevel=2)
+        return None
+    return address
 
 
 def _follows(record: Record) -> bool:

@@ -77,7 +77,7 @@ def test_junit_tells_pass_fail_and_error_apart(tmp_path):
     assert [good.get(name) for name in ("failures", "errors", "skipped")] == ["0", "0", "0"]
     assert (cases(bad, "failure"), cases(bad, "error")) == (["verdict", "weakest_element_db"], [])
     assert {"11 program-unit", "programmed_mismatch_db"} <= set(cases(bad, "skipped"))
-    assert (cases(broken, "failure"), cases(broken, "error")) == ([], ["verdict", "2 sweep"])
+    assert (cases(broken, "failure"), cases(broken, "error")) == ([], ["verdict", "3 sweep"])
     for _ in range(2):
         hil_command("results", *folders, "--db", tmp_path / "late.sqlite")
     assert len(hil_command("results", "--db", tmp_path / "late.sqlite", "--json").json) == 3

@@ -170,9 +170,11 @@ def test_the_first_releases_records_are_migrated_whole_and_take_holds(db, tmp_pa
     assert hil.load_calibration(tmp_path / "unit.h5").trusted
 
 
-def test_a_run_of_the_first_release_takes_a_hold_and_gives_it_to_a_database(tmp_path):
+def test_a_run_of_the_first_release_takes_a_hold_and_gives_it_to_a_database(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     folder = shutil.copytree(RELEASED / "radar-run", tmp_path / "run")
-    assert decide("hold", folder).status == 0
+    assert "only its folder is changed" in decide("hold", folder).err
+    assert not Path("results.sqlite").exists()
     assert not hil.load_calibration(folder).trusted
     hil_command("results", folder, "--db", db := tmp_path / "line.db")
     assert verdicts(db) == ["hold"]

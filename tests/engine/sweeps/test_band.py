@@ -11,7 +11,9 @@ from hil.engine.sweeps.band import fitting
 from scenes.bands import BandRange
 
 pytestmark = pytest.mark.filterwarnings("ignore::hil.HilWarning")
-ROOM = BandRange(layout="line4", frequencies_hz=np.linspace(24e9, 28e9, 41), azimuth_deg=np.linspace(-60, 60, 17))
+ROOM = BandRange(
+    layout="line4", frequencies_hz=np.linspace(24e9, 28e9, 41), azimuth_deg=np.linspace(-60, 60, 17)
+)
 
 
 def calibrate(scene, method="angle-table", **options):
@@ -28,16 +30,23 @@ def calibration():
 
 
 def test_the_reference_band_is_right_to_its_ends(shared_data):
-    found, truth = hil.calibrate("angle-table", shared_data / "ranges/band.npz"), np.load(shared_data / "ranges/band-truth.npz")
+    found, truth = (
+        hil.calibrate("angle-table", shared_data / "ranges/band.npz"),
+        np.load(shared_data / "ranges/band-truth.npz"),
+    )
     response = found.response(truth["azimuth_deg"], frequency_hz=truth["frequency_hz"][::5])
-    errors = [mismatch_per_direction(response[:, at], truth["response"][:, 5 * at]).mean() for at in range(21)]
+    errors = [
+        mismatch_per_direction(response[:, at], truth["response"][:, 5 * at]).mean() for at in range(21)
+    ]
     assert found.trusted and found.frequency_hz == 27e9 and not lists_a_second_path(found)
     assert power_db(max(errors[2:-2])) < -44 and power_db(max(errors)) < -38
     assert found.predicted_mismatch_db == pytest.approx(power_db(np.mean(errors)), abs=3)
 
 
 SCENES = {
-    "a new phase at each point": replace(ROOM, common="point", pivot_m=(0.04, -0.05, 0), frequencies_hz=np.linspace(24e9, 30e9, 61)),
+    "a new phase at each point": replace(
+        ROOM, common="point", pivot_m=(0.04, -0.05, 0), frequencies_hz=np.linspace(24e9, 30e9, 61)
+    ),
     "a new phase at each frequency": replace(ROOM, common="frequency"),
     "cables that wrap": replace(ROOM, cables_m=1.0),
     "uneven": replace(ROOM, frequencies_hz=np.geomspace(22e9, 30e9, 70)),
@@ -73,7 +82,9 @@ def test_any_band_is_fitted_as_predicted(name):
 def test_every_method_takes_the_band(method, options, most_db):
     found = calibrate(ROOM, method, **options)
     true_db = ROOM.mismatch_db(found, 7)
-    assert found.coverage.frequency_hz == (24e9, 28e9) and true_db < min(most_db, found.predicted_mismatch_db + 5)
+    assert found.coverage.frequency_hz == (24e9, 28e9) and true_db < min(
+        most_db, found.predicted_mismatch_db + 5
+    )
     assert len({plot.title for plot in found.plots}) == len(found.plots)
 
 
@@ -90,7 +101,9 @@ def test_the_calls_of_one_frequency_keep_their_shapes(calibration, tmp_path):
 
 
 def test_the_gate_is_shown(calibration):
-    assert {"Delay profile and gate", "Predicted mismatch over frequency"} <= {plot.title for plot in calibration.plots}
+    assert {"Delay profile and gate", "Predicted mismatch over frequency"} <= {
+        plot.title for plot in calibration.plots
+    }
     assert calibration.figures["direct_path_m"] == pytest.approx(1.5 + 0.615, abs=0.02)
     assert calibration.figures["gated_out_db"] == pytest.approx(power_db(0.25**2 + 0.15**2), abs=2)
 
@@ -104,7 +117,9 @@ def test_a_window_sets_the_gate(window_m):
 def test_a_window_that_holds_a_wall_pays_for_it():
     found = calibrate(ROOM, range_window_m=(1.3, 2.6))
     assert found.predicted_mismatch_db == pytest.approx(ROOM.mismatch_db(found, 5), abs=4)
-    assert found.predicted_mismatch_db > -20 and "Narrow range_window_m" in " ".join(found.warnings + found.problems)
+    assert found.predicted_mismatch_db > -20 and "Narrow range_window_m" in " ".join(
+        found.warnings + found.problems
+    )
 
 
 def test_a_window_is_never_ignored():
@@ -113,7 +128,9 @@ def test_a_window_is_never_ignored():
     with pytest.raises(hil.InputError, match="common phase of its own"):
         calibrate(replace(ROOM, common="frequency"), range_window_m=(1.8, 2.5))
     for scene, options in ((ROOM, {"frequency_hz": 26e9}), (SCENES["two frequencies"], {})):
-        assert "range_window_m does nothing" in " ".join(calibrate(scene, "average", range_window_m=(1, 2), **options).warnings)
+        assert "range_window_m does nothing" in " ".join(
+            calibrate(scene, "average", range_window_m=(1, 2), **options).warnings
+        )
 
 
 def test_a_path_that_the_span_cannot_separate_is_said_and_counted():
@@ -129,7 +146,9 @@ def test_steps_that_fold_the_room_are_said():
 
 
 def test_an_echo_that_turns_with_the_array_is_listed(calibration):
-    scene = replace(ROOM, feed_echo=0.1, paths=((0.2, 1.4, 40.0),), frequencies_hz=np.linspace(24e9, 28e9, 61))
+    scene = replace(
+        ROOM, feed_echo=0.1, paths=((0.2, 1.4, 40.0),), frequencies_hz=np.linspace(24e9, 28e9, 61)
+    )
     assert "the array's own" in " ".join(calibrate(scene).unchecked)
     assert "the array's own" not in " ".join(calibration.unchecked)
 
@@ -164,7 +183,9 @@ def test_another_method_gets_the_band_gated():
 def test_a_family_follows_a_unit_s_gains_over_the_band():
     scene = replace(ROOM, coupling=0.02, paths=ROOM.paths[:1], cables_m=0.2)
     units = [replace(scene, paths=(), seed=seed).fields() for seed in range(8)]
-    family = hil.learn(*({**unit, "response": unit["response"][:, 20], "frequency_hz": 26e9} for unit in units))
+    family = hil.learn(
+        *({**unit, "response": unit["response"][:, 20], "frequency_hz": 26e9} for unit in units)
+    )
     unit = replace(scene, seed=20, azimuth_deg=np.array([-45.0, 0, 45]))
     found = calibrate(unit, "family", family=family)
     assert found.coverage.frequency_hz == (24e9, 28e9)
@@ -174,6 +195,8 @@ def test_a_family_follows_a_unit_s_gains_over_the_band():
 def test_the_steps_are_named(monkeypatch):
     seen, at = [], fitting.GatedBand.at
     with Stage.followed() as stage:
-        monkeypatch.setattr(fitting.GatedBand, "at", lambda *given: seen.append(stage.names[-1]) or at(*given))
+        monkeypatch.setattr(
+            fitting.GatedBand, "at", lambda *given: seen.append(stage.names[-1]) or at(*given)
+        )
         calibrate(ROOM, "boresight")
     assert seen[0] == "gating in delay" and seen[1].startswith("fitting frequency 1 of")
