@@ -66,7 +66,7 @@ class _PythonAxis(PythonInstrument, Axis):
         super().open()
 
     def status(self) -> AxisStatus:
-        status = self._tracker.status(bool(self.call("moving")) if self.has("moving") else None)
+        status = self._tracker.status(self.asks("moving") if self.has("moving") else None)
         fault = self.call("fault")
         return dataclasses.replace(status, fault=f"reports a fault: {fault}" if fault else None)
 

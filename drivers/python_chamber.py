@@ -35,5 +35,5 @@ class PythonChamber(PythonInstrument, Chamber):
 
     def make_safe(self) -> None:
         super().make_safe()
-        if self.call("safe") is False:
+        if self.denies("safe"):
             raise self.returned("safe", "False, so it may not be at rest", "Set it by hand.")

@@ -41,7 +41,7 @@ class PythonVna(PythonSource, Vna):
         return dataclasses.replace(super().describe(), drives_every_port=self.settings.drives_every_port)
 
     def identify(self) -> Identity:
-        return dataclasses.replace(super().identify(), state={"corrected": bool(self.call("corrected"))})
+        return dataclasses.replace(super().identify(), state={"corrected": self.asks("corrected")})
 
     def acquire(self, sweep: FrequencySweep, parameters: Sequence[Parameter]) -> Traces:
         returned = self.call("measure", sweep, list(parameters))
@@ -52,7 +52,7 @@ class PythonVna(PythonSource, Vna):
         except (TypeError, ValueError, IndexError):
             cure = "Return (frequencies in Hz, values [pair, frequency]), or a Network of all the ports."
             raise self.returned("measure", f"{returned!r:.60}", cure) from None
-        corrected = bool(self.call("corrected"))
+        corrected = self.asks("corrected")
         word = "" if self.has("corrected") else "unknown"
         return checked(self.role, Traces(frequencies_hz, values, corrected, word), sweep, parameters)
 

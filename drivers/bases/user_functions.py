@@ -11,6 +11,7 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from hil.errors import HilError, InputError, InstrumentError, Problems, TransientFault
@@ -19,6 +20,9 @@ from hil.schema import Schema
 from hil.user_code import check_reference, load_named, origin
 
 _LINK_ERRORS = ("OSError", "VisaIOError")  # by name, so that pyvisa need not be imported
+_ACTIONS = ("safe", "stop", "home", "close")
+_NOT_ASYNC = "Name a plain function that runs it to its end, as with asyncio.run."
+_WORDS = {"1": True, "on": True, "true": True, "0": False, "off": False, "false": False}
 
 
 def name_of(function: Any) -> str:
@@ -113,8 +117,7 @@ class PythonInstrument(Instrument):
                 device = self._loaded[name](**self.settings.options)
         self._device = () if device is None else (device,)
         for name in self._given:
-            if self._is_member(name):
-                self._member(name)
+            self._check_callable(name)
 
     def close(self) -> None:
         if self._device is not None:
@@ -134,9 +137,48 @@ class PythonInstrument(Instrument):
             return None
         if self._device is None:
             raise InstrumentError(self.role, "is not open", cure="Open it first.")
+        returned = self._called(name, self._device, arguments)
+        if inspect.iscoroutine(returned):
+            returned.close()
+            raise self.returned(name, "a coroutine, so it did nothing", _NOT_ASYNC)
+        return returned
+
+    def asks(self, name: str) -> bool:
+        """A yes or no. An instrument's own `0` or `OFF` is text, which Python would take for yes."""
+        returned = self.call(name)
+        text = returned.decode(errors="replace") if isinstance(returned, bytes) else returned
+        if not isinstance(text, str):
+            return bool(returned)
+        if (answer := _WORDS.get(text.strip().lstrip("+").lower())) is None:
+            raise self.returned(name, f"{returned!r:.60}", "Return True or False.")
+        return answer
+
+    def denies(self, name: str) -> bool:
+        """Only False does: many libraries return 0 or None for success."""
+        returned = self.call(name)
+        return isinstance(returned, bool | np.bool_) and not returned
+
+    def _check_callable(self, name: str) -> None:
+        """Now, since a `stop` or `safe` that does nothing would else be found out when it is needed."""
+        function = self._loaded[name]
+        if self._is_member(name):
+            owner, member = self._member(name)
+            if name not in _ACTIONS:
+                return
+            with foreign_code(self.role, self._given[name]):
+                function = getattr(owner, member)
+            if not callable(function):
+                raise InputError(
+                    f"{self.role}: '{self._given[name]}' is a value, and reading it does nothing. For {name}, name a "
+                    "method or a function."
+                )
+        if inspect.iscoroutinefunction(function):
+            raise InputError(f"{self.role}: {name_of(self._given[name])} is asynchronous. {_NOT_ASYNC}")
+
+    def _called(self, name: str, device: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
         with foreign_code(self.role, name_of(self._given[name])):
             if not self._is_member(name):
-                return self._loaded[name](*self._device, *arguments)
+                return self._loaded[name](*device, *arguments)
             owner, member = self._member(name)
             if len(arguments) == 1 and inspect.isdatadescriptor(inspect.getattr_static(owner, member, None)):
                 return setattr(owner, member, arguments[0])
@@ -204,5 +246,5 @@ class PythonSource(PythonInstrument):
         if self._device is None:
             if self._loaded and self.has("safe"):
                 raise InstrumentError(self.role, "is not open, so its RF could not be turned off")
-        elif self.call("safe") is False:
+        elif self.denies("safe"):
             raise self.returned("safe", "False, so its RF may be on", "Turn it off by hand.")

@@ -56,5 +56,7 @@ def _move(axis: Axis, home: bool, target: float | None, nudge: float | None) -> 
     if not moves:
         return None
     start = axis.confirm_position(sorted(axis.status().position for _ in range(3))[1])
-    axis.move_to(start + axis.settings.sense * (nudge or 0.0) if target is None else target)
+    axis.move_to(
+        axis.to_controller(axis.from_controller(start) + (nudge or 0.0)) if target is None else target
+    )
     return start

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hil.api.empty_room import mind_empty_room
 from hil.api.recording import recorder_of
-from hil.bench.bench import BenchSource, bench_from, load_bench
+from hil.bench.bench import Bench, BenchSource, bench_from, load_bench
 from hil.bench.rig import Mode, Rig
 from hil.errors import HilError, HilWarning, InputError
 from hil.formats.json_text import to_json
@@ -126,26 +126,49 @@ def take_up(
                 mark(folder, result.problems)
             _hand_over(result, conduct, only_missing=True)
             return result
-        stored.refuse_damage()
-        plan = stored_plan(header, sequence, bench)
-        with make_rig(plan, header["mode"], conduct) as rig:
-            refuse_changes(header, make_header(plan, rig, header["serial"]))
+        with ExitStack() as stack:
+            try:
+                stored.refuse_damage()
+                plan = stored_plan(header, sequence, bench)
+                rig = stack.enter_context(make_rig(plan, header["mode"], conduct))
+                refuse_changes(header, make_header(plan, rig, header["serial"]))
+            except HilError:
+                stack.close()
+                if header["mode"] == "real" and result.safe is not True:
+                    _secure_without_resuming(header, bench, conduct)
+                raise
             for stale in (folder.result, folder.report):
                 stale.unlink(missing_ok=True)
             return _carry_out(rig, plan, folder, header, conduct)
 
 
+def _secure_without_resuming(header: Mapping[str, Any], bench: BenchSource | None, conduct: Conduct) -> None:
+    """The process that died may have left RF on, whether or not its run can go on."""
+    try:
+        with Rig(_stored_bench(header, bench), header["settings"], operator=conduct.operator) as rig:
+            doubts = rig.secure(reach=True) if rig.has_hardware else []
+    except HilError:
+        doubts = ["The bench could not be made safe, and its RF may be on: check it by hand."]
+    for doubt in doubts:
+        warnings.warn(doubt, HilWarning, stacklevel=2)
+
+
+def _stored(header: Mapping[str, Any], kind: str) -> Any:
+    return parse_yaml(header[kind]["text"], header[kind]["source"]), Path(header[kind]["folder"])
+
+
+def _stored_bench(header: Mapping[str, Any], bench: BenchSource | None) -> Bench:
+    return load_bench(bench) if bench is not None else bench_from(*_stored(header, "bench"))
+
+
 def stored_plan(
     header: Mapping[str, Any], sequence: SequenceSource | None = None, bench: BenchSource | None = None
 ) -> Plan:
-    def stored(kind: str) -> Any:
-        return parse_yaml(header[kind]["text"], header[kind]["source"]), Path(header[kind]["folder"])
-
-    used_bench = load_bench(bench) if bench is not None else bench_from(*stored("bench"))
+    used_bench = _stored_bench(header, bench)
     if sequence is not None:
         return Plan(load_sequence(sequence, header["parameters"]), used_bench)
     try:
-        return Plan(sequence_from(*stored("sequence"), header["parameters"]), used_bench)  # type: ignore[call-arg]
+        return Plan(sequence_from(*_stored(header, "sequence"), header["parameters"]), used_bench)  # type: ignore[call-arg]
     except InputError as error:
         if header["sequence"]["source"] != "script":
             raise

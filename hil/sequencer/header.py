@@ -91,6 +91,8 @@ def _differences(before: Any, now: Any, name: str = "") -> list[str]:
             for key in before
             for text in _differences(before[key], now.get(key), f"{name}.{key}".lstrip("."))
         ]
+    if before != now and name.endswith(".files_sha256"):
+        return [f"a file that the {name.split('.')[-2]} names has changed (inputs/ has the run's copy)"]
     return [] if before == now else [f"{name} was {before!r:.80} and is now {now!r:.80}"]
 
 

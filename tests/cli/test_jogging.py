@@ -24,6 +24,13 @@ def test_a_move_is_in_a_sequences_coordinates_and_says_which_way_to_look(tmp_pat
     assert "is at 5 deg; its controller reads 5 deg" in nudged.out and "anticlockwise" in nudged.out
 
 
+def test_a_nudge_is_the_array_s_whatever_the_scale(tmp_path):
+    found = hil_command(
+        "jog", bench_file(tmp_path, scale=2), "turntable", "--by", "6deg", "--dry-run", "--json"
+    ).json
+    assert (found["position"], found["controller_position"]) == (6, 3)
+
+
 def test_alone_it_reads_and_moves_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(Axis, "home", None)
     assert "is not homed" in hil_command("jog", bench_file(tmp_path), "turntable", "--dry-run").out
