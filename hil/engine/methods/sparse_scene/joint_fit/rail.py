@@ -8,8 +8,7 @@ from hil.engine.methods.sparse_scene.joint_fit.array_terms import Values
 RAIL_DEGREE = 12
 _ALONG, _FORWARD = np.eye(3)[:2]
 # Rails and bearings err most over long distances, so each higher polynomial is expected to be smaller.
-# A carriage that rocks leaves little mean; a steady angle is the array's alignment, which no stage can show.
-_FALLING = np.append(0.25, 1 / (1 + np.arange(RAIL_DEGREE) / 3))
+_FALLING = 1 / (1 + np.arange(-1, RAIL_DEGREE) / 3)
 
 
 class Rail:
@@ -17,10 +16,11 @@ class Rail:
         self.polynomials = np.polynomial.legendre.legvander(stage_m / stage_m[-1], RAIL_DEGREE)
         """[position, degree], over the travel."""
         falling = self.polynomials * _FALLING
-        self.turns = {"twist": self.polynomials[:, 1:2], "yaw": np.delete(falling, 1, axis=1)}
+        self.turns = {"twist": self.polynomials[:, 1:2], "yaw": falling[:, 2:]}
         """For each unknown that turns the array: how far [position, term].
 
         A steady twist, as on a bowed rail, is apart from the rest, since one target takes it for a wrong spacing.
+        The mean is no unknown: it is the array's alignment, and an element's own pattern could fake it.
         """
         self.yaw_rad = np.sum([terms @ values[name] for name, terms in self.turns.items()], axis=0)
         self.shifts = {

@@ -55,7 +55,7 @@ class Unknowns:
         """A perfect array, and no targets yet."""
         own = positions if positions <= _MOST_POSITIONS_WITH_OWN_ERRORS else 0
         sizes = {"offset": 1, "scale": 1, "pattern": BUMPS + 1, "sweep": 2 * SWEEP_SHAPES}
-        sizes |= {"bow": 1, "sway": RAIL_DEGREE - 2, "twist": 1, "yaw": RAIL_DEGREE}
+        sizes |= {"bow": 1, "sway": RAIL_DEGREE - 2, "twist": 1, "yaw": RAIL_DEGREE - 1}
         sizes |= {"stage": own, "drift": 2 * own} | {name: 2 * size for name, size in structure.sizes.items()}
         real = {name: np.zeros((0, *shape)) for name, shape in OF_TARGETS.items()}
         real |= {name: np.zeros(size) for name, size in sizes.items()}

@@ -25,9 +25,8 @@ _LEAST_SHARES = {"shape": 0.02, "bearing": 0.02, "radius": 0.003}
 _OF_THE_RAIL = ("stage", "bow", "sway")
 _FINE_RAIL_WAVELENGTH_M = 0.012  # longer waves are measured on longer and rougher rails
 SPREADS = np.geomspace(1e-4, 1, 41)  # of the widest
-LEAST_TILT_RAD = 0.002
 # Coupling always exists, and its prior stays wide: pulling it toward zero helps most scenes but harms some.
-_LEAST_SPREADS = {"tilt": LEAST_TILT_RAD, "toeplitz": 0.19}
+_LEAST_SPREADS = {"tilt": 0.002, "toeplitz": 0.19}
 
 
 @dataclass(frozen=True, eq=False)

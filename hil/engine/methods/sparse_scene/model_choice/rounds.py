@@ -14,7 +14,7 @@ from hil.engine.methods.sparse_scene.model_choice.lobes import (
     where_the_array_points,
 )
 from hil.engine.methods.sparse_scene.model_choice.marginal_likelihood import reconsider
-from hil.engine.methods.sparse_scene.model_choice.roles import same_x
+from hil.engine.methods.sparse_scene.model_choice.roles import same_x, stands_level
 from hil.engine.methods.sparse_scene.model_choice.target_list import merged, with_more_targets, without_ghosts
 from hil.engine.methods.sparse_scene.options import Coupling
 from hil.engine.methods.sparse_scene.survey.first_guess import FirstGuess
@@ -24,7 +24,7 @@ _ROUNDS = 5
 _FLOOR_ROUNDS = 3
 _SEARCHES, _MOST_ADDED = 2, 8  # for more reflectors: in a round, and found in all
 _PLAIN_COLUMNS = 36  # of the normal equations of six targets and nothing else
-_MOST_WORK = 60  # such equations, with the steps between them; a clean solve costs about as much as 16
+_MOST_WORK = (32, 40, 46, 52, 60)  # such equations, for two to six targets: four times a clean solve
 _TIDY = 1.02  # times the most that may be noise
 _DIVERGED = 1.3
 _WORTH_OF_A_FLOOR = 0.03  # of the residual: more than its unknowns take from clutter by chance
@@ -57,7 +57,7 @@ def final_fit(fit: Fit, survey: Survey, guess: FirstGuess, scene_only: bool = Fa
     Where only the scene is wanted, a first fit that leaves nothing but noise will do.
     """
     assert survey.fit is not None
-    margin, rounds = guess.lobe_margin, _Rounds(survey)
+    margin, rounds = guess.lobe_margin, _Rounds(survey, fit)
     is_clear = margin * survey.fit.variance > _CLEAR_SHARE * survey.fit.energy.sum()
     if margin < _CLEAR_MARGIN or not (is_clear or fit.unexplained == 0):
         fit, margin = on_best_shift(fit, survey)
@@ -69,7 +69,7 @@ def final_fit(fit: Fit, survey: Survey, guess: FirstGuess, scene_only: bool = Fa
     is_doubtful = margin < _CLEAR_MARGIN or (was_astray and fit.unexplained < _ASTRAY)
     if (
         is_doubtful
-        and rounds.work < _MOST_WORK
+        and rounds.work < rounds.most_work
         and fit.unexplained < _HOPELESS
         and not len(fit.echoes.bounced)
     ):
@@ -93,7 +93,8 @@ def _with_static(fit: Fit) -> Fit:
 class _Rounds:
     """Counts its work, since a real room always has more detail. What is left unfitted shows in the budget."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, fit: Fit) -> None:
+        self.most_work = _MOST_WORK[int(np.clip(stands_level(fit.echoes).sum(), 2, 6)) - 2]
         self.survey, self.work, self.room = survey, 0.0, _MOST_ADDED
         self._needed: set[int] = set()
 
@@ -103,7 +104,7 @@ class _Rounds:
             if attempt < _FLOOR_ROUNDS and self._can_afford:
                 fit = self._over_a_floor(fit, attempt)
             fit = self._with_chosen_groups(fit)
-            if self.work > _MOST_WORK or _is_hopeless(fit, attempt):
+            if self.work > self.most_work or _is_hopeless(fit, attempt):
                 break
             fit = self._pruned(fit)
             for _ in range(_SEARCHES if attempt < _ROUNDS - 1 else 0):
@@ -123,11 +124,11 @@ class _Rounds:
     @property
     def _can_afford(self) -> bool:
         """A change to the scene, and a last choice of groups after it."""
-        return self.work < 0.75 * _MOST_WORK
+        return self.work < 0.75 * self.most_work
 
     def _refitted(self, fit: Fit, unknowns: Unknowns, iterations: int) -> Fit:
         each = (fit.normal.columns / _PLAIN_COLUMNS) ** 1.5
-        affordable = max(int((_MOST_WORK - self.work) / each), 2)
+        affordable = max(int((self.most_work - self.work) / each), 2)
         trial = optimise(fit.echoes.aperture, fit.echoes.structure, unknowns, min(iterations, affordable))
         self.work += (trial.steps + 1) * (trial.normal.columns / _PLAIN_COLUMNS) ** 1.5
         return trial
@@ -143,7 +144,7 @@ class _Rounds:
         return fit
 
     def _on_pointed_lobes(self, fit: Fit) -> Fit:
-        if self.work > _MOST_WORK or not (moved := where_the_array_points(fit, self.survey)):
+        if self.work > self.most_work or not (moved := where_the_array_points(fit, self.survey)):
             return fit
         trial = self._refitted(fit, moved, 5)
         return trial if trial.advantage_over(fit) > -_WORTH_OF_FEWER_UNKNOWNS else fit

@@ -14,7 +14,7 @@ from hil.engine.methods.sparse_scene.options import Coupling, SparseSceneOptions
 from hil.engine.methods.sparse_scene.output.plots import plots_of
 from hil.engine.methods.sparse_scene.paper_solver.acs import alternate
 from hil.engine.methods.sparse_scene.verdict.assessment import Assessment
-from hil.engine.methods.sparse_scene.verdict.budget import LIMIT_DB
+from hil.engine.methods.sparse_scene.verdict.budget import LIMIT_DB, widening
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.engine.methods.sparse_scene.verdict.remarks import GOOD_DB
 from hil.engine.methods.sparse_scene.verdict.uncertainty import (
@@ -45,10 +45,9 @@ def calibration_of(findings: Findings, assessment: Assessment, options: SparseSc
             suspects = (_shortfall(options, total_db((*budget, term)), total_db(budget)), *suspects)
             limit_db = _BASELINE_LIMIT_DB if _is_baseline(options) else GOOD_DB - 1
         budget = (*budget, term)
-    widening = np.sqrt(
-        max(10 ** (total_db(budget) / 10) / predicted_mismatch(fit, *findings.directions_deg), 1)
+    arrays = _arrays(
+        findings, fit, model, widening(budget, predicted_mismatch(fit, *findings.directions_deg))
     )
-    arrays = _arrays(findings, fit, model, widening)
     calibration = Calibration(
         model=model,
         coverage=findings.coverage,
@@ -129,7 +128,7 @@ def _figures(findings: Findings) -> dict[str, Figure]:
     return figures
 
 
-def _arrays(findings: Findings, fit: Fit, model: ArrayModel, widening: float) -> dict[str, Array]:
+def _arrays(findings: Findings, fit: Fit, model: ArrayModel, wider: float) -> dict[str, Array]:
     places_m = findings.fit.echoes.targets_m + findings.recording.origin_m
     order = np.argsort(places_m[:, 0])
     is_target = findings.is_target[order]
@@ -146,8 +145,8 @@ def _arrays(findings: Findings, fit: Fit, model: ArrayModel, widening: float) ->
         level_db, phase_deg = gain_deviations(fit, side)
         arrays |= {
             f"{side}_gains": np.diag(matrix) / matrix[0, 0],
-            f"{side}_gain_std_db": widening * level_db,
-            f"{side}_phase_std_deg": widening * phase_deg,
+            f"{side}_gain_std_db": wider * level_db,
+            f"{side}_phase_std_deg": wider * phase_deg,
             f"{side}_coupling": matrix / np.diag(matrix)[:, None],
         }
     return arrays

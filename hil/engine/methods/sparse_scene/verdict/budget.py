@@ -1,6 +1,7 @@
 """How far the calibration may be from the true array, term by term. The verdict follows from the sum alone."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from hil.core.mismatch import mismatch_per_direction
 from hil.engine.methods.sparse_scene.joint_fit.array_terms import SIDES
 from hil.engine.methods.sparse_scene.joint_fit.gauss_newton import invert
 from hil.engine.methods.sparse_scene.model_choice.groups import (
-    LEAST_TILT_RAD,
     WIDEST_TURN_RAD,
     shows_common_height,
 )
@@ -23,6 +23,7 @@ from hil.engine.methods.sparse_scene.verdict.wiring import misplaced
 
 LIMIT_DB = -22.0
 """One reflector at boresight gives about -20 dB. This beats it even where the prediction is its usual 2 dB out."""
+_MEAN_OF_ROCKING = 0.2  # of its rms: that of a sine of one or two cycles, at any phase
 _NEGLIGIBLE = 0.003  # of the sum
 _TERMS: dict[str, tuple[Source, str, str]] = {
     "noise": ("noise", "noise, against echoes that are too weak or too few",
@@ -64,7 +65,7 @@ def error_budget(findings: Findings) -> list[ErrorTerm]:
     }
     powers["targets"] += _of_dissent(findings)
     powers["heights"] += _of_common_height(findings)
-    powers["rail"] += _of_wild_turns(findings)
+    powers["rail"] += _of_turns(findings)
     powers = {key: 1.0 if np.isnan(powers[key]) else powers[key] for key in _TERMS}  # unknown is never a pass
     least = _NEGLIGIBLE * sum(powers.values())
     return [
@@ -72,6 +73,12 @@ def error_budget(findings: Findings) -> list[ErrorTerm]:
         for key, (source, cause, cure) in _TERMS.items()
         if powers[key] > least or key == "noise"
     ]
+
+
+def widening(budget: Sequence[ErrorTerm], of_covariance: float) -> float:
+    """How much wider the gains' intervals are than the covariance makes them. The heights are in that already."""
+    power = sum(term.power for term in budget if term.cause != _TERMS["heights"][1])
+    return float(np.sqrt(max(power / max(of_covariance, 1e-30), 1.0)))
 
 
 def _of_the_fit(findings: Findings) -> dict[str, float]:
@@ -99,7 +106,7 @@ def _of_the_fit(findings: Findings) -> dict[str, float]:
 def _few_heights(findings: Findings) -> float:
     """The spread of the heights is itself taken from a few targets: the variance of Student's t allows for that."""
     level = stands_level(findings.fit.echoes)
-    if findings.fit.unknowns.spreads["tilt"][level].min() < 1.5 * LEAST_TILT_RAD:
+    if shows_common_height(findings.fit):
         return 1.0
     count = max(int(level.sum()), 4)
     return (count - 1) / (count - 3)
@@ -131,10 +138,11 @@ def _of_dissent(findings: Findings) -> float:
     return float(chance) * turned_mismatch(findings.aperture, aside[aside != 0])
 
 
-def _of_wild_turns(findings: Findings) -> float:
-    """What the fit turns the array by beyond any carriage's play stands in for something else."""
-    wild_rad = np.maximum(np.abs(findings.fit.echoes.rail.yaw_rad) - WIDEST_TURN_RAD, 0)
-    return turned_mismatch(findings.aperture, wild_rad)
+def _of_turns(findings: Findings) -> float:
+    """A carriage that rocks has a mean that no stage shows. Turns beyond any play stand in for something else."""
+    yaw_rad = np.abs(findings.fit.echoes.rail.yaw_rad)
+    mean_rad = _MEAN_OF_ROCKING * yaw_rad * ("yaw" in findings.fit.unknowns.awake)
+    return turned_mismatch(findings.aperture, mean_rad + np.maximum(yaw_rad - WIDEST_TURN_RAD, 0))
 
 
 def _of_the_wiring(findings: Findings) -> float:

@@ -71,13 +71,14 @@ def rewiring(survey: Survey, options: SceneOptions, unexplained: float, is_odd: 
     """Fits the capture as if it were wired otherwise, and names the way that fits far better, if any does.
 
     Elements that stand far from their stated places blur the search itself, so only a new one can tell. That is
-    slow, so it is for the few wirings that sharpen the targets found, and the reversed one if the array `is_odd`.
+    slow, so it is for the few wirings that sharpen the targets found, and, if the array `is_odd`,
+    for the reversed one unless that blurs them.
     """
     wirings = list(_other_wirings(survey.aperture, with_swaps=unexplained > _BLURRED))
     if survey.fit is not None:
         stated = _focused_energy(survey, survey.aperture)
         gains = np.array([_focused_energy(survey, aperture) / stated for _, aperture in wirings])
-        gains[0] = np.inf if is_odd else gains[0]
+        gains[0] = np.inf if is_odd and gains[0] > 1 / _SHARPER else gains[0]
         wirings = [wirings[at] for at in np.argsort(-gains) if gains[at] > _SHARPER]
     least, cause = min(_CLEARLY_BETTER * unexplained, 0.15), None
     for message, aperture in wirings[:_MOST_TRIED]:
