@@ -12,6 +12,7 @@ RESOLVED_BINS = 1.5
 """Nearer than this, a path cannot be told from a gain that bends over the band."""
 _VALLEY = 4.0  # a rise of 6 dB ends the direct path's tail
 _DIPS = 3.0  # the mean of thick clutter over its lowest tenth, which a few walls leave empty
+_STANDS_OUT, _MOST_PATHS = 30.0, 8
 _NOISE_WEIGHT = 1 / 3  # a later fit over direction averages noise down, but not what the gate distorts
 
 
@@ -22,10 +23,10 @@ class TimeGate:
     """[delay]"""
 
     @classmethod
-    def about_zero(cls, paths: PathPowers, kept: Array) -> "TimeGate":
-        """Holds the delays that are to be `kept`, and the path at zero with its tails."""
+    def about_zero(cls, paths: PathPowers) -> "TimeGate":
+        """Holds the path at zero with its tails."""
         zero = int(np.abs(paths.delays_s).argmin())
-        inside = kept | (np.abs(paths.delays_s) <= RESOLVED_BINS * paths.bin_s)
+        inside = np.abs(paths.delays_s) <= RESOLVED_BINS * paths.bin_s
         inside[zero - _tail(paths.lines[zero::-1], paths.floor) : zero] = True
         inside[zero : zero + _tail(paths.lines[zero:], paths.floor) + 1] = True
         return cls(paths, inside)
@@ -52,12 +53,17 @@ class TimeGate:
         wrong = weights @ paths.atoms - tones(offsets_hz, paths.delays_s) * self.inside
         return paths.noise * np.sum(np.abs(weights) ** 2, axis=1), np.abs(wrong) ** 2 @ paths.powers
 
-    def rejected(self, least: float) -> list[Array]:
-        """A mask over delay for each group of paths outside the gate and above that power, strongest first."""
-        is_path = ~self.inside & (self.paths.lines > least)
-        labels = np.cumsum(np.diff(is_path, prepend=False) & is_path) * is_path
-        groups = [labels == label for label in range(1, labels.max() + 1)]
-        return sorted(groups, key=lambda group: -self.paths.powers[group].sum())
+    def rejected(self) -> list[Array]:
+        """A mask over delay for each of the strongest paths outside the gate, which reaches to the dips beside it."""
+        paths, groups = self.paths, list[Array]()
+        free = ~self.inside
+        while len(groups) < _MOST_PATHS and (lines := paths.lines * free).max() > _STANDS_OUT * paths.floor:
+            peak, group = int(lines.argmax()), np.zeros(len(free), bool)
+            before, after = (_tail(side, paths.floor) for side in (lines[peak::-1], lines[peak:]))
+            group[peak - before : peak + after + 1] = True
+            groups.append(group & free)
+            free = free & ~group
+        return groups
 
     @property
     def clutter_inside(self) -> float:

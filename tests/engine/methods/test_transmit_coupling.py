@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hil.core.measurements import Measurements, SParameters
+from hil.core.mismatch import mismatch_db
 from hil.engine.method import solve
 from hil.errors import InputError
 from support.sweeps import calibrate, changed, mismatch_on, reference_capture, reference_network
@@ -88,3 +89,18 @@ def test_the_ports_are_the_transmitters_unless_told_otherwise(shared_data, netwo
 def test_warns_between_frequencies_that_are_far_apart(patterns, network):
     calibration = alone(network, patterns.geometry, frequency_hz=9e9)
     assert "finer steps" in " ".join(calibration.warnings + calibration.problems)
+
+
+def test_the_s_matrix_alone_gives_its_whole_band(patterns, network):
+    whole = alone(network, patterns.geometry, frequency_hz=None)
+    assert whole.coverage.frequency_hz == tuple(network.frequency_hz[[0, -1]])
+    for frequency_hz in network.frequency_hz[:2]:
+        one = alone(network, patterns.geometry, frequency_hz=frequency_hz)
+        assert mismatch_db(whole.response(20, frequency_hz=frequency_hz), one.response(20)) < -50
+
+
+def test_the_plot_shows_that_the_correction_gains_on_the_target(patterns, network):
+    plot = calibrate("transmit-coupling", patterns, network).plots[0]
+    curves = {series.label: series.y for series in plot.series}
+    assert (curves["on the target, after"] < curves["on the target, before"] - 10).all()
+    assert "may rise" in plot.caption

@@ -55,6 +55,8 @@ SCENES = {
     "narrow": replace(ROOM, frequencies_hz=np.linspace(24e9, 24.02e9, 21), paths=()),
     "two frequencies": replace(ROOM, frequencies_hz=np.array([24e9, 24.2e9]), paths=(), snr_db=45),
     "mimo": replace(ROOM, layout="mimo2x4", frequencies_hz=np.linspace(24e9, 28e9, 61)),
+    "a wall within a feed's reach": replace(ROOM, layout="line8", paths=((0.25, 0.22, 35.0),)),
+    "walls nearly as strong": replace(ROOM, layout="line8", paths=((0.7, 1.0, 30.0), (0.6, 0.5, -40.0))),
     "no noise": replace(ROOM, snr_db=300),
 }
 
@@ -76,7 +78,7 @@ def test_any_band_is_fitted_as_predicted(name):
         ("angle-table", {"sectors_deg": [0]}, -20),
         ("average", {}, -17),
         ("boresight", {}, -15),
-        ("best", {"methods": ["average", "angle-table"]}, -42),
+        ("best", {"methods": ["angle-table"]}, -42),
     ],
 )
 def test_every_method_takes_the_band(method, options, most_db):
@@ -86,6 +88,23 @@ def test_every_method_takes_the_band(method, options, most_db):
         most_db, found.predicted_mismatch_db + 5
     )
     assert len({plot.title for plot in found.plots}) == len(found.plots)
+
+
+@pytest.mark.parametrize("whose", ["probe", "elements"])
+def test_what_rings_is_not_taken_for_the_room(whose):
+    def ringing(frequencies_hz):
+        own_hz = 26e9 * (1 + 0.01 * np.array([1, -1, 0.4, 0]) * (whose == "elements"))
+        return 1 / (
+            1 + 20j * (frequencies_hz[:, None, None] / own_hz - own_hz / frequencies_hz[:, None, None])
+        )
+
+    class Ringing(BandRange):
+        def _response(self, sources, frequencies_hz):
+            return super()._response(sources, frequencies_hz) * ringing(frequencies_hz)
+
+    scene = Ringing(**vars(replace(ROOM, paths=ROOM.paths[1:])))
+    found = calibrate(scene)
+    assert scene.mismatch_db(found, 7) < -38 and found.predicted_mismatch_db < -38 and not found.warnings
 
 
 def test_the_calls_of_one_frequency_keep_their_shapes(calibration, tmp_path):

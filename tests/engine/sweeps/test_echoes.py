@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.errors import InputError
 from support.sweeps import Board, calibrate, changed, mismatch_on
 
@@ -140,3 +141,30 @@ def test_leaves_out_a_point_with_no_echo(board):
     assert calibration.trusted
     assert "azimuth -60 deg" in calibration.warnings[0]
     assert calibration.coverage.azimuth_deg == (-50, 60)
+
+
+def test_each_channel_s_delay_and_slope_are_found_and_none_is_made_up(board):
+    offsets_hz = BAND_HZ * np.linspace(-0.5, 0.5, 128)
+    delay_s, slope_db = np.array([-150e-12, 40e-12, 90e-12, 20e-12]), np.array([1.0, -1.5, 0.0, 0.5])
+    feeds = np.exp(np.outer(2j * np.pi * delay_s + slope_db / BAND_HZ * np.log(10) / 20, offsets_hz))
+    plain, delayed = (solve(board, target(board) * each) for each in (1, feeds))
+    assert plain.model.channel_slope_db_per_hz is None
+    assert plain.model.channel_delay_s is None or np.abs(plain.model.channel_delay_s).max() < 1e-12
+    np.testing.assert_allclose(delayed.model.channel_delay_s[0], delay_s, atol=2e-12)
+    np.testing.assert_allclose(delayed.model.channel_slope_db_per_hz[0] * BAND_HZ, slope_db, atol=0.1)
+    truth, errors = board.beat(AZIMUTHS, 1e4, BAND_HZ) * feeds, []
+    for sample in range(8, 128, 16):
+        ours = delayed.response(AZIMUTHS, frequency_hz=delayed.frequency_hz + offsets_hz[sample])
+        errors.append(mismatch_per_direction(ours, truth[..., sample]).mean())
+    assert max(errors) < 1e-4
+    assert delayed.predicted_mismatch_db == pytest.approx(power_db(np.mean(errors)), abs=5)
+
+
+def test_what_a_delay_cannot_hold_counts_in_the_prediction(board):
+    by_direction = np.multiply.outer(np.sin(np.radians(AZIMUTHS)), [1, -1, 1, -1])[:, None, :, None]
+    beat = target(board) * np.exp(0.2j * by_direction * np.linspace(-0.5, 0.5, 128))
+    calibration = solve(board, beat)
+    assert calibration.figures["centre_predicted_mismatch_db"] < -45
+    assert calibration.predicted_mismatch_db == pytest.approx(
+        power_db(np.mean((0.2 * by_direction) ** 2) / 12), abs=2
+    )

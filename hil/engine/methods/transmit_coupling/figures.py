@@ -9,6 +9,11 @@ from hil.engine.methods.transmit_coupling.ambiguity import angle_angle, range_an
 from hil.engine.model_plots import amplitude_db
 
 _LIMITS_DB = (-50.0, 0.0)
+_FLOOR_DB = -80.0
+_ON_TARGET = (
+    "A replica is right for the direction that it scans. Toward a target elsewhere its correction is the wrong one, "
+    "so the worst error of the scan, a sidelobe's, may rise where that on the target falls."
+)
 _MOST_DELAYS = 255
 _FIELD_OF_VIEW_DEG = 60.0  # toward endfire a grating lobe, not coupling, sets the error
 
@@ -29,7 +34,7 @@ def beam_errors(
     delays = np.arange(1.0 - codes.shape[1], codes.shape[1])
     shown = np.abs(delays) <= _MOST_DELAYS // 2
     figures: dict[str, Figure] = {}
-    plots, on_target = [], []
+    plots, curves = [], []
 
     def image(title: str, x_label: str, y_label: str, y: RealArray, level_db: RealArray) -> Plot:
         picture = Image("Level (dB)", angle_deg, y, level_db.astype(np.float32), _LIMITS_DB)
@@ -41,7 +46,10 @@ def beam_errors(
         figures[f"{prefix}peak_error_db"] = float(error_db[np.ix_(judged, judged)].max())
         figures[f"{prefix}on_target_error_db"] = float(np.diag(error_db)[judged].max())
         figures[f"{prefix}range_angle_error_db"] = float(range_db[:, judged].max())
-        on_target.append(Series(when, angle_deg, error_db.max(axis=0)))
+        curves += [
+            Series(f"on the target, {when}", angle_deg, np.maximum(np.diag(error_db), _FLOOR_DB)),
+            Series(f"worst of the scan, {when}", angle_deg, error_db.max(axis=0), "dashed"),
+        ]
         plots += [
             image(
                 f"Angle-angle error {when} correction",
@@ -65,8 +73,8 @@ def beam_errors(
             "Worst error over the scan",
             f"Target {label}",
             "Level (dB)",
-            tuple(on_target),
-            caption=caption,
+            tuple(curves),
+            caption=f"{_ON_TARGET} {caption}",
         ),
         *plots[::2],
         *plots[1::2],

@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.signals.delay_profile import DelayAxis
 from hil.signals.path_powers import tones
 
-_MOST_SWEEPS, _MOST_LOOKS = 1024, 2000
+_MOST_SWEEPS, _MOST_LOOKS = 256, 2000
 _ALIKE = 0.25  # of a point's power, along the sweep's common vector; narrow beams have less
 _PIVOT_S = 0.5e-9  # 15 cm: how far a turntable may move the array toward the probe
 _FAINT = 0.01
@@ -77,9 +77,9 @@ class Levelled:
         levels = np.array([np.linalg.norm(each) for each in values]) / np.sqrt(values[0].size)
         for point, each in enumerate(values):
             each *= flights.turns(point, -offsets_hz) / (levels[point] or 1.0)
+        steering = np.exp(-2j * np.pi * sweep.frequency_hz * flights.channels_s).reshape(len(sweep), -1)
         delay_s = _channel_delays_s(axis, values[some(len(values), _MOST_SWEEPS // values.shape[2])])
         values *= tones(-offsets_hz, delay_s)
-        steering = np.exp(-2j * np.pi * sweep.frequency_hz * flights.channels_s).reshape(len(sweep), -1)
         delay_s = delay_s.reshape(sweep.geometry.shape)
         return cls(axis, offsets_hz, values, levels, flights, delay_s, _beams(values, steering))
 
@@ -108,8 +108,14 @@ class Levelled:
 def _channel_delays_s(axis: DelayAxis, values: ComplexArray) -> RealArray:
     """Against the strongest channel, which cancels any common factor, and then against their median."""
     strongest = int(np.sum(np.abs(values) ** 2, axis=(0, 1)).argmax())
-    power = sum(axis.power(each.T * each[:, strongest].conj()) for each in values)
-    delays_s = axis.peaks_s(np.asarray(power))
+    likeness, power = np.zeros((2, values.shape[2], len(axis.delays_s)))
+    for each in values:
+        shapes = np.fft.rfft(axis.power(each.T))
+        likeness += np.fft.irfft(shapes * shapes[strongest].conj())
+        power += axis.power(each.T * each[:, strongest].conj())
+    # In the channels' product strong walls can cancel the peak. Their profiles' likeness is blunter, but sure.
+    roughly_s = axis.peaks_s(likeness - likeness.min(axis=1, keepdims=True))
+    delays_s = axis.peaks_s(power, np.abs(axis.apart_s(axis.delays_s, roughly_s[:, None])) <= axis.bin_s / 2)
     return np.asarray(delays_s - np.median(delays_s))
 
 

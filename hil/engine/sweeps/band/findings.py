@@ -4,26 +4,23 @@ import dataclasses
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.core.budget import ErrorTerm, unchecked
 from hil.core.calibration import Figure
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
-from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.core.mismatch import power_db
 from hil.core.plots import Plot, Series
 from hil.engine.model_plots import amplitude_db
 from hil.engine.sweeps.band.aligning import some
+from hil.engine.sweeps.band.echo_kinds import Echo
 from hil.engine.sweeps.band.gated import GatedBand
 from hil.engine.sweeps.band.gating import FEWEST_TO_GATE, metres_per_second
 from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.signals.time_gate import RESOLVED_BINS, TimeGate
 
 _ROOMS_PATH_M = 0.5  # a floor 0.65 m below a range of 1.5 m makes a path longer by this
-_SMALL_ROOM_M = 3.0  # a shorter period folds even the nearest walls
+_SMALL_ROOM_M = 2.5  # a shorter period folds even the nearest walls
 _CABLES_M = 1.0  # by which a bench's channels plausibly differ
 _WORTH_SAYING = 1e-4
-_STANDS_OUT = 30.0
-_STEADY = 0.05  # of an echo's power that may change over the sweep; a wall's changes by more
-_WIDE_SWEEP = 0.7  # the chord of 40 degrees
 
 
 def second_path(why: str, cure: str) -> OpenPoint:
@@ -60,10 +57,10 @@ def with_gate_findings(sweep: Sweep, band: GatedBand, is_by_hand: bool) -> Sweep
     sweep = dataclasses.replace(
         sweep,
         figures={**sweep.figures, **figures},
-        open_points=(*points, _inside(gate, period_m), *_own_echoes(sweep, band, gate, direct_m)),
+        open_points=(*points, _inside(gate, period_m)),
         plots=(_profile_plot(gate, direct_m, speed, band.direct_s is not None),),
     )
-    return _with_limits(sweep, band, gate, period_m, is_by_hand)
+    return _with_limits(_with_own_echoes(sweep, band, gate, direct_m), band, gate, period_m, is_by_hand)
 
 
 def _reach_m(gate: TimeGate) -> float:
@@ -73,14 +70,12 @@ def _reach_m(gate: TimeGate) -> float:
 def _inside(gate: TimeGate, period_m: float) -> OpenPoint:
     reach_m = _reach_m(gate)
     where = (
-        f"up to {reach_m:.2g} m longer than the direct one, or than that and a multiple of {period_m:.2g} m"
+        f"up to {reach_m:.2g} m longer than the direct one, or folded there by a multiple of {period_m:.2g} m"
     )
     if reach_m > _ROOMS_PATH_M or period_m < _SMALL_ROOM_M:
         return second_path(f"If it is {where},", "Measure over a wider band and in finer steps.")
     cost = "It lies in the gate, and one at -30 dB would cost up to -30 dB."
-    return OpenPoint(
-        1e-3, unchecked(f"a reflection whose way is {where}", cost, "Sweep again at another range.")
-    )
+    return OpenPoint(1e-3, unchecked(f"a reflection {where}", cost, "Sweep again at another range."))
 
 
 def _with_limits(sweep: Sweep, band: GatedBand, gate: TimeGate, period_m: float, is_by_hand: bool) -> Sweep:
@@ -107,36 +102,27 @@ def _with_limits(sweep: Sweep, band: GatedBand, gate: TimeGate, period_m: float,
     return sweep.doubting(term, [text] * (band.unseparated > _WORTH_SAYING))
 
 
-def _own_echoes(sweep: Sweep, band: GatedBand, gate: TimeGate, direct_m: float) -> list[OpenPoint]:
-    """An echo between the ends of a feed is the array's own. It keeps its ratio to the direct path as that turns."""
-    if len(sweep) < 5 or np.linalg.norm(np.ptp(sweep.directions, axis=0)) < _WIDE_SWEEP:
-        return []
-    rows = band.rows[some(len(band.rows), 32)]
-    offsets_hz = band.frequencies_hz[some(len(band.frequencies_hz), 7)][1:-1] - band.reference_hz
-    direct = gate.filter(offsets_hz) @ rows
-
-    def steady_cost(group: Array) -> float:
-        echo = gate.filter(offsets_hz, group) @ rows
-        steady = (
-            direct * np.sum(echo * direct.conj(), axis=0) / np.sum(np.abs(direct) ** 2, axis=0).clip(1e-300)
-        )
-        pair = (each.reshape(-1, rows.shape[2]) for each in (direct, direct + steady))
-        cost = float(mismatch_per_direction(*pair).mean())
-        changing = float(np.mean(np.abs(echo - steady) ** 2)) - gate.paths.floor * group.sum()
-        return cost if changing < _STEADY * cost * np.mean(np.abs(direct) ** 2) else 0.0
-
-    found = [
-        (cost, group)
-        for group in gate.rejected(_STANDS_OUT * gate.paths.floor)[:6]
-        if (cost := steady_cost(group))
-    ]
-    if not found:
-        return []
-    power = sum(cost for cost, _ in found)
+def _with_own_echoes(sweep: Sweep, band: GatedBand, gate: TimeGate, direct_m: float) -> Sweep:
+    """An echo between the ends of a feed is the array's own, and one in the bench's cables looks just the same."""
+    rows, offsets_hz = band.rows[some(len(band.rows), 32)], band.frequencies_hz - band.reference_hz
+    echoes = ((Echo.at(group, gate, rows, offsets_hz, sweep), group) for group in gate.rejected())
+    found = [(echo, group) for echo, group in echoes if echo.is_steady]
+    power = sum(echo.cost for echo, _ in found)
+    if not power:
+        return sweep
     far_m = direct_m + max(gate.paths.delays_s[group].max() for _, group in found) * metres_per_second(sweep)
-    what = f"whether the echo that was gated out, up to {far_m:.3g} m, is the array's own, as of a mismatched feed"
-    price = f"It does not change as the array turns. If so, leaving it out costs {power_db(power):.0f} dB."
-    return [OpenPoint(power, unchecked(what, price, "To keep it, widen range_window_m."))]
+    cost = (
+        f"If it is the array's own, as of a mismatched feed, leaving it out costs {power_db(power):.0f} dB."
+    )
+    cure = f"To keep it, let range_window_m reach {far_m:.3g} m."
+    point = OpenPoint(
+        power, unchecked("whose echo it is that was gated out and turns with the array", cost, cure)
+    )
+    text = f"The gate took out an echo that differs between channels and turns with the array. {cost} {cure}"
+    sweep = sweep.noting(
+        warnings=[text] * any(echo.cost > _WORTH_SAYING and not echo.is_plane_wave for echo, _ in found)
+    )
+    return dataclasses.replace(sweep, open_points=(*sweep.open_points, point))
 
 
 def _profile_plot(gate: TimeGate, direct_m: float, speed: float, is_absolute: bool) -> Plot:

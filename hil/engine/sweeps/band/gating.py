@@ -10,6 +10,7 @@ from hil.core.direction_layout import nearest
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.band.aligning import Levelled, some
+from hil.engine.sweeps.band.echo_kinds import Echo
 from hil.engine.sweeps.band.gated import GatedBand
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
@@ -25,7 +26,8 @@ _SLOPE_BINS = 0.4  # a gain that slopes over the band looks like paths this near
 _BEYOND_COUPLING = 1e-3  # -30 dB, which elements ten wavelengths apart do not reach together
 _LOPSIDED = 4.0  # a gain that bends has as much before the direct path as after it, and a room has none
 _JITTER = 4.0  # times the noise across the beam, from which that along it is a common factor's
-_SHARP = 0.3  # of the power within a bin and a half, below which a common factor may have smeared the path
+_SHARP = 0.85  # of the power near a path, below which a common factor may have smeared it
+_CLEARLY_LESS = 1.5
 _FEW_POINTS, _MOST_SWEEPS = 32, 4096
 
 
@@ -44,13 +46,16 @@ def gated(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | None) 
         return plain
     gating = _Gating(sweep, data, plain, window_m)
     band, is_smeared = gating.in_common_phase()
-    if is_smeared and (other := gating.against_the_beam()).error() < band.error():
-        if window_m and gating.about_direct_s is None:
-            raise InputError(
-                "Each frequency has a common phase of its own, so only the paths' differences show. "
-                "Give range_m, and range_window_m about it."
-            )
-        return other
+    if not is_smeared:
+        return band
+    other = gating.against_the_beam()
+    if window_m is None or gating.about_direct_s is not None:
+        return other if other.error() < band.error() / _CLEARLY_LESS else band
+    if other.error() < band.error() / _CLEARLY_LESS**4:
+        raise InputError(
+            "Each frequency has a common phase of its own, so only the paths' differences show. "
+            "Give range_m, and range_window_m about it."
+        )
     return band
 
 
@@ -95,8 +100,9 @@ class _Gating:
         band, jitter = self._gated(tones(delays_s, -data.offsets_hz), window_s)
         assert band.gate is not None
         paths = band.gate.paths
-        sharp = paths.powers[np.abs(paths.delays_s) < 1.5 * paths.bin_s].sum()
-        return dataclasses.replace(band, direct_s=delays_s), bool(jitter > _JITTER or sharp < _SHARP)
+        core, around = (paths.powers[np.abs(paths.delays_s) < bins * paths.bin_s].sum() for bins in (0.5, 8))
+        is_smeared = jitter > _JITTER or core < _SHARP * around
+        return dataclasses.replace(band, direct_s=delays_s), bool(is_smeared)
 
     def against_the_beam(self) -> GatedBand:
         """Divided by the beam's output, later paths become their own harmonics, and the direct one stays alone."""
@@ -117,20 +123,8 @@ class _Gating:
         live = np.flatnonzero(data.levels)
         used = rows[live[some(len(live), _MOST_SWEEPS // rows.shape[2])]]
         paths = PathPowers.of(self.condenser, np.hstack(list(used)))
-        delays_s = paths.delays_s
-        is_coupling = self._may_be_coupling(paths)
-        kept_s = min(_OWN_S, _OWN_SHARE * data.axis.period_s)
-        gate = TimeGate.about_zero(paths, is_coupling | (np.abs(delays_s) <= kept_s))
-        if window_s is not None:
-            slack_s = _SLOPE_BINS * paths.bin_s
-            gate = TimeGate(
-                paths, (delays_s >= min(window_s[0], -slack_s)) & (delays_s <= max(window_s[1], slack_s))
-            )
-        own_s = max(kept_s, _RINGING_CYCLES / self.sweep.frequency_hz, _SLOPE_BINS * paths.bin_s)
-        foreign = gate.inside & ~is_coupling & (np.abs(delays_s) > own_s)
         few = live[some(len(live), _FEW_POINTS)]
-        late, early = (self._cost(gate, rows[few], foreign & (sign * delays_s > 0)) for sign in (1, -1))
-
+        gate, unseparated = self._gate(paths, rows[few], window_s)
         precision = paths.precision()
         left = precision @ rows
         power = np.array([np.vdot(each, each).real for each in left])
@@ -141,9 +135,40 @@ class _Gating:
             gate=gate,
             noisiness=power / power[live].mean(),
             shared=self._shared(left, few),
-            unseparated=late if late > _LOPSIDED * early else 0.0,
+            unseparated=unseparated,
         )
         return band, float(along * (rows.shape[2] - 1) / max(power.sum() - along, 1e-300))
+
+    def _gate(
+        self, paths: PathPowers, rows: ComplexArray, window_s: RealArray | None
+    ) -> tuple[TimeGate, float]:
+        """Also the mismatch from a path of the room that it holds."""
+        delays_s, slack_s = paths.delays_s, _SLOPE_BINS * paths.bin_s
+        kept_s, is_coupling = min(_OWN_S, _OWN_SHARE * self.data.axis.period_s), self._may_be_coupling(paths)
+
+        def echo(part: Array) -> Echo:
+            return Echo.at(part, gate, rows, self.data.offsets_hz, self.sweep)
+
+        if window_s is None:
+            gate, kept = TimeGate.about_zero(paths), is_coupling | (np.abs(delays_s) <= kept_s)
+            for group in gate.rejected():
+                if (group & kept).any() and echo(group).is_plane_wave:
+                    kept &= ~group
+            gate = TimeGate(paths, gate.inside | kept)
+        else:
+            gate = TimeGate(
+                paths, (delays_s >= min(window_s[0], -slack_s)) & (delays_s <= max(window_s[1], slack_s))
+            )
+        beside = gate.inside & ~is_coupling & (np.abs(delays_s) > slack_s)
+        far = beside & (np.abs(delays_s) > max(kept_s, _RINGING_CYCLES / self.sweep.frequency_hz))
+        cost = 0.0
+        for part in (far, beside):
+            if (part & (delays_s > 0)).any():
+                late, early = (echo(part & (sign * delays_s > 0)) for sign in (1, -1))
+                is_lopsided = late.cost > _LOPSIDED * early.cost
+                if is_lopsided and (late.is_plane_wave or (part is far and not late.is_steady)):
+                    cost = max(cost, late.cost)
+        return gate, cost
 
     def _may_be_coupling(self, paths: PathPowers) -> Array:
         """[delay]: what is weak, and no later than a wave that crosses the array and comes back."""
@@ -152,16 +177,6 @@ class _Gating:
         is_strong = paths.lines > _BEYOND_COUPLING * paths.lines.max()
         near_strong = np.convolve(is_strong, np.ones(2 * STEPS_PER_BIN + 1), "same") > 0
         return np.asarray((np.abs(paths.delays_s) <= 2 * width_m / SPEED_OF_LIGHT_M_PER_S) & ~near_strong)
-
-    def _cost(self, gate: TimeGate, rows: ComplexArray, part: Array) -> float:
-        """The mismatch that the paths at those delays bring."""
-        if not part.any():
-            return 0.0
-        offsets_hz = self.data.offsets_hz[some(len(self.data.offsets_hz), 9)]
-        whole, rest = (gate.filter(offsets_hz, each) @ rows for each in (gate.inside, gate.inside & ~part))
-        return float(
-            mismatch_per_direction(*(each.reshape(-1, rows.shape[2]) for each in (whole, rest))).mean()
-        )
 
     def _shared(self, left: ComplexArray, few: Array) -> float:
         directions = self.sweep.directions
