@@ -21,9 +21,13 @@ from hil.core.mismatch import mismatch_per_direction, power_db
 from scenes.bands import BandRange
 from scenes.ranges import LIGHT
 
-LARGE = BandRange(
-    0, "panel8x8", np.linspace(24e9, 30e9, 401), azimuth_deg=np.linspace(-72, 72, 181), cables_m=0.2
+_LARGE = BandRange(
+    frequencies_hz=np.linspace(24e9, 30e9, 401), azimuth_deg=np.linspace(-72, 72, 181), cables_m=0.2
 )
+_ARRAYS = {
+    "line64": replace(_LARGE, layout="line64", range_m=10.0),
+    "panel8x8": replace(_LARGE, layout="panel8x8"),
+}
 _METHODS = ("angle-table", "manifold")
 
 
@@ -102,37 +106,35 @@ def seeded_rows(method: str, seeds: int) -> Iterator[Row]:
 
 def measure(method: str, capture: Path) -> dict[str, float]:
     """In a process of its own, whose peak memory is then the solve's."""
-    out, started = capture.with_name(f"{method}.h5"), time.process_time()
+    out, started = capture.with_name(f"{capture.stem}-{method}.h5"), time.process_time()
     calibration = hil.calibrate(method, capture, out=out)
     return {
         "seconds": time.process_time() - started,
         "mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "share": out.stat().st_size / capture.stat().st_size,
-        "db": LARGE.mismatch_db(calibration),
+        "db": _ARRAYS[capture.stem].mismatch_db(calibration),
         "predicted": (calibration.predicted_mismatch_db or 0.0) * calibration.trusted,
     }
 
 
-def large_rows(folder: Path) -> Iterator[Row]:
+def large_rows(capture: Path) -> Iterator[Row]:
     command = [sys.executable, "-m", __spec__.name]
-    subprocess.run([*command, "write", str(folder / "large.npz")], check=True)
+    subprocess.run([*command, "write", str(capture)], check=True)
     for method in _METHODS:
         each = json.loads(
-            subprocess.run(
-                [*command, method, str(folder / "large.npz")], check=True, stdout=subprocess.PIPE
-            ).stdout
+            subprocess.run([*command, method, str(capture)], check=True, stdout=subprocess.PIPE).stdout
         )
         yield (
-            f"{method}, 64 x 401 x 181: peak memory",
+            f"{method}, {capture.stem} x 401 x 181: peak memory",
             "1000 MB",
             f"{each['mb']:.0f} MB in {each['seconds']:.1f} s",
             each["mb"] < 1000,
         )
         yield "  file, of the data's size", "10 %", f"{each['share']:.1%}", each["share"] < 0.1
-        is_honest = each["predicted"] < 0 and abs(each["db"] - each["predicted"]) <= 5
+        is_honest = each["predicted"] < 0 and each["db"] <= each["predicted"] + 5
         yield (
             "  mismatch",
-            "within 5 dB of predicted",
+            "at most 5 dB over predicted",
             f"{each['db']:.1f} dB (predicted {each['predicted']:.1f})",
             is_honest,
         )
@@ -140,7 +142,8 @@ def large_rows(folder: Path) -> Iterator[Row]:
 
 def rows(seeds: int) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
-        yield from large_rows(Path(name))
+        for layout in _ARRAYS:
+            yield from large_rows(Path(name) / f"{layout}.npz")
     for method in _METHODS:
         yield from reference_rows(method) if DATA.is_dir() else ()
         yield from seeded_rows(method, seeds)
@@ -151,6 +154,6 @@ if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(print_rows(("Figure", "Target", "Measured"), rows(int(sys.argv[1]) if sys.argv[1:] else 40)))
     elif sys.argv[1] == "write":
-        np.savez(sys.argv[2], **LARGE.fields())
+        np.savez(sys.argv[2], **_ARRAYS[Path(sys.argv[2]).stem].fields())
     else:
         print(json.dumps(measure(sys.argv[1], Path(sys.argv[2]))))

@@ -8,6 +8,7 @@ from scenes.ranges import LAYOUTS, LIGHT
 
 _LAYOUTS = {
     **LAYOUTS,
+    "line64": (np.zeros((1, 3)), np.outer(np.arange(64) / 2 - 15.75, [1, 0, 0])),
     "panel8x8": (np.zeros((1, 3)), LAYOUTS["panel16x16"][1].reshape(16, 16, 3)[4:12, 4:12].reshape(-1, 3)),
 }
 

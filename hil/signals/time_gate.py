@@ -11,8 +11,9 @@ from hil.signals.path_powers import STEPS_PER_BIN, PathPowers, tones
 RESOLVED_BINS = 1.5
 """Nearer than this, a path cannot be told from a gain that bends over the band."""
 _VALLEY = 4.0  # a rise of 6 dB ends the direct path's tail
-_DIPS = 3.0  # the mean of thick clutter over its lowest tenth, which a few walls leave empty
+_DIPS = 3.0  # how far the mean of clutter lies above its dips, which a few walls leave empty
 _STANDS_OUT, _MOST_PATHS = 30.0, 8
+_BESIDE_BINS, _FEWEST_BINS = 8, 5
 _NOISE_WEIGHT = 1 / 3  # a later fit over direction averages noise down, but not what the gate distorts
 
 
@@ -67,12 +68,22 @@ class TimeGate:
 
     @property
     def clutter_inside(self) -> float:
-        """The power to expect in the gate's later half, if what lies thickly just beyond it goes on there."""
-        paths, last = self.paths, int(np.flatnonzero(self.inside)[-1])
-        beyond = paths.lines[last + 1 : last + 1 + 8 * STEPS_PER_BIN]
-        if len(beyond) < 8 * STEPS_PER_BIN:
+        """The power to expect in the gate, if what lies thickly beside it goes on there.
+
+        A room lies after the direct path. What lies before it too was folded, and may be anywhere.
+        """
+        paths, room = self.paths, int(np.count_nonzero(~self.inside)) // 2
+        steps = np.arange(1, min(_BESIDE_BINS * STEPS_PER_BIN, room) + 1)
+        first, last = np.flatnonzero(self.inside)[[0, -1]]
+        if room < _FEWEST_BINS * STEPS_PER_BIN:
             return 0.0
-        return _DIPS * float(np.quantile(beyond, 0.1)) * self.ends_s[1] / paths.bin_s
+        before, after = (np.take(paths.lines, at, mode="wrap") for at in (first - steps, last + steps))
+        later, folded = float(np.quantile(after, 0.1)), min(float(np.median(before)), float(np.median(after)))
+        densities = _DIPS / STEPS_PER_BIN * np.maximum(later * (paths.delays_s > 0), folded) * self.inside
+        # Clear of the direct path, there is no more than the gate is seen to hold.
+        is_clear = np.abs(paths.delays_s) > RESOLVED_BINS * paths.bin_s
+        seen = paths.powers[self.inside & is_clear].sum()
+        return float(densities[~is_clear].sum() + min(densities[is_clear].sum(), seen))
 
 
 def _tail(lines: RealArray, floor: float) -> int:

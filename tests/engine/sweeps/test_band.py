@@ -66,7 +66,7 @@ def test_any_band_is_fitted_as_predicted(name):
     found = calibrate(SCENES[name])
     true_db = SCENES[name].mismatch_db(found, 7)
     assert found.trusted and found.coverage.frequency_hz == tuple(SCENES[name].frequencies_hz[[0, -1]])
-    assert true_db < -36 and -12 < true_db - found.predicted_mismatch_db < 5
+    assert true_db < -36 and -9 < true_db - found.predicted_mismatch_db < 5
 
 
 @pytest.mark.parametrize(

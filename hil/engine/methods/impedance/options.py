@@ -45,7 +45,7 @@ Loads = Annotated[
 
 class ImpedanceOptions(SweepOptions):
     frequency_hz: Annotated[Hertz, Field(gt=0)] | None = None
-    """The default is the capture's, or the S-matrix's only one."""
+    """One frequency, instead of the capture's band or the S-matrix's."""
     load_impedance_ohm: Loads | None = None
     """What terminates the elements, such as 50-10j: one value, or one per port. The default is the file's own."""
     side: SideName | None = None

@@ -13,7 +13,7 @@ from hil.units import Hertz
 
 class TransmitCouplingOptions(SweepOptions):
     frequency_hz: Annotated[Hertz, Field(gt=0)] | None = None
-    """The default is the capture's, or the S-matrix's only one."""
+    """One frequency, instead of the capture's band or the S-matrix's."""
     coupling: Literal["full", "neighbours"] = "full"
     """The whole matrix, or adjacent elements alone as in the paper."""
     patterns: Literal["embedded", "isolated", "none"] = "embedded"

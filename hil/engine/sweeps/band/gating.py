@@ -161,7 +161,9 @@ class _Gating:
             )
         beside = gate.inside & ~is_coupling & (np.abs(delays_s) > slack_s)
         far = beside & (np.abs(delays_s) > max(kept_s, _RINGING_CYCLES / self.sweep.frequency_hz))
-        cost = 0.0
+        # Coarse steps fold paths to either side.
+        sides = (echo(part) for sign in (1, -1) if (part := beside & (sign * delays_s > paths.bin_s)).any())
+        cost = sum((each.cost for each in sides if each.is_plane_wave), 0.0)
         for part in (far, beside):
             if (part & (delays_s > 0)).any():
                 late, early = (echo(part & (sign * delays_s > 0)) for sign in (1, -1))

@@ -22,7 +22,7 @@ _CANDIDATES = 6
 _BY_CHANCE = 1e-3  # that random phases fit some pivot as well
 _PATTERN_RAD = 0.05  # what coupling adds to the common phase over direction, which passes for a pivot unseen
 _ECHO_BIAS_M = 2e-4  # likewise, of their group delay over direction
-_DELAY_BIAS_BINS = 0.02  # likewise, of a ripple of a few per cent over an analyser's band
+_DELAY_BIAS_BINS = 0.005  # and of a path at -40 dB that an analyser's gate cannot separate
 _CONTRADICTION = 12.5  # five standard errors, as a log likelihood
 
 
@@ -102,9 +102,10 @@ def path_evidence(sweep: Sweep, turns: Turns, values: RealArray) -> list[PathEvi
 def _from_delays(sweep: Sweep, paths: _Paths, neighbours: np.ndarray) -> list[PathEvidence]:
     """Over a band, points that lose their common phase may still keep their common delay."""
     band = sweep.band
-    if band is None or band.direct_s is None or band.unseparated:
+    if band is None or band.direct_s is None:
         return []
-    bias_m = _DELAY_BIAS_BINS * SPEED_OF_LIGHT_M_PER_S / float(np.ptp(band.frequencies_hz))
+    bias_bins = _DELAY_BIAS_BINS + np.sqrt(band.unseparated)
+    bias_m = 2 * _ECHO_BIAS_M + bias_bins * SPEED_OF_LIGHT_M_PER_S / float(np.ptp(band.frequencies_hz))
     halves_m = band.direct_s[sweep.origins] * SPEED_OF_LIGHT_M_PER_S / 2
     found = _from_echoes(paths, halves_m, neighbours, "the direct path's delay", bias_m)
     return [found] if found else []
