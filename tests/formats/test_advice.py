@@ -272,6 +272,15 @@ def test_either_board_gives_its_own_line():
     assert [len(line.split()) for line in lines] == [2 + 16, 2 + 24]
 
 
+@pytest.mark.parametrize(("name", "values"), [("polarisation", ["H", "V"]), ("beam", [1, 2])])
+def test_a_header_is_told_which_condition_to_hold(name, values):
+    both = {"response": np.concatenate([SWEEP, SWEEP]), "azimuth_deg": np.tile(AZIMUTH_DEG, 2)}
+    further = {"coordinates": name} if name == "beam" else {}
+    hil.calibrate("average", PLAIN | both | further | {name: np.repeat(values, 9)}, out=f"{name}.h5")
+    command = ["export", f"{name}.h5", "--out", f"{name}.h"]
+    assert hil_command(*command, *advice_in(hil_command(*command).err)[0]).status == 0
+
+
 @pytest.mark.parametrize("name", ["Theta [deg]", "it's", 'a "b"', "a: b, c", "null", "1", "C:\\data", "°"])
 def test_advice_for_windows_has_only_double_quotes_outside(monkeypatch, name):
     monkeypatch.setattr(sys, "platform", "win32")
@@ -292,6 +301,8 @@ def test_no_advice_is_left_untried(tmp_path, monkeypatch):
     test_a_mended_rename_takes_the_place_of_the_slip()
     test_a_network_with_gaps_keeps_its_own_impedance()
     test_either_board_gives_its_own_line()
+    test_a_header_is_told_which_condition_to_hold("polarisation", ["H", "V"])
+    test_a_header_is_told_which_condition_to_hold("beam", [1, 2])
     for number, (make, *_) in enumerate(SITUATIONS.values()):
         (tmp_path / str(number)).mkdir()
         monkeypatch.chdir(tmp_path / str(number))

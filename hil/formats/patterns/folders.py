@@ -10,6 +10,8 @@ from hil.formats.naming.files import INDEX_FIELDS
 from hil.formats.patterns.readings import MENTIONED, Readings
 from hil.formats.tables.remarks import frequency_in_name
 
+FOLDER = "folder"
+
 
 def label_by_folders(blocks: Sequence[Readings]) -> None:
     """Files that each hold every channel keep their own points, so only those of one element need the label."""
@@ -23,4 +25,4 @@ def label_by_folders(blocks: Sequence[Readings]) -> None:
         if None not in frequencies_hz.values() and len(set(frequencies_hz.values())) > 1:
             block.labels.setdefault(MENTIONED, frequencies_hz[name])
         if any(np.ndim(block.keys[side]) == 0 for side in INDEX_FIELDS if side in block.keys):
-            block.labels.setdefault("folder", without_counting(name))
+            block.labels.setdefault(FOLDER, without_counting(name))

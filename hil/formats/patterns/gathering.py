@@ -18,7 +18,7 @@ from hil.formats.given import Given
 from hil.formats.naming.fields import field_of
 from hil.formats.naming.files import INDEX_FIELDS
 from hil.formats.patterns.channels import channels_of, number_by_titles
-from hil.formats.patterns.folders import label_by_folders
+from hil.formats.patterns.folders import FOLDER, label_by_folders
 from hil.formats.patterns.grid import arrange_rows
 from hil.formats.patterns.readings import KEYS, MENTIONED, Readings, Rows
 from hil.formats.source import Account, Source
@@ -54,7 +54,7 @@ def gather_readings(blocks: Sequence[Readings], given: Given, account: Account) 
     found = coordinates_among(rows.labels, place, channel, wanted, given.options.model_dump(), account.notes)
     if frequency is None:
         _refuse_unnamed_frequency(rows, found, given.options.rename)
-    account.passed_over += [f"'{name}'" for name in rows.labels if name not in found]
+    account.passed_over += [f"'{name}'" for name in rows.labels if name not in (*found, FOLDER)]
     if distinct_within(combined(rows.origin), channel).min() <= channel.max():
         places = _common_angles(places, set_points, account)
     coordinates = dict(found.values())

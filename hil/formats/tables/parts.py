@@ -60,24 +60,32 @@ def _amplitude(column: Column, values: RealArray) -> RealArray:
 
 
 def settings_beside(
-    table: Table, header: Header, channels: dict[Channel, tuple[Column, ...]], cells: dict[Column, RealArray]
-) -> dict[str, int]:
-    """A gain or phase beside re and im is a setting, such as a beamformer's, unless it restates them."""
-    settings = {}
+    header: Header,
+    channels: dict[Channel, tuple[Column, ...]],
+    cells: dict[Column, RealArray],
+    reader: NumberReader,
+) -> list[int]:
+    """A gain or phase beside the response is a setting, such as a beamformer's, unless it restates the response."""
+    settings = []
     for column, at in header.known.items():
         parts = channels.get(column.channel, ())
-        if column.quantity in ("mag", "phase") and column not in parts:
-            value = cells[parts[0]] + 1j * cells[parts[1]]
-            stated = (
-                np.exp(1j * np.radians(cells[column])) * np.abs(value)
-                if column.quantity == "phase"
-                else _amplitude(column, cells[column]) * np.exp(1j * np.angle(value))
-            )
-            if not np.isclose(stated, value, _ROUNDING, 0)[np.isfinite(stated)].all():
-                settings[table.header[at]] = at
-        elif column.quantity == "file":
-            settings[table.header[at]] = at
+        is_beside = column.quantity in ("mag", "phase") and column not in parts
+        if column.quantity == "file" or (
+            is_beside and not _restates(column, cells[column], complex_values(parts, header, cells, reader))
+        ):
+            settings.append(at)
     return settings
+
+
+def _restates(column: Column, stated: RealArray, response: ComplexArray) -> bool:
+    """Up to a constant, as a level in dBm does."""
+    kept = np.isfinite(stated) & np.isfinite(response) & (response != 0)
+    ratios = (
+        np.exp(1j * (np.radians(stated[kept]) - np.angle(response[kept])))
+        if column.quantity == "phase"
+        else _amplitude(column, stated[kept]) / np.abs(response[kept])
+    )
+    return len(np.unique(stated[kept])) > 1 and bool(np.allclose(ratios, ratios.mean(), _ROUNDING, 0))
 
 
 def doubt_linear_gain(

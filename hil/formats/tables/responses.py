@@ -59,7 +59,7 @@ def _read(table: Table, given: Given, account: Account) -> Readings | None:
     doubt_linear_gain(table, header, channels, account.notes)
     phases = [cells[column] for parts in channels.values() for column in parts if column.unit == "deg"]
     block.largest_phase_deg = float(np.nanmax(np.abs([*np.ravel(phases), 0.0])))
-    others = header.others | settings_beside(table, header, channels, cells)
+    others = header.others | {table.header[at]: at for at in settings_beside(header, channels, cells, reader)}
     block.labels = table.facts | {name: reader.labels(at)[:, None] for name, at in others.items()}
     if POLARISATION in block.keys:
         block.labels[POLARISATION] = np.take(POLARISATIONS, block.keys.pop(POLARISATION))

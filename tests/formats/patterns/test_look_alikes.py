@@ -94,8 +94,18 @@ def test_a_linear_gain_could_be_either(tmp_path):
 def test_a_level_that_restates_re_and_im_is_no_setting(tmp_path):
     values = np.concatenate([SWEEP, 1.02 * SWEEP]).ravel()
     rows = sweep_rows(SWEEP) + sweep_rows(1.02 * SWEEP)
-    lines = (f"{row},{20 * np.log10(abs(value)):.1f}" for row, value in zip(rows, values, strict=True))
+    lines = (f"{row},{20 * np.log10(abs(value)) - 30:.1f}" for row, value in zip(rows, values, strict=True))
     assert load_cleanly(saved(tmp_path / "a.csv", f"{HEADER},mag_db", *lines), **USUAL_ARRAY).points == 9
+
+
+def test_the_source_s_power_beside_complex_cells_is_a_setting(tmp_path):
+    rows = (
+        f"{AZIMUTH_DEG[at]},{rx},{value},{power}"
+        for power, sweep in ((0, SWEEP), (10, WARMER))
+        for (at, _, rx), value in np.ndenumerate(sweep)
+    )
+    path = saved(tmp_path / "a.csv", "az,rx,response,Power (dBm)", *rows)
+    np.testing.assert_allclose(load_cleanly(path, **USUAL_ARRAY, select={"power_dbm": 10}).response, WARMER)
 
 
 @pytest.mark.parametrize(
