@@ -128,7 +128,7 @@ def refuse_several(rows: list[Calibration], holder: str) -> None:
         )
         raise InputError(
             f"{holder} holds one {names[0]}, and this calibration {', '.join(map(str, values))}. "
-            f"Export each by itself, as with {choice}."
+            f"Export each by itself: give {choice} for the first."
         )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from hil.captures.label_names import without_counting
 from hil.formats.naming.files import INDEX_FIELDS
 from hil.formats.patterns.readings import MENTIONED, Readings
-from hil.formats.tables.remarks import frequency_in_name
 
 FOLDER = "folder"
 
@@ -20,9 +19,9 @@ def label_by_folders(blocks: Sequence[Readings]) -> None:
         return
     shared = next((at for at, parts in enumerate(zip(*folders, strict=False)) if len(set(parts)) > 1), -1)
     names = ["/".join(parts[shared:]) for parts in folders]
-    frequencies_hz = {name: frequency_in_name(name) for name in set(names)}
+    frequencies_hz = {block.folder_hz for block in blocks}
     for block, name in zip(blocks, names, strict=True):
-        if None not in frequencies_hz.values() and len(set(frequencies_hz.values())) > 1:
-            block.labels.setdefault(MENTIONED, frequencies_hz[name])
+        if None not in frequencies_hz and len(frequencies_hz) > 1:
+            block.labels.setdefault(MENTIONED, block.folder_hz)
         if any(np.ndim(block.keys[side]) == 0 for side in INDEX_FIELDS if side in block.keys):
             block.labels.setdefault(FOLDER, without_counting(name))

@@ -34,6 +34,8 @@ class Readings:
     """The labels that the user has made coordinates."""
     fields: dict[str, Any] = field(default_factory=dict)
     """Fields of the whole capture, such as positions."""
+    folder_hz: float | None = None
+    """A frequency in the name of its folder."""
     largest_phase_deg: float = 0.0
     """Of its columns of phases that claim to be in degrees."""
 

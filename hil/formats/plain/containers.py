@@ -37,7 +37,8 @@ def open_arrays(path: Path) -> Iterator[Variables]:
             f"it is not a {path.suffix} file: it is empty, damaged, a pickle or some other format. "
             "Save it with numpy.savez, h5py, or MATLAB's save with -v7 or -v7.3."
         )
-    limit, damage = SizeLimit(path), list(DAMAGE)
+    limit = SizeLimit(path)
+    damage: tuple[type[Exception], ...] = DAMAGE
     try:
         if kind == "npy":
             yield {path.stem: _npy(path.stem, lambda: path.open("rb"), limit)}
@@ -52,7 +53,7 @@ def open_arrays(path: Path) -> Iterator[Variables]:
         elif kind == "mat":
             from scipy.io.matlab import MatReadError
 
-            damage.append(MatReadError)
+            damage += (MatReadError,)
             yield matlab_variables(path, limit)
         else:
             import h5py
@@ -63,7 +64,7 @@ def open_arrays(path: Path) -> Iterator[Variables]:
         raise
     except MemoryError:
         raise InputError("it does not fit in this computer's memory. Save fewer chirps or points.") from None
-    except tuple(damage) as error:
+    except damage as error:
         raise InputError(f"the file is damaged or cut short ({error}). Copy or save it again.") from error
 
 

@@ -41,6 +41,7 @@ def readings_of(file: NamedFile, sheets: list[list[Table]], given: Given, accoun
             named.append(NamedFile(file.path, labels={"sheet": title, **stated}))
         for block in read_responses(tables, given, account):
             block.title = title if len(sheets) > 1 else file.path.stem
+            block.folder_hz = frequency_in_name(file.path.absolute().parent.name)
             for each in named:
                 block.add(each.fields)
                 block.labels = {**each.labels, **block.labels}

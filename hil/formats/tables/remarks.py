@@ -50,7 +50,11 @@ def facts_of(remarks: Sequence[Sequence[Cell]], delimiter: str) -> dict[str, Any
 
 def frequency_in_name(name: str) -> float | None:
     """Of a file or folder, where `_` stands for a space."""
-    return facts_of([[name.replace("_", " ")]], "\t").get(MENTIONED) if _is_clear(name) else None
+    return (
+        facts_of([[name.replace("_", " ")]], "\t").get(MENTIONED)
+        if name.strip("_") and _is_clear(name)
+        else None
+    )
 
 
 def _is_clear(text: str) -> bool:
