@@ -125,7 +125,9 @@ class Rig:
     @property
     def unconfirmed(self) -> list[str]:
         """The roles whose RF may be on even after securing, since their drivers cannot turn it off."""
-        return [role for role, instrument in self.instruments.items() if not instrument.confirms_safe()]
+        # A dry run tells what the real run will, though a stand-in could confirm it.
+        drivers = self.bench.instruments if self.mode == "dry-run" else self.instruments
+        return [role for role in self.instruments if not drivers[role].confirms_safe()]
 
     @property
     def hazards(self) -> list[str]:

@@ -69,6 +69,15 @@ def test_a_safe_that_could_do_nothing_is_refused_on_opening(settings):
         analyser(**settings).open()
 
 
+@pytest.mark.filterwarnings("ignore:The simulated room is empty")
+def test_a_dry_run_does_not_promise_rf_off_either(tmp_path):
+    (tmp_path / "radar.py").write_text(RADAR)
+    (tmp_path / "bench.yaml").write_text(BENCH.replace('safe: "radar.py:rf_off", ', ""))
+    steps = {"steps": [{"capture": {}}]}
+    result = hil.run(steps, tmp_path / "bench.yaml", out=tmp_path / "run", dry_run=True, report=False)
+    assert (result.verdict, result.safe) == ("pass", None)
+
+
 def test_a_killed_run_that_cannot_be_resumed_is_still_secured(tmp_path, monkeypatch):
     (tmp_path / "radar.py").write_text(RADAR)
     (tmp_path / "bench.yaml").write_text(BENCH)
