@@ -21,14 +21,17 @@ instruments:
     settling_s: 0.5 s
 
 world:
-  tx: {coupling: 0.2, coupling_scatter: 0.1, pattern_exponent: 0.6, pattern_ripple: 0.05}
-  rx: {coupling: 0.03, pattern_exponent: 0.6, pattern_ripple: 0.05}
+  tx: {coupling: 0.2, coupling_scatter: 0.1, pattern_exponent: 0.6, pattern_ripple: 0.05, cable_spread_m: 5 mm}
+  rx: {coupling: 0.03, pattern_exponent: 0.6, pattern_ripple: 0.05, cable_spread_m: 5 mm}
   radar:
     noise_db: -55 dB
     leakage_db: -25 dB
     range_offset_m: 0.3 m
     drift_per_hour_deg: 2 deg
+    gain_step_db: 0.5 dB # it restarts for the background
+    phase_step_deg: 15 deg
   axes:
     turntable: {backlash: 0.005 deg, repeatability: 0.002 deg}
   clutter:
     - {cross_section_db: -20 dB, count: 5, range_m: [3 m, 10 m], azimuth_deg: [-80 deg, 80 deg]}
+  pivot_m: [20 mm, -60 mm, 0]

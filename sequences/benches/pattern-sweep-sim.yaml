@@ -23,3 +23,6 @@ world:
   rx: {coupling: 0.2, coupling_scatter: 0.1, pattern_exponent: 0.6, pattern_ripple: 0.05}
   axes:
     turntable: {backlash: 0.005 deg, repeatability: 0.002 deg}
+  pivot_m: [15 mm, -40 mm, 0]
+  surfaces:
+    - {side: right, distance_m: 3 m, reflection: 0.01} # absorber

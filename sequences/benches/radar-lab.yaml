@@ -42,8 +42,8 @@ instruments:
 
 # What a dry run pretends is in the room. A real run ignores it.
 world:
-  tx: {gain_spread_db: 0.7 dB, coupling: 0.03, pattern_ripple: 0.01}
-  rx: {gain_spread_db: 0.7 dB, coupling: 0.1, pattern_ripple: 0.01}
+  tx: {gain_spread_db: 0.7 dB, coupling: 0.03, pattern_ripple: 0.01, cable_spread_m: 0.3 mm}
+  rx: {gain_spread_db: 0.7 dB, coupling: 0.1, pattern_ripple: 0.01, cable_spread_m: 0.3 mm}
   radar:
     echo_db: -22 dB # without a DCA1000, an echo must stay under -30 dB of the converter's full scale
     noise_db: -74 dB
@@ -57,3 +57,7 @@ world:
     - {shape: corner, cross_section_db: 0 dB, range_m: 3 m}
   clutter:
     - {cross_section_db: -15 dB, count: 4, range_m: [4 m, 12 m], azimuth_deg: [-60 deg, 60 deg]}
+  pivot_m: [5 mm, -25 mm, 0]
+  rail: {bow_m: 50 um, yaw_deg: 0.005 deg}
+  surfaces:
+    - {side: below, distance_m: 1.3 m, reflection: 0.1}

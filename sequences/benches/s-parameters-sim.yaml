@@ -3,6 +3,7 @@ description: Simulated. After Yamada, 8 dipoles at 2.4 GHz on a two-port analyse
 
 array:
   rx: {count: 8, spacing_m: 59.958 mm} # 0.48 wavelengths
+pivot_m: [10 mm, -30 mm, 0] # two reference waves cannot show it
 
 instruments:
   vna:

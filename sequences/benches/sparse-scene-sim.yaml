@@ -22,13 +22,19 @@ instruments:
 world:
   rx:
     gain_spread_db: 0.8 dB
+    cable_spread_m: 1 mm
     coupling: [0.12, 0.07, 0.06, 0.05, 0.01, 0.03, 0.02] # the paper's (45)
   radar:
     noise_db: -43 dB
     leakage_db: -35 dB
     range_offset_m: 115 mm
     drift_per_hour_deg: 5 deg
+    burst_chance: 0.03 # another radar in the room
   axes:
     stage: {backlash: 5 um, repeatability: 1 um, ringing: 20 um}
   clutter:
     - {cross_section_db: -10 dB, count: 4, range_m: [6 m, 12 m], azimuth_deg: [-50 deg, 50 deg]}
+    - {cross_section_db: -58 dB, count: 6, range_m: [1.3 m, 3 m], azimuth_deg: [-50 deg, 50 deg]} # the foam stands
+  rail: {bow_m: 50 um, yaw_deg: 0.005 deg}
+  surfaces:
+    - {side: below, distance_m: 1.3 m, reflection: 0.15}

@@ -28,3 +28,4 @@ world:
   radar: {noise_db: -55 dB, echo_db: -5 dB}
   axes:
     turntable: {backlash: 0.005 deg, repeatability: 0.002 deg}
+  pivot_m: [10 mm, -30 mm, 0]

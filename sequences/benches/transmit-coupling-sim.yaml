@@ -25,3 +25,4 @@ world:
   tx: {coupling: 0.2, coupling_scatter: 0.05, pattern_exponent: 0.6, pattern_ripple: 0.03}
   axes:
     turntable: {backlash: 0.005 deg, repeatability: 0.002 deg}
+  pivot_m: [10 mm, -30 mm, 0]

@@ -5,6 +5,7 @@ description: A two-port Keysight analyser, a Mini-Circuits switch matrix and an 
 
 array:
   rx: {count: 8, spacing_m: 15.779 mm} # half a wavelength at 9.5 GHz; or list rx_positions_m
+# pivot_m: [0, -30 mm, 0] # where the turntable's axis is, as rig-check tells
 
 instruments:
   vna:
@@ -43,3 +44,6 @@ instruments:
 # What a dry run pretends is there. A real run ignores it.
 world:
   rx: {coupling: 0.17, coupling_scatter: 0.05, rho_phase_deg: -9 deg, pattern_exponent: 0.6, pattern_ripple: 0.005}
+  pivot_m: [2 mm, -5 mm, 0]
+  surfaces:
+    - {side: right, distance_m: 3 m, reflection: 0.01} # absorber

@@ -26,6 +26,8 @@ def test_list_describes_all_that_is_installed():
         "s-parameters",
         "transmit-coupling",
         "end-of-line",
+        "rig-check",
+        "temperature-sweep",
     } == set(listed["sequences"])
     assert {"radar-lab", "vna-lab"} <= set(listed["benches"])
     descriptions = [text for group in listed.values() for text in group.values()]

@@ -16,7 +16,9 @@ def test_the_temperature_sweep_holds_between_its_temperatures(tmp_path):
         assert hil.verify(result.calibration.at(temperature_c=25), check).mismatch_db > -20
 
 
-@pytest.mark.parametrize("name", [name for name in shipped("sequence") if name != "temperature-sweep"])
+@pytest.mark.parametrize(
+    "name", [name for name in shipped("sequence") if name not in ("temperature-sweep", "rig-check")]
+)
 def test_each_passes_on_data_that_it_did_not_fit(tmp_path, name):
     result = run(name, None, tmp_path, seed=3)
     assert (result.state, result.verdict, result.simulated) == ("done", "pass", True)
