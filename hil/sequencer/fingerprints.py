@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
+from tokenize import TokenError
 from types import CodeType
 from typing import Any
 
@@ -47,7 +48,7 @@ def sources(plan: Plan) -> dict[str, bytes]:
     for place, step in plan.steps.items():
         own = step.function if isinstance(step, CallPython) else type(step)
         if not isinstance(own, str) and not getattr(own, "__module__", "").startswith("hil."):
-            with suppress(OSError, TypeError):
+            with suppress(OSError, TypeError, SyntaxError, TokenError):  # as for code that was run by exec
                 found[f"python-step-{place}.py"] = inspect.getsource(own).encode()
     return found
 
