@@ -156,7 +156,9 @@ class Sweep:
 
     def name_points(self, points: Array) -> str:
         """A phrase such as `azimuth 10, 20 deg`, for a mask or indices."""
-        azimuths, elevations = self.azimuth_deg[points], self.elevation_deg[points]
+        azimuths, elevations = (
+            each[points].round(2) + 0.0 for each in (self.azimuth_deg, self.elevation_deg)
+        )
         if np.ptp(self.elevation_deg) == 0:
             subject, names = "azimuth", [f"{azimuth:.4g}" for azimuth in azimuths]
         else:
