@@ -103,13 +103,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--units", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--plain-every", type=int, default=2, help="one in so many is also tested without a family"
+    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", hil.HilWarning)
     began_s = time.process_time()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["HIL_OUTBOX"] = str(Path(scratch, "outbox"))
         lot = Lot(Path(scratch), options.units, options.seed)
-        plain = lot.test("plain", lot.serials, db=Path(scratch, "plain.sqlite"))
+        plain = lot.test("plain", lot.serials[:: options.plain_every], db=Path(scratch, "plain.sqlite"))
         quick, learned_at = lot.with_families()
     limit_db = hil.check("end-of-line")["parameters"]["max_mismatch_db"]
     print(f"{options.units} units; defects: {dict(Counter(filter(None, map(lot.defects.get, lot.serials))))}")
