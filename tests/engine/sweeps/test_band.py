@@ -141,6 +141,14 @@ def test_a_window_that_holds_a_wall_pays_for_it():
     )
 
 
+def test_a_window_on_a_wall_is_not_trusted_and_one_that_shuts_out_crosstalk_is():
+    assert "on a reflection" in calibrate(ROOM, "average", range_window_m=(2.7, 3.1)).problems[0]
+    fields = ROOM.fields()
+    fields["response"] += 4 * np.exp(-2j * np.pi * ROOM.frequencies_hz * 3e-9)[:, None, None] * [1, 1j, -1, 1]
+    found = hil.calibrate("angle-table", fields, range_window_m=(1.9, 2.4))
+    assert found.trusted and ROOM.mismatch_db(found, 5) < -38
+
+
 def test_a_window_is_never_ignored():
     with pytest.raises(hil.InputError, match=r"holds no path. The strongest is at 2\.1"):
         calibrate(ROOM, range_window_m=(0.9, 1.2))

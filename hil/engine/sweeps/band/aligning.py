@@ -87,6 +87,11 @@ class Levelled:
         """[point, frequency]"""
         return np.asarray((self.values @ self.beams.conj()[:, :, None])[:, :, 0])
 
+    def path(self, delays_s: RealArray) -> ComplexArray:
+        """[point, channel]: what lies at each point's delay."""
+        weights = tones(delays_s, -self.offsets_hz) * self.axis.window
+        return np.asarray((weights[:, None] @ self.values)[:, 0])
+
     def direct_delays_s(self, window_s: tuple[float, float] | None) -> RealArray:
         """[point]: of the strongest path along the beam, in the window if there is one."""
         axis = self.axis

@@ -47,6 +47,13 @@ def with_gate_findings(sweep: Sweep, band: GatedBand, is_by_hand: bool) -> Sweep
         # Of the delays that look alike, the first that is not well short of the range.
         least_s = (0.8 * direct_m / speed) - gate.paths.bin_s
         direct_m = (least_s + (float(np.median(band.direct_s)) - least_s) % (1 / step_hz)) * speed
+    if band.passed_over_s is not None:
+        text = (
+            f"range_window_m holds a path at {direct_m:.3g} m, but a stronger one at "
+            f"{direct_m + band.passed_over_s * speed:.3g} m follows the directions as well or better, so the window "
+            "is on a reflection. Move it, or leave it unset."
+        )
+        sweep = sweep.noting([text])
     powers = gate.paths.powers
     figures: dict[str, Figure] = {
         "gate_near_m": direct_m + gate.ends_s[0] * speed,

@@ -31,6 +31,8 @@ class GatedBand:
     """[point]: its noise against the mean."""
     shared: float = 0.0
     """How much of that noise neighbouring directions share, as they do a room's diffuse echo."""
+    passed_over_s: float | None = None
+    """How much later than the path in a window lies one outside it that is likelier the direct one."""
     unseparated: float = 0.0
     """The mismatch from a path that the gate holds along with the direct one."""
 

@@ -9,13 +9,14 @@ from hil.core.capture import Capture
 from hil.core.direction_layout import nearest
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 from hil.core.mismatch import mismatch_per_direction
+from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.band.aligning import Levelled, some
 from hil.engine.sweeps.band.echo_kinds import Echo
 from hil.engine.sweeps.band.gated import GatedBand
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.signals.path_powers import STEPS_PER_BIN, Condenser, PathPowers, tones
-from hil.signals.time_gate import TimeGate
+from hil.signals.time_gate import RESOLVED_BINS, TimeGate
 
 FEWEST_TO_GATE = 9
 """The gate takes three bins, and a path and the noise must show beside it."""
@@ -27,6 +28,7 @@ _BEYOND_COUPLING = 1e-3  # -30 dB, which elements ten wavelengths apart do not r
 _LOPSIDED = 4.0  # a gain that bends has as much before the direct path as after it, and a room has none
 _JITTER = 4.0  # times the noise across the beam, from which that along it is a common factor's
 _SHARP = 0.85  # of the power near a path, below which a common factor may have smeared it
+_SAME_MISFIT = 0.01  # -20 dB, as coupling gives either path
 _CLEARLY_LESS = 1.5
 _FEW_POINTS, _MOST_SWEEPS = 32, 4096
 
@@ -81,7 +83,7 @@ class _Gating:
 
     def in_common_phase(self) -> tuple[GatedBand, bool]:
         """Also whether the common phase seems not to carry over from one frequency to the next."""
-        data, window_s = self.data, self.about_direct_s
+        data, window_s, passed_over_s = self.data, self.about_direct_s, None
         if self.window_m and window_s is None:
             near_s, far_s = np.array(self.window_m) / self.speed
             try:
@@ -94,15 +96,27 @@ class _Gating:
                 + (far_s - near_s) / 2
                 + data.axis.apart_s(float(np.median(delays_s)), (near_s + far_s) / 2)
             )
-            window_s = np.array([near_s, far_s]) - direct_s
+            window_s, passed_over_s = np.array([near_s, far_s]) - direct_s, self._passed_over_s(delays_s)
         else:
             delays_s = data.direct_delays_s(None)
         band, jitter = self._gated(tones(delays_s, -data.offsets_hz), window_s)
         assert band.gate is not None
         paths = band.gate.paths
         core, around = (paths.powers[np.abs(paths.delays_s) < bins * paths.bin_s].sum() for bins in (0.5, 8))
-        is_smeared = jitter > _JITTER or core < _SHARP * around
-        return dataclasses.replace(band, direct_s=delays_s), bool(is_smeared)
+        is_placed = window_s is not None and self.about_direct_s is None
+        is_smeared = jitter > _JITTER or (core < _SHARP * around and not is_placed)
+        return dataclasses.replace(band, direct_s=delays_s, passed_over_s=passed_over_s), bool(is_smeared)
+
+    def _passed_over_s(self, chosen_s: RealArray) -> float | None:
+        """A wall's path also fits a table, only at other angles. Crosstalk may be stronger, but follows none."""
+        data, found_s = self.data, self.data.direct_delays_s(None)
+        ideal = np.exp(-2j * np.pi * self.sweep.frequency_hz * data.flights.channels_s)
+        ours, theirs = (
+            phase_misfit(data.path(each).reshape(ideal.shape), ideal) for each in (chosen_s, found_s)
+        )
+        later_s = float(np.median(data.axis.apart_s(found_s, chosen_s)))
+        is_likelier = theirs < ours + _SAME_MISFIT and abs(later_s) > RESOLVED_BINS * data.axis.bin_s
+        return later_s if is_likelier and len(self.sweep) > 1 else None
 
     def against_the_beam(self) -> GatedBand:
         """Divided by the beam's output, later paths become their own harmonics, and the direct one stays alone."""

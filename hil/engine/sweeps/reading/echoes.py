@@ -15,7 +15,6 @@ from hil.engine.sweeps.alignment import phase_misfit
 from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
 from hil.signals.background import STEP_OF_2_DB, LevelledBackground, level_background
-from hil.signals.bursts import without_bursts
 from hil.signals.off_peak import off_peak
 from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
 
@@ -44,6 +43,8 @@ class _Echo:
 
 def with_echoes(sweep: Sweep, capture: Capture, window_m: tuple[float, float] | None) -> Sweep:
     """The sweep with its responses, their noise and (if it had none) its ranges taken from the samples."""
+    from hil.signals.bursts import without_bursts  # It loads SciPy, which ready responses do not need.
+
     chirp = capture.chirp
     assert chirp is not None
     levelled = level_background(capture)
