@@ -7,6 +7,7 @@ import textwrap
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -58,18 +59,23 @@ class Schema(BaseModel):
 
 def descriptions(model: type[BaseModel]) -> dict[str, str]:
     """By field, the docstring beneath it. Pydantic could read these too, but at every start of the program."""
-    texts = {}
+    texts: dict[str, str] = {}
     for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
-        with suppress(OSError, TypeError, SyntaxError):  # A class that was made at run time has no source.
-            body = getattr(ast.parse(textwrap.dedent(inspect.getsource(base))).body[0], "body", [])
-            for field, after in itertools.pairwise(body):
-                match field, after:
-                    case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(
-                        value=ast.Constant(value=str(text))
-                    ):
-                        texts[name] = inspect.cleandoc(text)
+        texts |= _own_docstrings(base)
     stated = {name: field.description or texts.get(name) for name, field in model.model_fields.items()}
     return {name: text for name, text in stated.items() if text}
+
+
+@cache
+def _own_docstrings(model: type) -> dict[str, str]:
+    texts = {}
+    with suppress(OSError, TypeError, SyntaxError):  # A class that was made at run time has no source.
+        body = getattr(ast.parse(textwrap.dedent(inspect.getsource(model))).body[0], "body", [])
+        for field, after in itertools.pairwise(body):
+            match field, after:
+                case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                    texts[name] = inspect.cleandoc(text)
+    return texts
 
 
 SchemaT = TypeVar("SchemaT", bound=BaseModel)

@@ -8,7 +8,6 @@ import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hil.analysis.aperture_images import image_evidence
 from hil.analysis.aperture_looks import Looks, measure_looks
@@ -30,6 +29,7 @@ from hil.engine.methods.sparse_scene.verdict import signal_faults
 from hil.errors import InputError
 from hil.schema import labelled, validate
 from hil.signals.clipping import clipping
+from hil.threads import one_thread
 
 _LEAST_EXPLAINED = 0.8
 _WORSE_AT_ENDS_DB, _FINE_DB = 10.0, -35.0  # more than the fitted delays scatter, and enough to matter
@@ -58,7 +58,7 @@ def verify_aperture(
     options = validate(SceneOptions, stated, labelled("option of verify"))
     # The capture may state the same array about another origin.
     capture = dataclasses.replace(capture, **vars(calibration.model.geometry))
-    with threadpool_limits(1):
+    with one_thread():
         recording = Recording(capture)
         survey, room, looks = _find_scene(recording, calibration, options)
         image_figures, image_plots = image_evidence(recording, survey, looks, calibration)

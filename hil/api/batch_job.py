@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from hil.api.calibrating import calibrate_inputs, verify_inputs
 from hil.errors import HilError, InputError
 from hil.formats.calibration_file import save_calibration
@@ -21,6 +19,7 @@ from hil.sequencer.steps.calibrate import Calibrate
 from hil.sequencer.steps.verify import Verify
 from hil.storage.folder import RunFolder
 from hil.storage.run import StoredRun
+from hil.threads import one_thread
 from hil.version import VERSION
 
 StepT = TypeVar("StepT", Calibrate, Verify)
@@ -58,7 +57,7 @@ def recalibrate(job: Job) -> Outcome:
     """Raises nothing. One thread, so that the numbers do not depend on the machine's cores."""
     with tempfile.TemporaryDirectory(prefix="hil-", ignore_cleanup_errors=True) as scratch:
         try:
-            with threadpool_limits(1):
+            with one_thread():
                 return _recalibrate(job, Path(scratch))
         except Exception as error:
             reason = str(error) if isinstance(error, HilError) else f"{type(error).__name__}: {error}"

@@ -4,6 +4,7 @@ import gc
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -92,13 +93,19 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     console(stderr=True).print(f"Warning: {message}", style="yellow")
 
 
+@cache
+def _parser() -> Any:
+    """Calling `app` would build every command anew."""
+    return typer.main.get_command(app)
+
+
 def execute(arguments: Sequence[str]) -> int:
     """Runs one command line and returns its exit status."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", HilWarning)
             warnings.showwarning = _show_warning
-            app([word for word in arguments if word != "--debug"], prog_name="hil")
+            _parser()([word for word in arguments if word != "--debug"], prog_name="hil")
     except SystemExit as ending:
         return int(ending.code or 0)
     except KeyboardInterrupt:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.analytic import analytic_signal
 from hil.core.chirp import Chirp
 from hil.core.geometry import PhaseConvention, convert_phase, unit_vectors
 from hil.core.model import ArrayModel
@@ -68,7 +69,5 @@ def _one_sided(samples: Array, chirp: Chirp, convention: PhaseConvention) -> Arr
     """Real samples also hold each echo's mirror image, which a complex factor would turn the wrong way."""
     if np.iscomplexobj(samples):
         return samples
-    from scipy.signal import hilbert
-
-    analytic: Array = hilbert(samples - samples.mean(axis=-1, keepdims=True))
+    analytic = analytic_signal(samples - samples.mean(axis=-1, keepdims=True))
     return analytic if (chirp.slope_hz_per_s > 0) == (convention == "beat") else analytic.conj()

@@ -7,8 +7,6 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from hil import plugins
 from hil.core.calibration import Calibration
 from hil.core.coordinates import Coordinates, describe
@@ -18,6 +16,7 @@ from hil.engine.planned import PlannedCapture as PlannedCapture
 from hil.engine.progress import stage
 from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
+from hil.threads import one_thread
 
 OptionsT = TypeVar("OptionsT", bound=Schema)
 
@@ -54,7 +53,7 @@ def solve(name: str, measurements: Measurements, options: Mapping[str, Any] | No
     for coordinates, part in conditions:
         place = Problems.placed(f"At {describe(coordinates)}") if len(conditions) > 1 else nullcontext()
         named = stage(f"at {describe(coordinates)}") if len(conditions) > 1 else nullcontext()
-        with place, named, threadpool_limits(1 if _is_small(part) else None):
+        with place, named, one_thread() if _is_small(part) else nullcontext():
             calibration = method.solve(part, settings)
         if not calibration.method:  # Else it chose another method, whose name, options and notes stand.
             calibration = dataclasses.replace(

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.core.analytic import analytic_signal
 from hil.storage.conditions import by_condition, condition_of
 from hil.storage.points import Point, pose_key
 
@@ -71,11 +72,7 @@ def gains_at(time_s: float, times_s: RealArray, log_gains: ComplexArray) -> Comp
 
 
 def _analytic(values: Array) -> ComplexArray:
-    if np.iscomplexobj(values):
-        return values
-    from scipy.signal import hilbert
-
-    return np.asarray(hilbert(values))
+    return values if np.iscomplexobj(values) else analytic_signal(values)
 
 
 def _log_gains(signals: ComplexArray) -> ComplexArray:

@@ -3,7 +3,6 @@
 import dataclasses
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hil.core.calibration import Calibration
 from hil.core.coverage import Coverage
@@ -24,6 +23,7 @@ from hil.engine.methods.sparse_scene.verdict.remarks import Doubt
 from hil.engine.methods.sparse_scene.verdict.wiring import answers_as_another, rewiring
 from hil.errors import InputError
 from hil.signals.clipping import clipping
+from hil.threads import one_thread
 
 _MOST_WINDOWS = 3
 _MOSTLY_FITS = 0.1  # of the echoes left unexplained
@@ -42,7 +42,7 @@ _ONLY_NOISE = (
 
 def solve(measurements: Measurements, options: SparseSceneOptions) -> Calibration:
     assert measurements.capture is not None
-    with threadpool_limits(1):  # on matrices this small, threads of the BLAS cost more than they give
+    with one_thread():  # on matrices this small, threads of the BLAS cost more than they give
         recording = Recording(measurements.capture)
         best = _best_attempt(recording, options)
         doubts = [*_of_the_samples(recording), *best.doubts]
