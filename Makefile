@@ -9,8 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.core
 	$(BIN)/hil run sparse-scene --speed 15
 
+# The tests start many processes, and without byte code each would compile hil anew.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: $(VENV)/.lint layers
 	$(BIN)/ruff check .

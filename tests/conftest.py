@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,9 +6,12 @@ import pytest
 from hypothesis import settings
 
 from support.services import own_outbox  # noqa: F401
+from support.speed import keep_scratch_in_memory, pytest_collection_finish, pytest_sessionfinish  # noqa: F401
 
 # The workers of pytest-xdist inherit this, and would otherwise each use every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # As the command line does.
+keep_scratch_in_memory()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

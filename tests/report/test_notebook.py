@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray
 from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
 
 import hil
 from hil.core.measurements import SParameters
@@ -32,7 +33,7 @@ def capture():
 def test_the_example_notebook_runs_and_every_cell_shows_something_short(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    shell, kinds = InteractiveShell(), []
+    shell, kinds = InteractiveShell(config=Config(HistoryManager={"enabled": False})), []
     for cell in json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             outcome = shell.run_cell("".join(cell["source"]))

@@ -1,0 +1,34 @@
+"""Keeps the tests from waiting for the disk and the garbage collector."""
+
+import gc
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+_MEMORY = Path("/dev/shm")
+_ROOM_BYTES = 4e9
+
+
+def keep_scratch_in_memory():
+    """Each run syncs its files to the disk. No test cuts the power, so none can tell, but all would wait."""
+    if "TMPDIR" in os.environ or not os.access(_MEMORY, os.W_OK):
+        return
+    if shutil.disk_usage(_MEMORY).free > _ROOM_BYTES and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC:
+        os.environ["TMPDIR"] = tempfile.tempdir = str(_MEMORY)
+
+
+def pytest_collection_finish():
+    """The modules and the collected tests never become garbage."""
+    gc.freeze()
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_sessionfinish(session, exitstatus):
+    """Only a run that failed leaves its files. A worker, which is told its folder, leaves that to the whole."""
+    gc.collect()
+    gc.freeze()
+    if exitstatus == 0 and not session.config.option.basetemp:
+        shutil.rmtree(session.config._tmp_path_factory.getbasetemp(), ignore_errors=True)
