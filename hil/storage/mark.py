@@ -1,5 +1,6 @@
 """Keeps a run's calibration marked with whatever stands against it, wherever its file is copied."""
 
+import copy
 import dataclasses
 import hashlib
 from collections.abc import Sequence
@@ -15,7 +16,17 @@ NOT_YET_JUDGED = "Its run has not yet shown that it passes. 'hil show' tells wha
 
 def read_calibration(path: Path) -> Calibration:
     """A run's steps read it one after another, so the last is kept for as long as the file's bytes are the same."""
-    return _read(path, hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b"")
+    return _for_steps(path, _digest_of(path))
+
+
+def _digest_of(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest() if path.is_file() else b""
+
+
+@lru_cache(maxsize=1)
+def _for_steps(path: Path, digest: bytes) -> Calibration:
+    """A copy, so that what a step does to its arrays is never written back with a mark."""
+    return copy.deepcopy(_read(path, digest))
 
 
 @lru_cache(maxsize=1)
@@ -28,7 +39,7 @@ def mark(folder: RunFolder, doubts: Sequence[str]) -> Calibration | None:
     """With no doubts it is trusted. Returns it, if there is one."""
     if not folder.calibration().exists():
         return None
-    calibration: Calibration = CALIBRATION.read(folder.calibration())
+    calibration = _read(folder.calibration(), _digest_of(folder.calibration()))
     if calibration.problems != tuple(doubts):
         calibration = dataclasses.replace(calibration, problems=tuple(doubts))
         CALIBRATION.write(calibration, folder.calibration(), overwrite=True)

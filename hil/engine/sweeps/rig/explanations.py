@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,14 @@ _PRIORS = {
 }
 _WORTH_A_MENTION, _SUBSTANTIAL = np.log(2.0), np.log(10.0)  # Bayes factors, on Jeffreys' scale
 _NOT_RULED_OUT = 10.0  # a rival counts in full until it is this many times less likely than the best
+
+
+@cache
+def _spreads(faults: tuple[str, ...]) -> RealArray:
+    spreads = np.zeros(SIZE)
+    for name, (_, without, spread) in _PRIORS.items():
+        spreads[PARTS[name]] = spread if name in faults else without
+    return spreads
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +50,7 @@ class Priors:
     possible: tuple[str, ...]
 
     def explain(self, likelihood: Likelihood, faults: tuple[str, ...]) -> Explanation:
-        root = np.zeros((SIZE, SIZE))
-        for name, (_, without, spread) in _PRIORS.items():
-            root[PARTS[name], PARTS[name]] = np.eye(SIZE)[PARTS[name], PARTS[name]] * (
-                spread if name in faults else without
-            )
+        root = np.diag(_spreads(faults))
         root[:3, :3] = root[:3, :3] @ self.pivot_axes.T @ self.pivot_axes * max(1, self.size_m / 0.5)
         normal = np.eye(SIZE) + root.T @ likelihood.precision @ root
         pull = root.T @ (likelihood.pull - likelihood.precision @ self.stated)
