@@ -63,10 +63,10 @@ def final_fit(fit: Fit, survey: Survey, guess: FirstGuess, scene_only: bool = Fa
         fit, margin = on_best_shift(fit, survey)
     if scene_only and _is_tidy(fit):
         return fit, margin
-    was_astray = fit.unexplained > _ASTRAY
+    first_left = fit.unexplained
     fit = rounds.revised(fit)
     # A fuller model judges the lobes better, unless it was clutter that the first one lacked.
-    is_doubtful = margin < _CLEAR_MARGIN or (was_astray and fit.unexplained < _ASTRAY)
+    is_doubtful = margin < _CLEAR_MARGIN or first_left > max(_ASTRAY, 4 * fit.unexplained)
     if (
         is_doubtful
         and rounds.work < rounds.most_work
