@@ -76,8 +76,8 @@ def error_budget(findings: Findings) -> list[ErrorTerm]:
 
 
 def widening(budget: Sequence[ErrorTerm], of_covariance: float) -> float:
-    """How much wider the gains' intervals are than the covariance makes them. The heights are in that already."""
-    power = sum(term.power for term in budget if term.cause != _TERMS["heights"][1])
+    """How much wider the gains' intervals are than the covariance makes them."""
+    power = sum(term.power for term in budget)
     return float(np.sqrt(max(power / max(of_covariance, 1e-30), 1.0)))
 
 
