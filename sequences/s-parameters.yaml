@@ -6,7 +6,7 @@ parameters:
   seed: 0
   side: null # rx or tx; needed only if the analyser reaches both
   sweep: {} # what differs from the bench's, as in {points: 51, averages: 4}
-  frequency_hz: null # a point of the sweep; by default the middle one
+  frequency_hz: null # one point of the sweep, instead of the whole band
   range_m: 3 m
   reference_deg: [-35 deg, 50 deg] # one direction gives rho, and a second the channels' gains too
   check_span_deg: 60 deg # to each side

@@ -6,7 +6,7 @@ parameters:
   seed: 0
   side: null # tx or rx; needed only if the analyser reaches both. Antennas couple alike in both directions
   sweep: {} # what differs from the bench's, as in {points: 51, averages: 4}
-  frequency_hz: null # a point of the sweep; by default the middle one
+  frequency_hz: null # one point of the sweep, instead of the whole band
   range_m: 3 m
   span_deg: 60 deg # to each side
   angles: 13
