@@ -116,7 +116,14 @@ def verify_aperture(
         (
             beam,
             *image_plots,
-            Plot("residuals", "Mismatch on the verification data", "Azimuth (deg)", "Mismatch (dB)", series),
+            Plot(
+                "residuals",
+                "Mismatch on the verification data",
+                "Azimuth (deg)",
+                "Mismatch (dB)",
+                series,
+                figure="mismatch_db",
+            ),
         ),
     )
 
@@ -170,7 +177,11 @@ def _beam(
     for prefix in ("uncalibrated_", ""):  # unless the image gives better ones
         if isinstance(peak_db := figures.get(f"{prefix}peak_sidelobe_db"), float):
             figures[f"{prefix}spurious_free_range_db"] = -peak_db
-    return figures, beam_plot(beams, f"A target at {azimuth_deg[look]:.0f} degrees, with a Hamming taper.")
+    return figures, beam_plot(
+        "Beam on an echo that was not fitted",
+        beams,
+        f"A target at {azimuth_deg[look]:.0f} degrees, with a Hamming taper.",
+    )
 
 
 def _capture_doubts(recording: Recording, survey: Survey, room: Room | None) -> Iterator[tuple[str, bool]]:

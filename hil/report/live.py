@@ -8,7 +8,7 @@ from hil.errors import HilError
 from hil.formats.json_text import duration
 from hil.report.measured import Sample, sample_plots
 from hil.report.page import headlines
-from hil.report.run import run_events, run_facts, run_verdict
+from hil.report.run import run_events, run_facts, run_problems, run_verdict
 from hil.report.sections import retitled
 from hil.report.templating import render
 from hil.storage.journal import Journal
@@ -47,6 +47,7 @@ class LiveView:
             facts=run_facts(result) | {"Time left": result.verdict is None and f"about {duration(left_s)}"},
             headlines=headlines(result.figures, result.limits),
             events=run_events(run),
+            problems=run_problems(result),
             plots=plots,
         )
 

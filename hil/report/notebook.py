@@ -15,7 +15,7 @@ from hil.formats.labelled import calibration_dataset, capture_dataset
 from hil.report.comparison import comparison_cards, comparison_facts
 from hil.report.measured import run_plots
 from hil.report.page import calibration_facts, headlines
-from hil.report.run import run_evidence, run_facts, run_verdict
+from hil.report.run import run_evidence, run_facts, run_problems, run_verdict
 from hil.report.sections import sections
 from hil.report.templating import render
 from hil.report.words import amount, label
@@ -60,7 +60,7 @@ def html(result: Result) -> str:
     if isinstance(result, RunResult):
         card |= {"title": result.sequence, "simulated": result.simulated, "facts": run_facts(result)}
         card |= {
-            "problems": [*filter(None, [result.error]), *result.problems],
+            "problems": run_problems(result),
             "verdict": run_verdict(result),
         }
         return render("card.html", **card, headlines=headlines(result.figures, result.limits))

@@ -10,6 +10,8 @@ from hil.formats.json_text import duration
 from hil.formats.output import PathLike
 from hil.report.measured import run_plots
 from hil.report.page import Evidence, Page, calibration_facts
+from hil.report.words import amount, label
+from hil.sequencer.outcome import breach
 from hil.storage.folder import RunFolder
 from hil.storage.holds import HoldEvent
 from hil.storage.result import RunResult
@@ -34,7 +36,7 @@ def write_run_report(run: StoredRun, result: RunResult, path: PathLike, overwrit
         own=own,
         named={name: run_evidence(run.folder, name) for name in names},
         measured=run_plots(run),
-        problems=[*filter(None, [result.error]), *result.problems],
+        problems=run_problems(result),
         warnings=result.warnings,
         limits=result.limits,
         steps=result.steps,
@@ -109,6 +111,17 @@ def run_evidence(folder: RunFolder, name: str = "") -> Evidence:
         CALIBRATION.read(calibration) if calibration.exists() else None,
         VERIFICATION.read(verification) if verification.exists() else None,
     )
+
+
+def run_problems(result: RunResult) -> list[str]:
+    """With each broken limit in words and units."""
+    problems = [*filter(None, [result.error]), *result.problems]
+    for limit in result.limits:
+        for end, word in (("min", "below"), ("max", "above")) if limit["outcome"] == "fail" else ():
+            name, value, bound = limit["name"], limit["value"], limit[end]
+            words = f"{label(name)} is {amount(name, value)}, {word} its limit of {amount(name, bound)}."
+            problems = [text.replace(breach(limit, end), words) for text in problems]
+    return problems
 
 
 def run_events(run: StoredRun) -> list[tuple[str, str]]:

@@ -51,7 +51,7 @@ def doubts(plan: Plan, found: Findings, course: Course) -> list[str]:
 
 
 def _problems(found: Findings, limits: list[dict[str, Any]]) -> list[str]:
-    return [*found.problems, *(_breach(limit, found) for limit in limits if limit["outcome"] == "fail")]
+    return [*found.problems, *(_blamed(limit, found) for limit in limits if limit["outcome"] == "fail")]
 
 
 def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
@@ -97,9 +97,13 @@ def judge(plan: Plan, found: Findings, course: Course) -> dict[str, Any]:
     }
 
 
-def _breach(limit: dict[str, Any], found: Findings) -> str:
+def breach(limit: dict[str, Any], side: str) -> str:
+    return f"{limit['name']} is {readable(limit['value'])}, beyond its {side} of {readable(limit[side])}."
+
+
+def _blamed(limit: dict[str, Any], found: Findings) -> str:
     side = "min" if limit["min"] is not None and limit["value"] < limit["min"] else "max"
-    text = f"{limit['name']} is {readable(limit['value'])}, beyond its {side} of {readable(limit[side])}."
+    text = breach(limit, side)
     channel = channel_behind(limit["name"], found.figures)
     return f"{channel}: {text}" if channel else text
 

@@ -34,7 +34,7 @@ world:
     stage: {backlash: 5 um, repeatability: 1 um, ringing: 20 um}
   clutter:
     - {cross_section_db: -10 dB, count: 4, range_m: [6 m, 12 m], azimuth_deg: [-50 deg, 50 deg]}
-    - {cross_section_db: -58 dB, count: 6, range_m: [1.3 m, 3 m], azimuth_deg: [-50 deg, 50 deg]} # the foam stands
+    - {cross_section_db: -66 dB, count: 6, range_m: [1.3 m, 3 m], azimuth_deg: [-50 deg, 50 deg]} # the foam stands
   rail: {bow_m: 50 um, yaw_deg: 0.005 deg}
   surfaces:
-    - {side: below, distance_m: 1.3 m, reflection: 0.15}
+    - {side: below, distance_m: 1.3 m, reflection: 0.03} # laid with absorber; radar-lab has a bare floor

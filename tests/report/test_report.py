@@ -94,6 +94,7 @@ def test_a_failing_report_leads_with_what_failed_and_shows_a_named_calibration(t
     run({"steps": steps, "limits": {"directions": {"min": 10}}}, small_bench(), tmp_path, report=True)
     text = Parsed(tmp_path / "report.html").text
     assert text.index("must be at least 10") < text.index("Predicted mismatch")
+    assert "Directions is 9, below its limit of 10." in text
     assert "plain: Channel phase" in text
     assert "TX2-RX4" in text
 

@@ -2,6 +2,10 @@ import pytest
 
 import hil
 from hil.bench.shipped import shipped
+from hil.report.measured import run_plots
+from hil.report.run import run_evidence
+from hil.storage.folder import RunFolder
+from hil.storage.run import StoredRun
 from support.campaigns import run, stop_after
 
 
@@ -23,6 +27,10 @@ def test_each_passes_on_data_that_it_did_not_fit(tmp_path, name):
     result = run(name, None, tmp_path, seed=3)
     assert (result.state, result.verdict, result.simulated) == ("done", "pass", True)
     assert result.figures["mismatch_db"] < result.figures["uncalibrated_mismatch_db"] - 10
+    titles = [
+        plot.title for plot in (*run_plots(StoredRun(tmp_path)), *run_evidence(RunFolder(tmp_path)).plots)
+    ]
+    assert len(set(titles)) == len(titles)
 
 
 @pytest.mark.parametrize(

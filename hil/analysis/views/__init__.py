@@ -13,7 +13,6 @@ from hil.core.plots import Plot
 from hil.errors import InputError
 
 __all__ = ["capture_plots", "measurement_plots", "network_plots"]
-_MOST_CONDITIONS = 4
 
 
 def measurement_plots(measurements: Measurements) -> list[Plot]:
@@ -28,13 +27,13 @@ def measurement_plots(measurements: Measurements) -> list[Plot]:
 
 
 def capture_plots(capture: Capture) -> list[Plot]:
-    """Of the first few conditions, each by itself."""
+    """Of the first condition and the last, each by itself."""
     try:
         conditions = capture.conditions()
     except InputError:  # A temperature that never settled cannot be calibrated, but can be looked at.
         conditions = [({}, capture)]
     plots = []
-    for coordinates, part in conditions[:_MOST_CONDITIONS]:
+    for coordinates, part in conditions[:: max(len(conditions) - 1, 1)]:
         where = f", at {describe(coordinates)}" if len(conditions) > 1 else ""
         plots += [dataclasses.replace(plot, title=plot.title + where) for plot in _of_one_condition(part)]
     return plots + layout_plots(capture)

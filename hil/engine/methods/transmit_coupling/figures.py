@@ -14,6 +14,7 @@ _ON_TARGET = (
     "A replica is right for the direction that it scans. Toward a target elsewhere its correction is the wrong one, "
     "so the worst error of the scan, a sidelobe's, may rise where that on the target falls."
 )
+_OFF_TARGET = "The correction holds where the scan meets the target. Elsewhere the error may rise. "
 _MOST_DELAYS = 255
 _FIELD_OF_VIEW_DEG = 60.0  # toward endfire a grating lobe, not coupling, sets the error
 
@@ -38,7 +39,14 @@ def beam_errors(
 
     def image(title: str, x_label: str, y_label: str, y: RealArray, level_db: RealArray) -> Plot:
         picture = Image("Level (dB)", angle_deg, y, level_db.astype(np.float32), _LIMITS_DB)
-        return Plot("performance", title, x_label, y_label, image=picture, caption=caption)
+        return Plot(
+            "performance",
+            title,
+            x_label,
+            y_label,
+            image=picture,
+            caption=_OFF_TARGET * ("after" in title) + caption,
+        )
 
     for prefix, when, filters in (("uncalibrated_", "before", ideal), ("", "after", replicas)):
         error_db = amplitude_db(angle_angle(codes, radiated, filters) - perfect)

@@ -41,12 +41,11 @@ def beams_db(
     return {label: 20 * np.log10(np.maximum(beam / beam.max(), 1e-6)) for label, beam in beams.items()}
 
 
-def beam_plot(beams: dict[str, RealArray], caption: str) -> Plot:
+def beam_plot(title: str, beams: dict[str, RealArray], caption: str) -> Plot:
     series = tuple(
         Series(label, AZIMUTH_DEG, level_db, "dashed" if label == "perfect array" else "line")
         for label, level_db in beams.items()
     )
-    title = "Beam on a measured echo, before and after"
     return Plot(
         "performance", title, "Azimuth (deg)", "Level (dB)", series, y_limits=(_FLOOR_DB, 3), caption=caption
     )

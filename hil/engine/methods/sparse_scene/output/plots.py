@@ -68,7 +68,11 @@ def _beam(findings: Findings, model: ArrayModel) -> Plot:
         f"The target at {findings.where(target)}, from one stage position, with a Hamming taper. "
         "It was part of the fit; a verification shows the same on other data."
     )
-    return beam_plot(beams_db(model, relative * perfect + 1e-20, sight_m, model.frequency_hz), caption)
+    return beam_plot(
+        "Beam on an echo that was fitted",
+        beams_db(model, relative * perfect + 1e-20, sight_m, model.frequency_hz),
+        caption,
+    )
 
 
 def _channels(arrays: Mapping[str, Array]) -> Iterator[Plot]:
@@ -129,7 +133,7 @@ def _scene(findings: Findings, arrays: Mapping[str, Array]) -> Plot:
     for label, name in (("targets", "target_positions_m"), ("stray reflectors", "stray_positions_m")):
         if len(arrays[name]):
             series.append(Series(label, arrays[name][:, 0], arrays[name][:, 1], "points"))
-    return Plot("scene", "The scene found", "x (m)", "y (m)", tuple(series))
+    return Plot("scene", "The scene from above", "x (m)", "y (m)", tuple(series), frame="equal")
 
 
 def _residuals(findings: Findings) -> Iterator[Plot]:
