@@ -21,7 +21,7 @@ def measurement_plots(measurements: Measurements) -> list[Plot]:
         return plots + (network_plots(measurements.network) if measurements.network else [])
     return plots + [
         dataclasses.replace(plot, title=f"{plot.title}, at {describe(coordinates)}")
-        for coordinates, network in measurements.networks[:_MOST_CONDITIONS]
+        for coordinates, network in measurements.networks[:: max(len(measurements.networks) - 1, 1)]
         for plot in network_plots(network)
     ]
 

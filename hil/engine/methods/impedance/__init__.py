@@ -30,7 +30,7 @@ from hil.networks.coupling import conditioning_findings, coupling_matrix, embedd
 
 _CLOSEST_WAVELENGTHS = 0.3
 _ENOUGH_WAVES = 5
-_CURE = "The elements are not single-mode, or the S-matrix is not of this array. Use manifold or angle-table."
+_CURE = "Use manifold or angle-table, which need neither single-mode elements nor the S-matrix of this array."
 
 
 def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration:
