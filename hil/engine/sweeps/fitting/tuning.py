@@ -44,7 +44,15 @@ def tune(
 ) -> Tuning:
     """That under which held-out points are likeliest. `relative` is each point's noise, and `known` their mean."""
     few = _patches(directions)
-    return _tune(directions[few], _sketch(columns[few]), relative[few], known, coarse)
+    arrays = directions[few], _sketch(columns[few]), relative[few]
+    return _remembered(tuple(np.asarray(each, float).tobytes() for each in arrays), known, coarse)
+
+
+@lru_cache(maxsize=32)
+def _remembered(arrays: tuple[bytes, ...], known: float, coarse: bool) -> Tuning:
+    """A run reads one sweep several times: to stop it, to inspect the unit and to calibrate."""
+    directions, columns, relative = map(np.frombuffer, arrays)
+    return _tune(directions.reshape(-1, 3), columns.reshape(len(relative), -1), relative, known, coarse)
 
 
 def _sketch(columns: RealArray) -> RealArray:
@@ -74,9 +82,10 @@ def _tune(
     whitened = whiten[:, None] * (columns - columns.mean(axis=0))
 
     is_few, ratio = len(directions) <= _FEW_POINTS, -1
+    spectrum = _spectra_of_few if is_few else _spectra_of_many
 
     def costs_of(kernel: Kernel, tried: slice) -> RealArray:
-        modes, gains, precision = _spectrum(kernel, directions.tobytes(), whiten.tobytes())
+        modes, gains, precision = spectrum(kernel, directions.tobytes(), whiten.tobytes())
         ratios, gains, precision = _NOISE_RATIOS[tried], gains[:, tried], precision[:, tried]
         weights = modes @ (gains[:, :, None] * (modes.T @ whitened)[:, None]).reshape(len(modes), -1)
         weights = weights.reshape(*gains.shape, -1)
@@ -126,7 +135,6 @@ def _valley(cost: Callable[[int, int], float]) -> list[tuple[int, int]]:
     return cells
 
 
-@lru_cache(maxsize=40)
 def _spectrum(kernel: Kernel, directions: bytes, whiten: bytes) -> tuple[RealArray, RealArray, RealArray]:
     """The kernel's modes with the mean left free, and at each ratio their gains and each point's precision.
 
@@ -141,3 +149,7 @@ def _spectrum(kernel: Kernel, directions: bytes, whiten: bytes) -> tuple[RealArr
     modes -= np.outer(level, level @ modes)
     gains = 1 / (np.maximum(strengths, 0)[:, None] + _NOISE_RATIOS)
     return modes, gains, modes**2 @ gains
+
+
+# One takes up to 45 kB, or 1 MB. A short sweep is tuned with every kernel, and again without each suspect point.
+_spectra_of_few, _spectra_of_many = lru_cache(maxsize=256)(_spectrum), lru_cache(maxsize=40)(_spectrum)

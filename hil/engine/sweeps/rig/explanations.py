@@ -30,6 +30,11 @@ def _spreads(faults: tuple[str, ...]) -> RealArray:
     return spreads
 
 
+@cache
+def _log_odds(faults: tuple[str, ...]) -> float:
+    return float(sum(np.log(_PRIORS[name][0]) for name in faults))
+
+
 @dataclass(frozen=True, eq=False)
 class Explanation:
     faults: tuple[str, ...]
@@ -50,26 +55,29 @@ class Priors:
     possible: tuple[str, ...]
 
     def explain(self, likelihood: Likelihood, faults: tuple[str, ...]) -> Explanation:
-        root = np.diag(_spreads(faults))
-        root[:3, :3] = root[:3, :3] @ self.pivot_axes.T @ self.pivot_axes * max(1, self.size_m / 0.5)
-        normal = np.eye(SIZE) + root.T @ likelihood.precision @ root
-        pull = root.T @ (likelihood.pull - likelihood.precision @ self.stated)
-        inverse = np.linalg.inv(normal)
-        evidence = float(
-            likelihood.at(self.stated) + (pull @ inverse @ pull - np.linalg.slogdet(normal)[1]) / 2
-        )
-        odds = sum(np.log(_PRIORS[name][0]) for name in faults)
-        return Explanation(
-            faults, self.stated + root @ inverse @ pull, root @ inverse @ root.T, evidence, evidence + odds
-        )
+        return self._explain_each(likelihood, [faults])[0]
+
+    def _explain_each(self, likelihood: Likelihood, cases: list[tuple[str, ...]]) -> list[Explanation]:
+        roots = np.array([_spreads(faults) for faults in cases])[:, None] * np.eye(SIZE)
+        roots[:, :3, :3] = roots[:, :3, :3] @ self.pivot_axes.T @ self.pivot_axes * max(1, self.size_m / 0.5)
+        normals = np.eye(SIZE) + roots.mT @ likelihood.precision @ roots
+        pulls = roots.mT @ (likelihood.pull - likelihood.precision @ self.stated)[:, None]
+        inverses = np.linalg.inv(normals)
+        gains = ((pulls.mT @ inverses @ pulls)[:, 0, 0] - np.linalg.slogdet(normals)[1]) / 2
+        evidences = (likelihood.at(self.stated) + gains).tolist()
+        spread = roots @ inverses
+        return [
+            Explanation(faults, values, covariance, evidence, evidence + _log_odds(faults))
+            for faults, values, covariance, evidence in zip(
+                cases, self.stated + (spread @ pulls)[..., 0], spread @ roots.mT, evidences, strict=True
+            )
+        ]
 
     def weighed(self, likelihood: Likelihood) -> list[tuple[Explanation, float]]:
         """The explanations in which every fault earns its place, the likeliest first, each with a weight up to 1."""
-        every = {
-            frozenset(faults): self.explain(likelihood, faults)
-            for count in range(len(self.possible) + 1)
-            for faults in itertools.combinations(self.possible, count)
-        }
+        counts = range(len(self.possible) + 1)
+        cases = [faults for count in counts for faults in itertools.combinations(self.possible, count)]
+        every = {frozenset(each.faults): each for each in self._explain_each(likelihood, cases)}
         earned = []
         for faults, explanation in every.items():
             simpler = max(

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ SIZE = 16
 CORRECTABLE = ("pivot", "scale", "backlash", "gap")
 """The zero looks like the array's own skew, and the pitch is the array's own: a calibration keeps both."""
 _NUDGE = 1e-6
+_OF_THE_TARGET = PARTS["gap"].start  # the parameters from here on move only the elements
 
 
 def stated_rig(pivot_m: RealArray | None) -> RealArray:
@@ -64,10 +66,13 @@ class Turns:
         range_m = None if self.range_m is None else self.range_m[points]
         return Turns(self.angles_deg[points], self.approach[points], range_m, self.counts_from_pivot)
 
+    @cached_property
+    def _is_turned(self) -> np.ndarray:
+        return np.asarray(np.ptp(self.angles_deg, axis=0) > 2 * SAME_ANGLE_DEG)
+
     def turned_deg(self, values: RealArray) -> RealArray:
         play_deg = self.approach * np.degrees(values[PARTS["backlash"]]) / 2
-        is_turned = np.ptp(self.angles_deg, axis=0) > 2 * SAME_ANGLE_DEG
-        return np.asarray(self.angles_deg * (1 + is_turned * values[PARTS["scale"]]) - play_deg)
+        return np.asarray(self.angles_deg * (1 + self._is_turned * values[PARTS["scale"]]) - play_deg)
 
     def targets(self, values: RealArray) -> RealArray:
         """[point, 3] from the array's origin: in metres, or unit vectors in the far field."""
@@ -82,10 +87,15 @@ class Turns:
 
     def paths_m(self, values: RealArray, positions_m: RealArray, side: str) -> RealArray:
         """[point, element]: to the target, less what all elements share."""
-        skew = np.cross(np.eye(3), values[PARTS["zero"]])
+        return self._paths_to(self.targets(values), values, positions_m, side)
+
+    def _paths_to(
+        self, targets: RealArray, values: RealArray, positions_m: RealArray, side: str
+    ) -> RealArray:
+        x, y, z = values[PARTS["zero"]]
+        skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
         placed_m = positions_m * (1 + values[PARTS["pitch"]]) @ (np.eye(3) + skew + skew @ skew / 2)
         placed_m = placed_m + values[PARTS["gap"]] * (0.5 if side == "tx" else -0.5)
-        targets = self.targets(values)
         paths_m = -targets @ placed_m.T
         if self.range_m is not None:
             paths_m = np.sqrt(np.sum(targets**2, axis=1)[:, None] + 2 * paths_m + np.sum(placed_m**2, axis=1))
@@ -93,8 +103,12 @@ class Turns:
 
     def slopes(self, values: RealArray, positions_m: RealArray, side: str) -> RealArray:
         """[point, element, parameter]: of those paths."""
-        here = self.paths_m(values, positions_m, side)
-        moved = [self.paths_m(values + step, positions_m, side) for step in _NUDGE * np.eye(SIZE)]
+        targets = self.targets(values)
+        here = self._paths_to(targets, values, positions_m, side)
+        moved = [
+            self._paths_to(self.targets(near) if index < _OF_THE_TARGET else targets, near, positions_m, side)
+            for index, near in enumerate(values + _NUDGE * np.eye(SIZE))
+        ]
         return np.asarray((np.stack(moved, axis=-1) - here[..., None]) / _NUDGE)
 
 

@@ -5,6 +5,7 @@ The echo's range shows that directly. The common phase shows it far more finely,
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,12 +46,15 @@ class _Paths:
     axes: RealArray
     """[axis, 3]: those along which a pivot shows."""
 
+    @cached_property
+    def _stated_lengths_m(self) -> RealArray:
+        return np.asarray(np.linalg.norm(self.stated_m[:, None] - self.centres_m, axis=-1))
+
     def __call__(self, pivot_m: RealArray) -> tuple[RealArray, RealArray]:
         """[point], and its slopes [point, axis]."""
         rays_m = (pivot_m + self.turned_m)[:, None] - self.centres_m
         lengths_m = np.linalg.norm(rays_m, axis=-1)
-        stated_m = np.linalg.norm(self.stated_m[:, None] - self.centres_m, axis=-1)
-        return np.sum(lengths_m - stated_m, axis=1), np.sum(
+        return np.sum(lengths_m - self._stated_lengths_m, axis=1), np.sum(
             rays_m / lengths_m[..., None], axis=1
         ) @ self.axes.T
 
