@@ -1,4 +1,4 @@
-"""Makes station.png from the real page of a simulated station. It needs Chromium and its driver on PATH."""
+"""Makes station.png and report.png from the real pages of simulated runs. It needs Chromium and its driver on PATH."""
 
 import os
 import re
@@ -25,13 +25,33 @@ def hil(*words: str) -> list[str]:
     return [sys.executable, "-m", "hil", *words]
 
 
-def photograph(url: str, folder: Path) -> None:
+def chromium(folder: Path) -> webdriver.Chrome:
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium") or ""
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     for flag in (*FLAGS, f"--user-data-dir={folder / 'profile'}", *["--no-sandbox"] * is_root):
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+    return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+
+
+def photograph_report(folder: Path) -> None:
+    """The demo's first screen, and its two images of the scene."""
+    subprocess.run(hil("run", "sparse-scene", "--out", "demo"), cwd=folder, check=True, capture_output=True)
+    with chromium(folder) as browser:
+        browser.get((folder / "demo/report.html").as_uri())
+        browser.execute_script("""
+            const images = [...document.querySelectorAll("figure")].filter(each => each.innerText.startsWith("Image"));
+            const section = images[0].parentNode, facts = document.querySelector(".facts");
+            section.replaceChildren(...images);
+            while (facts.nextSibling) facts.nextSibling.remove();
+            facts.replaceWith(section);
+        """)
+        browser.set_window_size(1040, 900)
+        browser.find_element("tag name", "body").screenshot(str(HERE / "report.png"))
+
+
+def photograph(url: str, folder: Path) -> None:
+    with chromium(folder) as browser:
 
         def shows(name: str, text: str) -> None:
             WebDriverWait(browser, 120).until(lambda _: text in browser.find_element("id", name).text)
@@ -52,6 +72,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         os.environ["HIL_OUTBOX"] = str(folder / "outbox")
+        photograph_report(folder)
         bench = (HERE.parents[1] / "sequences/benches/end-of-line-sim.yaml").read_text(encoding="utf-8")
         (folder / "bench.yaml").write_text(bench.replace("BAD-WEAK-RX", WEAK), encoding="utf-8")
         names = ["--station", "rig-3", "--operator", "badge 17", "--lot", "WO-2041"]
