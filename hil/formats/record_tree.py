@@ -8,6 +8,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -15,6 +16,9 @@ import h5py
 import numpy as np
 from h5py import h5, h5a, h5d, h5g, h5l, h5o, h5p, h5s, h5t
 
+from hil.arrays import Array
+
+_ONE_CHUNK_BYTES = 8192  # as h5py would choose
 _KIND = "@type"
 _TEXT = h5py.string_dtype()
 _TEXT_IN_FILE, _TEXT_IN_MEMORY = h5t.py_create(_TEXT, logical=True), h5t.py_create(_TEXT)
@@ -27,7 +31,7 @@ _IN_ORDER.set_obj_track_times(False)
 
 def store(parent: Any, name: str, value: Any) -> None:
     if isinstance(value, np.ndarray):
-        h5py.Group(parent).create_dataset(name, data=value, fletcher32=value.ndim > 0 and value.size > 0)
+        _store_array(parent, name, value)
         return
     members: Iterable[tuple[Any, Any]]
     if dataclasses.is_dataclass(value):
@@ -45,6 +49,24 @@ def store(parent: Any, name: str, value: Any) -> None:
     _store_text(group, _KIND, kind)
     for key, member in members:
         store(group, quote(str(key), safe=""), member)
+
+
+def _store_array(group: Any, name: str, values: Array) -> None:
+    if values.ndim and values.dtype.kind in "iufc" and 0 < values.nbytes <= _ONE_CHUNK_BYTES:
+        kind, space, layout = _as_one_chunk(values.dtype, values.shape)
+        dataset = h5d.create(group, name.encode(), kind, space, layout)
+        dataset.write(h5s.ALL, h5s.ALL, np.ascontiguousarray(values), kind)
+    else:
+        h5py.Group(group).create_dataset(name, data=values, fletcher32=values.ndim > 0 and values.size > 0)
+
+
+@lru_cache(maxsize=64)
+def _as_one_chunk(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[Any, Any, Any]:
+    layout = h5p.create(h5p.DATASET_CREATE)
+    layout.set_chunk(shape)
+    layout.set_fletcher32()
+    layout.set_obj_track_times(False)
+    return h5t.py_create(dtype), h5s.create_simple(shape), layout
 
 
 def _store_text(group: Any, name: str, text: str) -> None:

@@ -49,8 +49,6 @@ class RecordFormat:
         """The checksum comes first, since the HDF5 library may crash on a damaged file."""
         import h5py
 
-        from hil.formats.record_tree import Node
-
         if not Path(path).is_file():
             raise InputError(f"There is no file {path}.")
         try:
@@ -63,13 +61,19 @@ class RecordFormat:
                     refuse_newer(path, version := int(file.attrs["format_version"]), self.version)
                     if not sealed and version != _UNSEALED_VERSION:
                         raise ValueError("its checksum is missing, as when another program has saved it")
-                    root = Node(file[self.name].id, set())
-                    _refuse_outsized(root.declared_bytes, path)
-                    return root.restore({known.__name__: known for known in self.types})
+                    return self._restore(file, path)
         except InputError:
             raise
         except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
             raise InputError(f"{path} is damaged or cut short ({error}). Restore it from a copy.") from error
+
+    def _restore(self, file: Any, path: PathLike) -> Any:
+        """Its nodes are let go before the file is closed, which is slow while they are open."""
+        from hil.formats.record_tree import Node
+
+        root = Node(file[self.name].id, set())
+        _refuse_outsized(root.declared_bytes, path)
+        return root.restore({known.__name__: known for known in self.types})
 
 
 def refuse_newer(path: PathLike, found: int, known: int) -> None:
