@@ -54,6 +54,11 @@ STEPS = [
     "verify",
 ]
 MAX_MISMATCH_DB = {"pass": 0, "fail": -200}
+PRELOADED = [
+    "hil.api.campaigns", "hil.steps", "hil.simulators.radar", "hil.simulators.axis", "hil.results.recorder",
+    "hil.analysis.directions", "hil.engine.methods.average", "hil.formats.record_tree", "alembic.script",
+    "sqlalchemy.dialects.sqlite", "scipy.linalg", "scipy.ndimage", "scipy.special",
+]  # fmt: skip
 
 
 @dataclass
@@ -93,8 +98,7 @@ def _processes():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    heavy = ["hil.simulators.radar", "hil.results.recorder", "sqlalchemy.dialects.sqlite", "scipy.signal"]
-    context.set_forkserver_preload(["hil.api.campaigns", "hil.steps", *heavy])
+    context.set_forkserver_preload(PRELOADED)
     return context
 
 

@@ -7,6 +7,7 @@ import pytest
 from sqlalchemy import func, select
 
 import hil
+from benchmarks.kills import PRELOADED
 from hil.results import postgres as link
 from hil.results.outbox import Outbox
 from hil.results.recorder import Recorder
@@ -199,15 +200,7 @@ def test_eight_stations_lose_and_double_nothing_when_postgresql_crashes(postgres
     db = postgres.new_database()
     processes = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
     if sys.platform == "linux":
-        heavy = [
-            "hil.station.server",
-            "hil.simulators.radar",
-            "alembic.script",
-            "psycopg",
-            "pint",
-            "scipy.stats",
-        ]
-        processes.set_forkserver_preload([*heavy, "scipy.signal", "h5py", "hil.analysis.directions"])
+        processes.set_forkserver_preload([*PRELOADED, "hil.station.server", "psycopg"])
     allowed, done = processes.Value("i", 2), [processes.Value("i", 0) for _ in range(8)]
     # Each pair shares an outbox, as stations on one computer do, and so races to deliver the same records.
     stations = [
