@@ -1,6 +1,5 @@
 """Chooses a smoother's kernel and its ratio of noise to signal, by leave-one-out cross-validation."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -27,12 +26,20 @@ class Kernel:
     """The chord over which values stay alike."""
 
     def __call__(self, first: RealArray, second: RealArray) -> RealArray:
-        apart = np.sqrt(sum(np.subtract.outer(*pair) ** 2 for pair in zip(first.T, second.T, strict=True)))
-        apart /= self.length
+        return self.at(_chords(first, second))
+
+    def at(self, chords: RealArray) -> RealArray:
+        apart = chords / self.length
         if np.isinf(self.order):
             return np.asarray(np.exp(-(apart**2) / 2))
         apart *= np.sqrt(2 * self.order)
         return np.asarray(np.polyval(_MATERN_POLYNOMIALS[self.order], apart) * np.exp(-apart))
+
+
+def _chords(first: RealArray, second: RealArray) -> RealArray:
+    return np.asarray(
+        np.sqrt(sum(np.subtract.outer(*pair) ** 2 for pair in zip(first.T, second.T, strict=True)))
+    )
 
 
 Tuning = tuple[Kernel, float]
@@ -81,43 +88,50 @@ def _tune(
     whiten = relative.round(6) ** -0.5
     whitened = whiten[:, None] * (columns - columns.mean(axis=0))
 
-    is_few, ratio = len(directions) <= _FEW_POINTS, -1
-    spectrum = _spectra_of_few if is_few else _spectra_of_many
-
-    def costs_of(kernel: Kernel, tried: slice) -> RealArray:
-        modes, gains, precision = spectrum(kernel, directions.tobytes(), whiten.tobytes())
-        ratios, gains, precision = _NOISE_RATIOS[tried], gains[:, tried], precision[:, tried]
-        weights = modes @ (gains[:, :, None] * (modes.T @ whitened)[:, None]).reshape(len(modes), -1)
-        weights = weights.reshape(*gains.shape, -1)
-        scale = np.mean(np.einsum("prc,prc->pr", weights, weights) / precision, axis=0) + 1e-300
+    def costs_of(kernels: tuple[Kernel, ...], tried: slice) -> RealArray:
+        """[kernel, ratio]"""
+        modes, gains, precision = _spectra(kernels, directions.tobytes(), whiten.tobytes())
+        ratios, gains, precision = _NOISE_RATIOS[tried], gains[..., tried], precision[..., tried]
+        squares = np.empty(gains.shape)
+        for own, own_gains, along, square in zip(modes, gains, modes.mT @ whitened, squares, strict=True):
+            weights = own @ (own_gains[:, :, None] * along[:, None]).reshape(len(own), -1)
+            weights = weights.reshape(*square.shape, -1)
+            np.einsum("prc,prc->pr", weights, weights, out=square)
+        scale = np.mean(squares / precision, axis=1) + 1e-300
         # The signal's power is free, but not so low that the points would be cleaner than they are known to be.
         allowed = np.maximum(scale, known / ratios)
-        costs = np.log(allowed) + scale / allowed - np.mean(np.log(precision), axis=0)
-        smoothed_share = ratios * precision.mean(axis=0)
+        costs = np.log(allowed) + scale / allowed - np.mean(np.log(precision), axis=1)
+        smoothed_share = ratios * precision.mean(axis=1)
         if not known:
             costs += _PRICE_OF_SMOOTHING * smoothed_share
         if coarse:
             costs[(smoothed_share > 0.01) & (ratios * allowed > 2 * known)] = np.inf
         return np.asarray(costs)
 
+    ratio = -1
+
     @cache
     def trial(order: int, length: int) -> tuple[float, Kernel, float]:
-        """Among many points the ratios near the last kernel's are tried first, and all if the best lies beyond."""
+        """The ratios near the last kernel's are tried first, and all if the best lies beyond."""
         nonlocal ratio
         kernel, first = Kernel(_ORDERS[order], float(lengths[length])), ratio - _RATIOS_EACH_WAY
         costs: RealArray = np.zeros(1)
-        if first >= 0 and not (is_few or coarse):
-            costs = costs_of(kernel, slice(first, ratio + _RATIOS_EACH_WAY + 1))
+        if first >= 0 and not coarse:
+            (costs,) = costs_of((kernel,), slice(first, ratio + _RATIOS_EACH_WAY + 1))
         if costs.argmin() in (0, len(costs) - 1):
-            costs, first = costs_of(kernel, slice(None)), 0
+            (costs,), first = costs_of((kernel,), slice(None)), 0
         ratio = first + int(costs.argmin())
         return float(costs.min()), kernel, float(_NOISE_RATIOS[ratio])
 
-    if is_few:
-        cells = list(itertools.product(range(len(_ORDERS)), range(_LENGTHS)))
+    if len(directions) <= _FEW_POINTS:
+        kernels = tuple(Kernel(order, float(length)) for order in _ORDERS for length in lengths)
+        every = costs_of(kernels, slice(None))
+        trials = list(
+            zip(every.min(axis=1), kernels, _NOISE_RATIOS[every.argmin(axis=1)].tolist(), strict=True)
+        )
     else:
-        cells = _valley(lambda order, length: trial(order, length)[0])
-    cost, kernel, best = min((trial(*cell) for cell in cells), key=lambda each: each[0])
+        trials = [trial(*cell) for cell in _valley(lambda order, length: trial(order, length)[0])]
+    cost, kernel, best = min(trials, key=lambda each: each[0])
     return (kernel, best) if np.isfinite(cost) else (Kernel(1.5, span), 1.0)
 
 
@@ -135,21 +149,20 @@ def _valley(cost: Callable[[int, int], float]) -> list[tuple[int, int]]:
     return cells
 
 
-def _spectrum(kernel: Kernel, directions: bytes, whiten: bytes) -> tuple[RealArray, RealArray, RealArray]:
-    """The kernel's modes with the mean left free, and at each ratio their gains and each point's precision.
+@lru_cache(maxsize=40)
+def _spectra(
+    kernels: tuple[Kernel, ...], directions: bytes, whiten: bytes
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Each kernel's modes with the mean left free, and at each ratio their gains and each point's precision.
 
     None of it depends on the values, so the sides and the models of one sweep share it.
     """
     points, weights = np.frombuffer(directions).reshape(-1, 3), np.frombuffer(whiten)
-    level = weights / np.linalg.norm(weights)
-    matrix = kernel(points, points) * np.outer(weights, weights)
-    matrix -= np.outer(level, level @ matrix)
-    matrix -= np.outer(matrix @ level, level)
-    strengths, modes = np.linalg.eigh(matrix)
-    modes -= np.outer(level, level @ modes)
-    gains = 1 / (np.maximum(strengths, 0)[:, None] + _NOISE_RATIOS)
+    level, chords = weights / np.linalg.norm(weights), _chords(points, points)
+    matrices = np.array([kernel.at(chords) for kernel in kernels]) * np.outer(weights, weights)
+    matrices -= level[:, None] * (level @ matrices)[:, None]
+    matrices -= (matrices @ level)[..., None] * level
+    strengths, modes = np.linalg.eigh(matrices)
+    modes -= level[:, None] * (level @ modes)[:, None]
+    gains = 1 / (np.maximum(strengths, 0)[..., None] + _NOISE_RATIOS)
     return modes, gains, modes**2 @ gains
-
-
-# One takes up to 45 kB, or 1 MB. A short sweep is tuned with every kernel, and again without each suspect point.
-_spectra_of_few, _spectra_of_many = lru_cache(maxsize=256)(_spectrum), lru_cache(maxsize=40)(_spectrum)
