@@ -6,7 +6,12 @@ import pytest
 from hypothesis import settings
 
 from support.services import own_outbox  # noqa: F401
-from support.speed import keep_scratch_in_memory, pytest_collection_finish, pytest_sessionfinish  # noqa: F401
+from support.speed import (  # noqa: F401
+    keep_scratch_in_memory,
+    pytest_collection_finish,
+    pytest_sessionfinish,
+    pytest_xdist_auto_num_workers,
+)
 
 # The workers of pytest-xdist inherit this, and would otherwise each use every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -1,4 +1,4 @@
-"""Keeps the tests from waiting for the disk and the garbage collector."""
+"""Keeps the tests from waiting for the disk, the garbage collector and each other."""
 
 import gc
 import os
@@ -18,6 +18,12 @@ def keep_scratch_in_memory():
         return
     if shutil.disk_usage(_MEMORY).free > _ROOM_BYTES and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC:
         os.environ["TMPDIR"] = tempfile.tempdir = str(_MEMORY)
+
+
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since tests also wait: for twins, time-outs, PostgreSQL and the browser."""
+    return (yield) + ("PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ)
 
 
 def pytest_collection_finish():
