@@ -169,7 +169,7 @@ def test_a_path_that_the_span_cannot_separate_is_said_and_counted():
 
 def test_steps_that_fold_the_room_are_said():
     found = calibrate(replace(ROOM, frequencies_hz=np.linspace(24e9, 28e9, 17)), "average")
-    assert "one longer by 1.2 m folds" in " ".join(found.warnings) and lists_a_second_path(found)
+    assert "one longer by 1.2 m aliases" in " ".join(found.warnings) and lists_a_second_path(found)
 
 
 def test_an_echo_that_turns_with_the_array_is_listed(calibration):
@@ -227,3 +227,10 @@ def test_the_steps_are_named(monkeypatch):
         )
         calibrate(ROOM, "boresight")
     assert seen[0] == "gating in delay" and seen[1].startswith("fitting frequency 1 of")
+
+
+def test_steps_that_are_coarse_only_at_the_top_of_the_band_do_not_spoil_the_prediction():
+    coarse = {"azimuth_deg": np.linspace(-60, 60, 13), "frequencies_hz": np.linspace(24e9, 28e9, 21)}
+    scene = replace(ROOM, layout="line8", paths=(), snr_db=50, seed=1, **coarse)
+    found = hil.calibrate("manifold", scene.fields())
+    assert found.predicted_mismatch_db == pytest.approx(scene.mismatch_db(found, 7), abs=5)

@@ -29,6 +29,7 @@ _RIPPLE_ROUNDS = 3
 _WORTH_LESS_RIDGE = 0.99
 _PRICE_OF_A_MATRIX = 1.05
 _BENEFIT_OF_THE_DOUBT = 0.5
+_ALIKE = 4.0  # a gate leaves a band's ends up to 6 dB noisier than its middle
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class SideChoice:
     tuning: Tuning
     caution: float
     """How many times the smoother's own error the held-out points showed this fit's to be."""
+    smoothers_error: float
     ripple_tuning: Tuning | None
 
 
@@ -117,7 +119,9 @@ class Side:
         error = smoothed.error + FitError(interpolation=relief * max(self._score(held_out) - baseline, 0))
         ripple_tuning = self._ripple_start[1] if structure.by_ripple else None
         caution = error.total / max(smoothed.error.total, 1e-30)
-        choice = SideChoice(structure, interpolation, smoothed.tuning, caution, ripple_tuning)
+        choice = SideChoice(
+            structure, interpolation, smoothed.tuning, caution, smoothed.error.total, ripple_tuning
+        )
         self.sweep.keep(f"{self.name} side", choice)
         error += self._aliased(model, smoothed)
         return SideFit(
@@ -129,7 +133,9 @@ class Side:
         if structure.by_ripple and not self._prepare_ripple(structure.ridge, choice.ripple_tuning):
             structure = replace(structure, by_ripple=False)
         model, smoothed, held_out = self._model(structure, choice.interpolation, given, labels)
-        error = smoothed.error + FitError(interpolation=(choice.caution - 1) * smoothed.error.total)
+        # An error that the smoother finds only at this frequency counts once: the caution was not measured on it.
+        alike = max(min(smoothed.error.total, _ALIKE * choice.smoothers_error), smoothed.error.noise)
+        error = smoothed.error + FitError(interpolation=(choice.caution - 1) * alike)
         error += self._aliased(model, smoothed)
         return SideFit(model, structure.name, choice.interpolation, held_out, error, choice, [])
 
