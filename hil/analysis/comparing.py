@@ -35,8 +35,7 @@ def compare_calibrations(first: Calibration, second: Calibration, wanted: Mappin
     if unknown := wanted.keys() - known:
         raise InputError(f"Neither calibration has a coordinate '{min(unknown)}'.")
     found = {}
-    for part in leader.conditions or (leader,):
-        condition = {**part.coordinates, **wanted}
+    for condition in _conditions(leader, second if leader is first else first, wanted):
         with Problems.placed("The calibrations have no condition in common"):
             found[describe(condition)] = _compare(_at(first, condition), _at(second, condition), frequency_hz)
     name, worst = max(found.items(), key=lambda item: item[1].mismatch_db)
@@ -51,6 +50,18 @@ def compare_calibrations(first: Calibration, second: Calibration, wanted: Mappin
         problems=problems,
         simulated=any(each.provenance.get("simulated") for each in (first, second)),
     )
+
+
+def _conditions(leader: Calibration, other: Calibration, wanted: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The leader's, each with every value of the coordinates that only the other has several of."""
+    theirs = [part.coordinates for part in other.conditions or (other,)]
+    names = [name for name in varying(theirs) if name not in leader.coordinates]
+    conditions = (
+        {**part.coordinates, **{name: each[name] for name in names}, **wanted}
+        for part in leader.conditions or (leader,)
+        for each in theirs
+    )
+    return list({describe(condition): condition for condition in conditions}.values())
 
 
 def _at(calibration: Calibration, condition: Mapping[str, Any]) -> Calibration:

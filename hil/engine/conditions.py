@@ -1,6 +1,7 @@
 """Gives each condition its own S-matrix, joins their calibrations, and finds what interpolating between them costs."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -25,6 +26,8 @@ from hil.engine.verdict import USELESS_DB
 from hil.errors import InputError
 
 _WIDEST_TURN_DEG = 120.0  # against the mean channel; at 180, a turn forward and one back look the same
+_SAME_FIELD = 0.9  # of the directions; a corrected pivot moves the ends by less
+_MEASURED = re.compile(r"[-+]?\d+(\.\d+| dB)")
 _PLAUSIBLE_BOW = 0.1  # of the whole drift, at its middle: what a drift that is 40 % quadratic has
 
 
@@ -62,7 +65,7 @@ def joined(parts: Sequence[Calibration]) -> Calibration:
     the worst that it gives at any condition that it covers.
     """
     conditions = list(parts)
-    problems = [text for part in parts for text in _placed(part, part.problems)]
+    problems = _placed([(part, text) for part in parts for text in part.problems])
     # One subject comes with slightly different figures at each condition.
     open_points = list({text.partition(":")[0]: text for part in parts for text in part.unchecked}.values())
     everything = _series(parts)
@@ -85,7 +88,7 @@ def joined(parts: Sequence[Calibration]) -> Calibration:
         predicted_mismatch_db=predicted_db,
         error_budget=budget,
         problems=tuple(problems),
-        warnings=tuple(_warnings(parts)),
+        warnings=(*_warnings(parts), *_narrower(parts, reference)),
         unchecked=tuple(dict.fromkeys(open_points)),
         conditions=tuple(conditions),
         plots=(*reference.plots, *drift_plots([parts[index] for index in everything[0]], reference)),
@@ -120,15 +123,36 @@ def _from_room_c(part: Calibration) -> float:
     return abs(_temperature_c(part) - ROOM_TEMPERATURE_C)
 
 
-def _placed(part: Calibration, texts: Sequence[str]) -> list[str]:
-    return [f"At {describe(part.coordinates)}: {text}" for text in texts]
+def _placed(said: Sequence[tuple[Calibration, str]]) -> list[str]:
+    """Each text with its condition. One that recurs but for its measured figures stands once."""
+    kinds: dict[str, tuple[str, list[str]]] = {}
+    for part, text in said:
+        kinds.setdefault(_MEASURED.sub("", text), (text, []))[1].append(describe(part.coordinates))
+    placed = []
+    for text, places in kinds.values():
+        first, *others = dict.fromkeys(places)
+        placed.append(f"At {first}: {text}" + f" Likewise at {'; '.join(others)}." * bool(others))
+    return placed
+
+
+def _narrower(parts: Sequence[Calibration], reference: Calibration) -> list[str]:
+    """The whole states the reference's coverage, which another condition may lack."""
+    directions = reference.coverage.grid()
+    cure = "The prediction is for those directions alone. Sweep the same directions at every condition."
+    return _placed(
+        [
+            (part, f"It holds only for {part.coverage}. {cure}")
+            for part in parts
+            if part.coverage.holds(*directions).mean() < _SAME_FIELD
+        ]
+    )
 
 
 def _warnings(parts: Sequence[Calibration]) -> list[str]:
     """What every part says stands once; the rest is said with its condition."""
     common = [text for text in parts[0].warnings if all(text in part.warnings for part in parts)]
-    own = (_placed(part, [text for text in part.warnings if text not in common]) for part in parts)
-    return [*common, *(text for texts in own for text in texts)]
+    own = [(part, text) for part in parts for text in part.warnings if text not in common]
+    return [*common, *_placed(own)]
 
 
 def _interpolation_errors(series: Sequence[Calibration]) -> list[float]:
@@ -170,7 +194,8 @@ def _unknown_bow(colder: Calibration, warmer: Calibration) -> str:
     drift = np.mean(np.abs(channel_drift(colder.model, warmer.model, colder.coverage)) ** 2)
     return unchecked(
         "whether the drift is linear in temperature",
-        f"A bow of a tenth of the drift would cost {power_db(_PLAUSIBLE_BOW**2 * float(drift)):.0f} dB.",
+        "A departure from a straight line by a tenth of the drift would cost "
+        f"{power_db(_PLAUSIBLE_BOW**2 * float(drift)):.0f} dB.",
         "Measure at a third temperature.",
     )
 

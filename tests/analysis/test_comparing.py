@@ -64,6 +64,10 @@ def test_over_temperature_the_worst_condition_is_given():
     first, second = over(made(), made()), over(made(), with_rx3_turned(10))
     assert hil.compare(first, second).figures["worst_condition"] == "85 degC"
     assert hil.compare(first, second, temperature_c=55).phase_deg[0, 2] == pytest.approx(5, abs=0.1)
+    sides = [dataclasses.replace(made(), coordinates={"polarisation": label}) for label in "VH"]
+    both = dataclasses.replace(sides[0], conditions=tuple(sides))
+    for pair in ((second, both), (both, second)):
+        assert abs(hil.compare(*pair, temperature_c=85).phase_deg[0, 2]) == pytest.approx(10, abs=0.1)
 
 
 @pytest.mark.parametrize("other", [made(span=(60.0, 80.0)), made(hz=2 * HZ)])

@@ -121,6 +121,17 @@ def test_a_drift_too_wide_to_follow_and_a_ramp_are_refused():
         hil.calibrate("average", oven() | {"temperature_c": np.linspace(0, 60, 63)})
 
 
+@pytest.mark.filterwarnings("ignore::hil.HilWarning")
+def test_temperatures_that_cover_fewer_directions_are_named_in_one_warning():
+    fields = oven()
+    kept = (np.abs(fields["azimuth_deg"]) <= 20) | (np.abs(fields["temperature_c"] - 25) < 1)
+    fields |= {name: fields[name][kept] for name in ("response", "azimuth_deg", "temperature_c")}
+    (text,) = (each for each in hil.calibrate("average", fields).warnings if "holds only" in each)
+    assert text.startswith("At -40 degC: It holds only for azimuth -20 to 20 deg")
+    assert text.endswith("Likewise at 85 degC.")
+    assert not any("holds only" in each for each in hil.calibrate("average", oven()).warnings)
+
+
 def test_other_coordinates_stand_side_by_side_and_must_be_named():
     response = np.concatenate([warm(AZIMUTH_DEG, 25), warm(AZIMUTH_DEG, 85)])
     calibration = hil.calibrate("angle-table", sweep(response, polarisation=np.repeat(["V", "H"], 21)))
