@@ -66,6 +66,7 @@ def learn(
             "worst_mismatch_db",
             "azimuth_deg",
             *["elevation_deg"] * (not is_cut),
+            "check_deg",
         ]
         console().print()
         print_table(names, ([plan[name] for name in names] for plan in summary["plans"]))

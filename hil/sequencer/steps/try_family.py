@@ -14,6 +14,7 @@ from hil.core.measurements import Measurements
 from hil.core.mismatch import power_db
 from hil.engine.method import solve
 from hil.engine.methods.family.members import other_array
+from hil.engine.methods.family.reading import turntable_scales
 from hil.engine.sweeps.reading import SweepOptions
 from hil.errors import InputError
 from hil.sequencer.context import RunContext
@@ -143,7 +144,11 @@ class TryFamily(Step):
         family = draft.family(self.family)
         plan = family.plans[self.angles - 1]
         directions = [*zip(plan.azimuth_deg, plan.elevation_deg, strict=True), plan.check_deg]
-        poses = [pose_for(draft, direction, self.capture.target, family.pivot_m) for direction in directions]
+        scales = turntable_scales(family)
+        poses = [
+            pose_for(draft, (azimuth / scales[0], elevation / scales[1]), self.capture.target, family.pivot_m)
+            for azimuth, elevation in directions
+        ]
         return list(zip([*["main"] * self.angles, "check"], poses, strict=True))
 
     def _is_audit(self, context: RunContext) -> bool:

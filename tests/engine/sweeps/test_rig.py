@@ -151,3 +151,24 @@ def test_a_rig_check_gives_sense_scale_and_pivot(scene, ratios):
 def test_a_rig_check_says_when_the_table_stood_still():
     found = estimate_rig(hil.load_capture(replace(PLAIN, scale=(0, 1)).fields()))
     assert "Check that the array turns" in found.problems[0] and found.figures()["azimuth_sense"] is None
+
+
+def test_a_range_that_is_missing_or_stated_is_listed_as_unchecked_at_its_true_cost():
+    def on_range(calibration):
+        return " ".join(text for text in calibration.unchecked if text.startswith("The target's range"))
+
+    scene = replace(OFF_AXIS, range_m=2.0, states_pivot=True)
+    capture = hil.load_capture(scene.fields())
+    blind = calibrate("angle-table", changed(capture, range_m=None))
+    assert "pivot_m was not used" in " ".join(blind.warnings)
+    cost_db = float(on_range(blind).split("would cost ")[1].split()[0])
+    assert cost_db == pytest.approx(scene.mismatch_db(blind), abs=2)
+    assert "An error of 3 %" in on_range(solved(OFF_AXIS))
+    assert not on_range(solved(RADAR))
+
+
+def test_a_contradicted_pivot_that_passes_is_told_with_its_cure():
+    calibration = calibrate(
+        "angle-table", hil.load_capture({**OFF_AXIS.fields(), "pivot_m": [0.03, -0.02, 0]})
+    )
+    assert any("axis is at" in text and "give it as pivot_m" in text for text in calibration.warnings)

@@ -126,8 +126,8 @@ def odd_ones(deviations: ComplexArray, levels_db: RealArray) -> dict[int, str]:
     is_odd = (powers > _FAR_OUT * doubt * usual_power) | (logs > limit)
     found = {
         int(unit): f"Its patterns differ from the others' by {power_db(powers[unit]):.0f} dB, where "
-        f"{power_db(usual_power):.0f} dB is usual, and not in their ways. It has a defect, is of another design, or "
-        "was measured badly."
+        f"{power_db(usual_power):.0f} dB is usual, and not as they differ from each other. "
+        "It has a defect, is of another design, or was measured badly."
         for unit in np.flatnonzero(is_odd)
     }
     for unit, own_db in enumerate(levels_db):

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from hil.arrays import ComplexArray
+from hil.arrays import ComplexArray, RealArray
 from hil.core.capture import Capture
 from hil.core.coordinates import TEMPERATURE, WIDEST_CONDITION_C, describe
 from hil.core.family import Family
@@ -19,6 +19,7 @@ from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 
 _MOST_DIRECTIONS, _SHOWS_ITS_RIG = 65, 17
+_AS_THE_ARRAY_SEES = ", as seen from the array and not from the turntable's axis"
 _NULL = 0.01  # of a channel's mean power: below it, what a near target changes is not known
 
 
@@ -32,14 +33,16 @@ def unit_sweep(measurements: Measurements, options: SweepOptions, family: Family
     problems = [f"It does not belong to the family {family.label}. {foreign}"] if foreign else []
     if capture.geometry.shape != theirs.geometry.shape:
         raise InputError(f"{problems[0]} Name this design's own family.")
-    sweep, _ = merge_repeats(read_sweep(_on_the_familys_rig(capture, family), options.range_window_m))
+    on_rig = _on_the_familys_rig(capture, family)
+    sweep, _ = merge_repeats(read_sweep(on_rig, options.range_window_m))
     held = family.coverage.holds(sweep.azimuth_deg, sweep.elevation_deg)
     if not held.any():
         raise InputError(f"The family holds for {family.coverage}, and no measured direction lies there.")
     warnings = []
     if not held.all():
         warnings.append(
-            f"The family does not reach {sweep.name_points(~held)}, so those points were left out."
+            f"The family does not reach {sweep.name_points(~held)}, so those points were left out. "
+            f"It holds for {family.coverage}{_AS_THE_ARRAY_SEES * (on_rig.pivot_m is not None)}."
         )
     kept = np.flatnonzero(held)
     if len(kept) > _MOST_DIRECTIONS:
@@ -53,15 +56,20 @@ def unit_sweep(measurements: Measurements, options: SweepOptions, family: Family
         if name != TEMPERATURE and str(value).lower() != str(usual).lower():
             problems.append(f"{text} Learn a family for each.")
         elif name == TEMPERATURE and abs(float(value) - float(usual)) > WIDEST_CONDITION_C:
-            warnings.append(f"{text} Only its gains are known to follow.")
+            warnings.append(f"{text} Its gains are fitted, but its patterns may differ with temperature.")
     return sweep.select(kept).noting(problems, warnings)
+
+
+def turntable_scales(family: Family) -> RealArray:
+    """Degrees turned for each reported, in azimuth and elevation, as the family's sweeps showed them."""
+    return np.ones(2) if family.rig_parameters is None else 1 + family.rig_parameters[PARTS["scale"]]
 
 
 def _on_the_familys_rig(capture: Capture, family: Family) -> Capture:
     """A few directions cannot show a turntable's pivot or scale. On another rig the unit then does not fit."""
     if family.rig_parameters is None or capture.points >= _SHOWS_ITS_RIG:
         return capture
-    scales = 1 + family.rig_parameters[PARTS["scale"]]
+    scales = turntable_scales(family)
     assert capture.azimuth_deg is not None and capture.elevation_deg is not None
     return dataclasses.replace(
         capture,

@@ -30,11 +30,13 @@ from hil.engine.methods.family.reading import as_the_family_sees, unit_sweep
 from hil.engine.methods.family.trials import Trials, budget, leave_each_out, widest_ratio
 from hil.engine.model_plots import gain_plots, mismatch_plot
 from hil.engine.sweeps.reading import SweepOptions
+from hil.engine.sweeps.rig.ranging import cost_of_targets_at
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.units import Decibels
 
 _ROUNDS = 4
+_MISPLACED_M = np.array([0.01, 0.0, 0.0])
 _NOTHING_TO_TEST = 0.05  # of chi-square: the directions leave no freedom beyond the gains
 _SWEEP_IT = "Sweep it in full and use angle-table."
 
@@ -114,7 +116,7 @@ def _at_the_familys_frequency(sweep: Sweep, options: FamilyOptions) -> Calibrati
             *gain_plots(gains * table[np.hypot(family.azimuth_deg, family.elevation_deg).argmin()], " ahead"),
             mismatch_plot("Mismatch where it was measured", sweep.azimuth_deg, sweep.elevation_deg, curves),
         ),
-        unchecked=_open_points(family, figures),
+        unchecked=_open_points(family, figures, sweep),
     )
     terms = budget(family, float(trials.unseen.mean()), float(trials.noise.mean()), strangeness)
     calibration = sweep.stamp(calibration, terms)
@@ -167,13 +169,13 @@ def _belonging(
             "misfit",
             fit.misfit,
             trials.misfit,
-            f"in ways that they do not: it has a defect, or is of another design{noisier}",
+            f"in a way that none of them does: it has a defect, or is of another design{noisier}",
         ),
         (
             "distance",
             fit.distance,
             trials.distance,
-            "in their own ways, but too far: the process or the fixture has shifted",
+            "as they do from each other, but by much more: it has a defect, or the process or the fixture has shifted",
         ),
     )
     worst, is_named = (
@@ -188,14 +190,14 @@ def _belonging(
                 worst = ratio / widest
                 findings = [
                     f"It differs from the family's units {cause}. Its {name} is {ratio:.3g} times the usual, and "
-                    f"{widest:.2g} is the most for a member."
+                    f"{widest:.2g} is the limit for a member."
                 ]
     return figures, [
         f"It does not belong to the family {family.label}. {text} {_SWEEP_IT}" for text in findings
     ]
 
 
-def _open_points(family: Family, figures: dict[str, Figure]) -> tuple[str, ...]:
+def _open_points(family: Family, figures: dict[str, Figure], sweep: Sweep) -> tuple[str, ...]:
     spread_db = power_db(float(np.mean(np.abs(family.deviations) ** 2)))
     if figures:
         own = unchecked(
@@ -209,4 +211,12 @@ def _open_points(family: Family, figures: dict[str, Figure]) -> tuple[str, ...]:
             "One direction gives the gains and nothing more, so another design's patterns would go unnoticed.",
             "Measure two or more directions, far apart.",
         )
-    return (own, *family.unchecked)
+    if figures or sweep.range_m is None:
+        return (own, *family.unchecked)
+    power = cost_of_targets_at(sweep, sweep.range_m[:, None] * sweep.directions + _MISPLACED_M)
+    seat = unchecked(
+        "where the unit sits on the turntable",
+        f"One direction takes a shift for the unit's gains, and 10 mm sideways would cost {power_db(power):.0f} dB.",
+        "Measure two or more directions, far apart.",
+    )
+    return (own, seat, *family.unchecked)

@@ -13,6 +13,7 @@ from hil.engine.sweeps.rig.explanations import Explanation
 from hil.engine.sweeps.rig.fit import GRAVE_SCALE, RigFit
 from hil.engine.sweeps.rig.parameters import CORRECTABLE, PARTS, only, radians_per_m
 from hil.engine.sweeps.rig.paths import moving_axes
+from hil.engine.sweeps.rig.ranging import with_range_in_doubt
 from hil.engine.sweeps.rig.wavefronts import phase_centres
 from hil.engine.sweeps.sweep import BENCH_LIMIT_DB, OpenPoint, Sweep
 from hil.engine.verdict import USELESS_DB
@@ -57,21 +58,26 @@ def with_findings(sweep: Sweep, fit: RigFit, is_pivot_stated: bool) -> Sweep:
         },
         open_points=(*sweep.open_points, *_open_points(fit, moved, is_pivot_stated)),
     )
+    sweep = with_range_in_doubt(sweep, fit.applied[PARTS["pivot"]])
     explanation, faults, power = fit.worst()
     costs = {name: fit.cost(explanation, (name,)) for name in faults}
     if not costs or not power:
         return sweep
     main = max(costs, key=costs.__getitem__)
     term = ErrorTerm.of("rig", power, f"doubt about {_NAMES[main]}", _CURES[main])
-    suspects = []
+    limit_db, suspects = _limit_db(fit, main, power), []
     if main not in moved and power > _WORTH_SAYING:
         rivals = {
             name for each, weight in fit.doubts if weight > 0.5 for name in each.faults if name not in faults
         }
         others = [text for name, text in _NAMES.items() if name in rivals]
         hedge = f" It could also be {' or '.join(others)}." if others else ""
-        suspects = [f"The data looks as if {_describe(main, explanation, fit)}.{hedge}"]
-    return sweep.doubting(term, suspects, _limit_db(fit, main, power))
+        if main == "zero" and sweep.range_m is None:
+            hedge += " A near target without range_m looks the same."
+        # A miss of the limit brings its own cure.
+        cure = f" {_CURES[main]}" * (term.mismatch_db <= limit_db)
+        suspects = [f"The data looks as if {_describe(main, explanation, fit)}.{hedge}{cure}"]
+    return sweep.doubting(term, suspects, limit_db)
 
 
 def _limit_db(fit: RigFit, main: str, power: float) -> float:
@@ -98,7 +104,7 @@ def _describe(fault: str, explanation: Explanation, fit: RigFit) -> str:
     if fault == "pitch":
         return f"the array is {1 + values[axis]:.3f} times its stated size along {'xyz'[axis]}"
     if fault == "scale":
-        return f"the {_AXES[axis]} turns {1 + values[axis]:.3f} times as far as it says (its scale)"
+        return f"the {_AXES[axis]} axis turns {1 + values[axis]:.3f} times as far as it reports (its scale)"
     return f"the {_AXES[axis]} has {abs(np.degrees(values[axis])):.2f} deg of backlash"
 
 
@@ -169,6 +175,6 @@ def _open_points(fit: RigFit, moved: list[str], is_pivot_stated: bool) -> list[O
             points.append(entry(_NAMES[fault], f"An error of {amount:.2g} {unit}", power, _CURES[fault]))
     if "pivot" in moved and fit.has_other_reading:
         half = only(fit.applied, ("pivot",)) / 2
-        what = "whether the phase is of one way, as was taken, or of a radar's way there and back"
-        points.append(entry(what, "The latter", float(half @ fit.sensitivity @ half), _CURES["pivot"]))
+        what = "whether the common phase is one-way, as was assumed, or two-way as a radar's"
+        points.append(entry(what, "Two-way phase", float(half @ fit.sensitivity @ half), _CURES["pivot"]))
     return points

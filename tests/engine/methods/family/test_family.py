@@ -102,6 +102,11 @@ def test_a_unit_that_does_not_belong_is_not_trusted(family, unit, words):
     assert words in " ".join(scored(family, unit)[0].problems)
 
 
+def test_one_near_direction_cannot_show_where_the_unit_sits(family):
+    near = replace(hil.load_capture(MIMO.unit(100).capture([0])), range_m=np.array([2.0]))
+    assert hil.calibrate("family", near, family=family).unchecked[1].startswith("Where the unit sits")
+
+
 def test_one_direction_cannot_show_whether_it_belongs_and_says_so(family):
     calibration = hil.calibrate("family", MIMO.unit(100).capture([0]), family=family)
     assert calibration.unchecked[0].startswith("Whether the unit is of this design at all")
