@@ -32,7 +32,10 @@ def as_deployed(calibration: Calibration, form: Form) -> Calibration:
     )
     lost = float(mismatch_per_direction(fixed.response(*directions), model.response(*directions)).mean())
     term = ErrorTerm.of(
-        "model", lost, "what one gain per channel cannot hold", "Give the unit the whole table."
+        "model",
+        lost,
+        "the variation over direction that one gain per channel cannot correct",
+        "Give the unit the whole table.",
     )
     budget = (*calibration.terms, term)
     return dataclasses.replace(

@@ -30,6 +30,7 @@ _ONLY_FOR = {
     "profile": ("ti-cascade",), "band": _WITH_BAND,
 }  # fmt: skip
 _CHOOSING = ("frequency_hz", "temperature_c", "polarisation", "select")
+_NOTHING_DB = -100.0  # rounding
 _MOST_VALUES, _MOST_AS_TEXT = 4_000_000, 300_000  # over a band that was not asked for: about 130 and 30 MB
 
 
@@ -112,7 +113,8 @@ def _for_c(
         left_db = max(
             band_loss_db(row, keeps_delays=True, keeps_slopes=True) for row in content.rows if has_band(row)
         )
-        dropped[0] += f" With the tables of the channels' delays and slopes, {left_db:.1f} dB is left."
+        left = f"{left_db:.1f} dB" if left_db > _NOTHING_DB else "nothing"
+        dropped[0] += f" With the tables of the channels' delays and slopes, {left} is left."
         sign = "-" if content.phase_convention == "beat" else "+"
         remarks.append(
             f"To use those, also multiply each channel by exp({sign}j 2 pi delay df) * 10^(-slope df / 20), where df "

@@ -13,7 +13,7 @@ USELESS_DB = -6.0
 def miss(budget: Sequence[ErrorTerm], limit_db: float) -> str:
     worst = largest(budget)
     return (
-        f"It may be off by {total_db(budget):.1f} dB of mismatch, where {limit_db:g} dB is the most to trust. "
+        f"It may be off by {total_db(budget):.1f} dB of mismatch, where {limit_db:g} dB is the limit. "
         f"Most of that is {worst.cause}. {worst.cure}"
     )
 

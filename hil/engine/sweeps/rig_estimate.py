@@ -76,7 +76,7 @@ def estimate_rig(capture: Capture, range_window_m: tuple[float, float] | None = 
         raise InputError(lack)
     points = read_points(capture.at(capture.centre_frequency_hz), range_window_m)
     if len(np.unique(points.directions.round(3), axis=0)) < _FEWEST_POINTS:
-        raise InputError(f"The rig shows only in {_FEWEST_POINTS} or more directions. Measure more.")
+        raise InputError(f"Checking the rig takes {_FEWEST_POINTS} or more directions. Measure more.")
     angles_deg = Turns.of(points).angles_deg
     moving = np.flatnonzero(np.ptp(angles_deg, axis=0) > 2 * SAME_ANGLE_DEG)
 

@@ -187,7 +187,7 @@ class Sweep:
         """The calibration with what reading this sweep found, and judged if the fit's own error is known."""
         budget = [*(fit or ()), *self.doubts, *self.gate_doubts]
         if self.far_field_error:
-            cause = "doubt about how amplitude falls across the array at this range"
+            cause = "doubt about the amplitude taper across the array at this range"
             budget.append(ErrorTerm.of("rig", self.far_field_error, cause, "Move the target farther away."))
         calibration, over_chirp = self._over_chirp(calibration, budget if fit else None, holds_gains)
         budget += over_chirp
@@ -242,7 +242,7 @@ class Sweep:
             ErrorTerm.of(
                 "model",
                 fit.left,
-                "what changes over the chirp besides each channel's delay and slope",
+                "variation over the chirp beyond each channel's delay and gain slope",
                 "Use a narrower chirp, or manifold with model=coupling.",
             ),
         ]

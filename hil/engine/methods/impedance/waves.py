@@ -124,5 +124,5 @@ def _doubts(found: Found, conjugated: Found) -> tuple[list[str], list[str]]:
         ], []
     return [], [
         f"The reference wave's direction was not given, and was found at {found.azimuth_deg:.2f} deg. "
-        "Any phase slope across the channels passes for a change in it."
+        "A phase slope across the channels cannot be told from a change of that direction."
     ]

@@ -36,7 +36,7 @@ _NEIGHBOURS = 1.2  # times the distance to the nearest element
 _SIDES: tuple[SideName, ...] = ("tx", "rx")
 _CURE = "Leave patterns=embedded."
 _S_MATRIX_ALONE = unchecked(
-    "channel imbalance, and coupling that passes no port",
+    "channel imbalance, and coupling that the S-matrix does not contain",
     "An imbalance of 1 dB and 10 deg would cost -14 dB.",
     "Add measured element patterns.",
 )

@@ -24,7 +24,7 @@ _WORTH_SAYING = 1e-4
 
 
 def second_path(why: str, cure: str) -> OpenPoint:
-    cost = f"{why} it passes for the elements' patterns, and one at -20 dB would cost up to -20 dB."
+    cost = f"{why} it cannot be told from the elements' patterns, and one at -20 dB would cost up to -20 dB."
     return OpenPoint(0.01, unchecked("a second path, such as by a wall or the floor", cost, cure))
 
 
@@ -76,13 +76,11 @@ def _reach_m(gate: TimeGate) -> float:
 
 def _inside(gate: TimeGate, period_m: float) -> OpenPoint:
     reach_m = _reach_m(gate)
-    where = (
-        f"up to {reach_m:.2g} m longer than the direct one, or folded there by a multiple of {period_m:.2g} m"
-    )
+    where = f"up to {reach_m:.2g} m longer than the direct path, or aliased to that by a multiple of {period_m:.2g} m"
     if reach_m > _ROOMS_PATH_M or period_m < _SMALL_ROOM_M:
         return second_path(f"If it is {where},", "Measure over a wider band and in finer steps.")
     cost = "It lies in the gate, and one at -30 dB would cost up to -30 dB."
-    return OpenPoint(1e-3, unchecked(f"a reflection {where}", cost, "Sweep again at another range."))
+    return OpenPoint(1e-3, unchecked(f"a reflected path {where}", cost, "Sweep again at another range."))
 
 
 def _with_limits(sweep: Sweep, band: GatedBand, gate: TimeGate, period_m: float, is_by_hand: bool) -> Sweep:
@@ -93,7 +91,7 @@ def _with_limits(sweep: Sweep, band: GatedBand, gate: TimeGate, period_m: float,
     if period_m < _SMALL_ROOM_M:
         warnings.append(
             f"The steps of frequency are too coarse to separate every path: one longer by {period_m:.2g} m "
-            f"folds onto the direct one. Use steps of {SPEED_OF_LIGHT_M_PER_S / 10e6:.0f} MHz or less."
+            f"aliases onto the direct one. Use steps of {SPEED_OF_LIGHT_M_PER_S / 10e6:.0f} MHz or less."
         )
     if is_narrow and is_by_hand:
         warnings.append(f"{too_small} paths within {reach_m:.2g} m, so range_window_m can do little.")
@@ -118,12 +116,13 @@ def _with_own_echoes(sweep: Sweep, band: GatedBand, gate: TimeGate, direct_m: fl
     if not power:
         return sweep
     far_m = direct_m + max(gate.paths.delays_s[group].max() for _, group in found) * metres_per_second(sweep)
-    cost = (
-        f"If it is the array's own, as of a mismatched feed, leaving it out costs {power_db(power):.0f} dB."
-    )
+    cost = f"If it is the array's own, such as a mismatched feed's, leaving it out costs {power_db(power):.0f} dB."
     cure = f"To keep it, let range_window_m reach {far_m:.3g} m."
     point = OpenPoint(
-        power, unchecked("whose echo it is that was gated out and turns with the array", cost, cure)
+        power,
+        unchecked(
+            "whether a gated-out echo that turns with the array is the array's own or the bench's", cost, cure
+        ),
     )
     text = f"The gate took out an echo that differs between channels and turns with the array. {cost} {cure}"
     sweep = sweep.noting(

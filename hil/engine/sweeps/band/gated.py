@@ -73,7 +73,7 @@ class GatedBand:
         leak = (leak + self.gate.clutter_inside) / float(np.median(power)) * (1 - 1 / values.shape[1])
         leak += self.shared * float(shares.mean())
         cause, cure = (
-            "what the gate cannot tell from the direct path",
+            "multipath and clutter that leak through the time gate",
             "Measure over a wider band, in finer steps.",
         )
         return shares, (ErrorTerm.of("room", leak, cause, cure),)

@@ -22,7 +22,7 @@ _NOISE_LEFT_OUT = 4.0  # a knot that is left out is missed by its own error and 
 _HALVED_STEP = 2.5  # what halving the step gains if the knots are as unlike as a room makes them
 _PROBES = 12
 _BETWEEN = unchecked(
-    "what lies between the two frequencies",
+    "the response between the two frequencies",
     "A gain that bends by 1 dB or 7 deg between them would cost -19 dB.",
     "Measure at more frequencies.",
 )
@@ -68,7 +68,7 @@ def joined_over_band(
     if between is None:
         between = max(left_out - _NOISE_LEFT_OUT * 10 ** (total_db(budget) / 10), 0) / _HALVED_STEP
     cause, cure = (
-        "what lies between the fitted frequencies",
+        "interpolation between the fitted frequencies",
         "Measure in finer steps, or calibrate a narrower band.",
     )
     budget.append(ErrorTerm.of("interpolation", between + of_parts, cause, cure))

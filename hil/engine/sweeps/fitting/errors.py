@@ -6,13 +6,13 @@ from hil.core.budget import ErrorTerm
 
 _WORDS = {
     "near_field": (
-        "ripple that is otherwise in the far field than at this range",
+        "pattern ripple that differs between this range and the far field",
         "Move the target farther away, or use manifold with model=coupling.",
     ),
     "noise": ("noise", "Average more at each direction, or measure more directions."),
-    "interpolation": ("what lies between the measured directions", "Measure more directions."),
+    "interpolation": ("interpolation between the measured directions", "Measure more directions."),
     "room": (
-        "an echo that does not split into a transmit and a receive part, as clutter at the target's range gives",
+        "a part of the echo that does not factor into TX and RX, such as clutter at the target's range",
         "Subtract a background, or clear what stands at that range.",
     ),
 }
@@ -48,7 +48,7 @@ class FitError:
             ErrorTerm.of("noise", self.noise, *_WORDS["noise"]),
             ErrorTerm.of("interpolation", self.interpolation, *_WORDS["interpolation"]),
             ErrorTerm.of(
-                "model", self.model, "what this form of calibration cannot hold of the array", model_cure
+                "model", self.model, "array errors that this form of calibration cannot represent", model_cure
             ),
             ErrorTerm.of("room", self.room, *_WORDS["room"]),
             ErrorTerm.of("rig", self.near_field, *_WORDS["near_field"]),

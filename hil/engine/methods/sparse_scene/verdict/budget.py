@@ -26,9 +26,9 @@ LIMIT_DB = -22.0
 _MEAN_OF_ROCKING = 0.2  # of its rms: that of a sine of one or two cycles, at any phase
 _NEGLIGIBLE = 0.003  # of the sum
 _TERMS: dict[str, tuple[Source, str, str]] = {
-    "noise": ("noise", "noise, against echoes that are too weak or too few",
+    "noise": ("noise", "noise, with echoes that are too weak or too few",
               "Average more chirps, or use more positions, or nearer or larger targets."),
-    "clutter": ("room", "echoes that no still target explains",
+    "clutter": ("room", "clutter, multipath or movement",
                 "Clear or cover what stands at the targets' ranges, or use larger targets or more positions."),
     "heights": ("room", "doubt about the targets' heights",
                 "Stand the targets level with the array, and well above the floor or over absorber."),
@@ -44,7 +44,7 @@ _TERMS: dict[str, tuple[Source, str, str]] = {
                "Check the cables, the stage's direction and the element positions."),
     "lobes": ("rig", "doubt between the targets and their grating lobes",
               "Use smaller or uneven stage steps, or more bandwidth."),
-    "array": ("model", "detail of the array that the data is too coarse to show",
+    "array": ("model", "coupling and pattern detail that the data cannot resolve",
               "Use more targets, spread over the field of view, and stronger echoes."),
 }  # fmt: skip
 _TERM_OF = {

@@ -38,7 +38,7 @@ def suspects(findings: Findings, is_accurate: bool) -> Iterator[str]:
     yield from _restless_targets(findings)
     if unexplained > _PARTLY_UNEXPLAINED and findings.fit.variance > 1.3 * findings.fit.noise:
         yield (
-            f"{unexplained:.0%} of the echoes in the window come from no still target: clutter, multipath, or "
+            f"{unexplained:.0%} of the echoes in the window come from no stationary target: clutter, multipath, or "
             "something that moved. The predicted mismatch allows for them."
         )
 
@@ -55,8 +55,8 @@ def _restless_targets(findings: Findings) -> Iterator[str]:
     if restless.any():
         target = int(np.where(restless, findings.energies, 0).argmax())
         yield (
-            f"The reflector at {findings.where(target)} does not echo as one still point: a target that moved, "
-            "or one that is large or has a second path. Fix it in place, or leave it out of the window."
+            f"The reflector at {findings.where(target)} does not behave as a stationary point: a target that "
+            "moved, or one that is large or has a second path. Fix it in place, or leave it out of the window."
         )
 
 

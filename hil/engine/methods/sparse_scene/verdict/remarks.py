@@ -72,7 +72,7 @@ def _floor(findings: Findings) -> Iterator[Doubt]:
     if findings.floor and findings.aperture.sees_elevation:
         below_m, reflection = findings.floor
         yield Doubt(
-            f"The echoes also bounce off a floor or table {below_m:.2f} m below the array, which reflects "
-            f"{reflection:.2f}. That is in the fit; absorber on it would leave less to fit.",
+            f"The echoes also bounce off a floor or table {below_m:.2f} m below the array, with a reflection "
+            f"coefficient of {reflection:.2f}. The fit allows for it; absorber there would improve the result.",
             False,
         )
