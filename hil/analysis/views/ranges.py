@@ -31,7 +31,9 @@ def range_plots(capture: Capture) -> list[Plot]:
         label, along = _axis(capture)
         levels_db = _decibels(echoes / max(echoes[:, _clear(capture)].max(), 1e-300))
         # Beyond the farthest echo there is only noise to look at.
-        heard = np.flatnonzero(np.quantile(levels_db, 0.8, axis=0) > max(-20, np.median(levels_db) + 15))
+        heard = np.flatnonzero(
+            np.quantile(levels_db, 0.8, axis=0) > max(-20.0, float(np.median(levels_db)) + 15)
+        )
         heard = heard[_clear(capture)[heard]]
         last = max(int(1.3 * heard.max(initial=0)), 16 * STEPS_PER_BIN) if len(heard) else len(range_m)
         limits = (float(np.clip(np.median(levels_db), -_DEPTH_DB, -10)), 0.0)

@@ -8,6 +8,7 @@ import pytest
 import hil
 from hil.api.running import make_plan
 from hil.bench.rig import Rig
+from hil.engine.sweeps.rig.parameters import PARTS, SIZE
 from hil.formats.family_file import FAMILY
 from hil.sequencer.steps import audit_family
 from hil.storage.run import StoredRun
@@ -59,6 +60,18 @@ def test_a_unit_that_fits_takes_four_points_by_the_shortest_way_and_resumes(fami
     batch = ["batch", result.folder, "--jobs", 1, "--json", "--out"]
     assert "--set family=" in hil_command(*batch, tmp_path / "a").json["runs"][0]["error"]
     assert hil_command(*batch, tmp_path / "b", "--set", f"family={family}").json["ok"] == 1
+
+
+def test_a_turntable_that_turns_too_far_is_sent_less_far(family, tmp_path):
+    learned, rig = FAMILY.read(family), np.zeros(SIZE)
+    rig[PARTS["scale"]] = 0.03
+    FAMILY.write(dataclasses.replace(learned, rig_parameters=rig), scaled := tmp_path / "scaled.h5", False)
+    travel_deg = []
+    for name, file in (("plain", family), ("scaled", scaled)):
+        stored = StoredRun(run("end-of-line", None, tmp_path / name, family=file, **stop_after(4)).folder)
+        points = itertools.chain(*map(stored.points, ("main", "check")))
+        travel_deg.append(np.ptp([point.commanded["turntable"] for point in points]))
+    assert travel_deg[0] / travel_deg[1] == pytest.approx(1.03, abs=0.002)
 
 
 def test_after_a_shift_of_process_a_unit_is_swept_in_full_in_the_same_run(family, tmp_path):
