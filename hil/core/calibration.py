@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, ArrayLike, ComplexArray
-from hil.core.budget import ErrorTerm, budget_summary, merged, total_db
+from hil.core.budget import ErrorTerm, budget_summary
 from hil.core.chirp import Chirp
+from hil.core.condition_series import chosen_condition
 from hil.core.coordinates import (
     POLARISATION,
-    SAME_TEMPERATURE_C,
-    TEMPERATURE,
     Coordinates,
-    alike,
-    describe,
-    varying,
 )
 from hil.core.correction import correct_samples, correct_values
 from hil.core.coverage import Coverage
@@ -26,18 +22,9 @@ from hil.core.geometry import PhaseConvention, convert_phase, direction_arrays, 
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot
 from hil.core.shown import Shown, viewer
-from hil.core.temperature import between
 from hil.errors import HilWarning, InputError
 
 Figure = float | int | str | bool | None
-TO_NEXT_TEMPERATURE = "interpolation_to_next_temperature_db"
-"""The figure of a condition that gives the error midway to the next warmer one."""
-
-
-def interpolation_term(power: float) -> ErrorTerm:
-    return ErrorTerm.of(
-        "interpolation", power, "interpolating over temperature", "Measure at more temperatures."
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +101,7 @@ class Calibration(Shown):
         >>> calibration.at(temperature_c=55, polarisation="H").predicted_mismatch_db
         """
         wanted = coordinates | ({} if polarisation is None else {POLARISATION: polarisation})
-        chosen = self._at_temperature(self._series(wanted), temperature_c)
+        chosen = chosen_condition(self, wanted, temperature_c)
         if frequency_hz is None:
             return chosen
         chosen._check_frequencies(frequency_hz)
@@ -267,50 +254,6 @@ class Calibration(Shown):
             "predicted_mismatch_db": self.predicted_mismatch_db,
         }
 
-    def _series(self, wanted: Coordinates) -> list["Calibration"]:
-        """The conditions with these coordinates, which then differ in temperature alone."""
-        parts = self.conditions or (self,)
-        if POLARISATION in wanted and POLARISATION not in self.coordinates:
-            warnings.warn(
-                "This calibration's data named no polarisation, so it may be of another.", HilWarning, 4
-            )
-            wanted = {name: value for name, value in wanted.items() if name != POLARISATION}
-        series = [parts[index] for index in alike([part.coordinates for part in parts], wanted)]
-        if names := varying([part.coordinates for part in series]):
-            held = ", ".join(dict.fromkeys(repr(part.coordinates[names[0]]) for part in series))
-            raise InputError(
-                f"This calibration holds several of {names[0]}: {held}. "
-                f"Name one, as in calibration.at({names[0]}={series[0].coordinates[names[0]]!r})."
-            )
-        return series
-
-    def _at_temperature(self, series: list["Calibration"], temperature_c: float | None) -> "Calibration":
-        """Whichever condition comes of it answers for the whole: its verdict and its origin are the whole's."""
-        chosen = series[0]
-        if temperature_c is not None and not np.isfinite(temperature_c):
-            raise InputError("temperature_c is NaN or infinite.")
-        if TEMPERATURE not in chosen.coordinates:
-            if temperature_c is not None:
-                warnings.warn(
-                    "This calibration's data named no temperature, so it may be of another.", HilWarning, 4
-                )
-        elif temperature_c is not None:
-            chosen = _interpolated(series, temperature_c)
-        elif len(series) > 1:
-            own_c = float(self.coordinates[TEMPERATURE])
-            chosen = min(series, key=lambda part: abs(float(part.coordinates[TEMPERATURE]) - own_c))
-            message = f"This calibration is over temperature, and {describe(chosen.coordinates)} was taken."
-            warnings.warn(f"{message} Give temperature_c, or use calibration.at.", HilWarning, 4)
-        if not self.conditions:
-            return chosen
-        return dataclasses.replace(
-            chosen,
-            problems=self.problems,
-            unchecked=self.unchecked,
-            provenance=self.provenance,
-            solve_seconds=self.solve_seconds,
-        )
-
     def _check_frequencies(self, frequency_hz: ArrayLike | None) -> list[float]:
         try:
             frequencies_hz = np.asarray(
@@ -337,38 +280,3 @@ class Calibration(Shown):
             f"{self.coverage}{f', {len(self.conditions)} conditions' if self.conditions else ''}{predicted}"
         )
         return f"<Calibration by {self.method}: {held}{'' if self.trusted else ', NOT TRUSTED'}>"
-
-
-def _interpolated(series: list[Calibration], temperature_c: float) -> Calibration:
-    temperatures_c = np.array([part.coordinates[TEMPERATURE] for part in series], float)
-    held_c = float(np.clip(temperature_c, temperatures_c[0], temperatures_c[-1]))
-    if abs(held_c - temperature_c) > SAME_TEMPERATURE_C:
-        span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in temperatures_c[[0, -1]]))
-        warnings.warn(
-            f"{temperature_c:g} degC lies outside where this calibration holds ({span} degC).", HilWarning, 5
-        )
-    nearest = int(np.abs(temperatures_c - held_c).argmin())
-    if temperatures_c[nearest] == held_c:
-        return series[nearest]
-    other = nearest + (1 if held_c > temperatures_c[nearest] else -1)
-    near, far = series[nearest], series[other]
-    share = float((held_c - temperatures_c[nearest]) / (temperatures_c[other] - temperatures_c[nearest]))
-    # The two ends' errors may be one and the same, so their average is not counted as any smaller.
-    budget = tuple(
-        ErrorTerm.of(term.source, weight * term.power, term.cause, term.cure)
-        for part, weight in ((near, 1 - share), (far, share))
-        for term in part.terms
-    )
-    midway_db = series[min(nearest, other)].figures.get(TO_NEXT_TEMPERATURE)
-    if isinstance(midway_db, float):
-        budget += (interpolation_term(10 ** (midway_db / 10) * (4 * share * (1 - share)) ** 2),)
-    is_predicted = near.predicted_mismatch_db is not None and far.predicted_mismatch_db is not None
-    coverage = near.coverage.shared_with(far.coverage)
-    return dataclasses.replace(
-        near,
-        model=between(near.model, far.model, share, coverage),
-        coverage=coverage,
-        coordinates={**near.coordinates, TEMPERATURE: held_c},
-        predicted_mismatch_db=total_db(budget) if is_predicted else None,
-        error_budget=merged(budget) if is_predicted else (),
-    )

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from hil.core.budget import ErrorTerm, total_db, unchecked
-from hil.core.calibration import TO_NEXT_TEMPERATURE, Calibration, interpolation_term
+from hil.core.calibration import Calibration
+from hil.core.condition_series import TO_NEXT_TEMPERATURE, interpolation_term
 from hil.core.coordinates import (
     ROOM_TEMPERATURE_C,
     TEMPERATURE,

@@ -4,6 +4,7 @@ description: Simulated. After Grove 2022, an 8x8 MIMO radar at 9.5 GHz on a turn
 array:
   tx: {count: 8, spacing_m: 15.779 mm} # half a wavelength
   rx: {count: 8, spacing_m: 126.229 mm}
+pivot_m: [20 mm, -60 mm, 0] # the turntable's axis
 
 instruments:
   radar:
@@ -34,4 +35,3 @@ world:
     turntable: {backlash: 0.005 deg, repeatability: 0.002 deg}
   clutter:
     - {cross_section_db: -20 dB, count: 5, range_m: [3 m, 10 m], azimuth_deg: [-80 deg, 80 deg]}
-  pivot_m: [20 mm, -60 mm, 0]
