@@ -72,6 +72,7 @@ limits:
   angle_dependence_db: {max: $max_angle_dependence_db, margin: 1 dB} # coupling, or crossed channels
   snr_db: {min: $min_snr_db, margin: 2 dB}
   mismatch_db: {max: $max_mismatch_db, margin: 2 dB}
+  rig_mismatch_db: {max: $max_mismatch_db, margin: 2 dB} # what verifying on the same turntable cannot show
   direction_error_deg: {max: 0.5 deg, margin: 0.1 deg}
   deployed_mismatch_db: {max: $max_angle_dependence_db, margin: 1 dB}
   deployed_direction_error_deg: {max: $max_deployed_error_deg, margin: 0.2 deg}

@@ -56,7 +56,7 @@ def test_other_limits_have_another_hash_and_a_failed_unit_gives_out_no_calibrati
     run("end-of-line", None, tmp_path / "b", db=db, max_mismatch_db=-80, **QUICK)
     loose, tight = records(db)
     assert loose["limits_sha256"] != tight["limits_sha256"]
-    assert tight["failures"] == ["mismatch_db"]
+    assert tight["failures"] == ["mismatch_db", "rig_mismatch_db"]
     assert "not a pass" in hil_command("results", "--db", db, "--calibration", tmp_path / "c.h5").err
 
 

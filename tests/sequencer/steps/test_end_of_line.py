@@ -72,6 +72,14 @@ def test_a_pivot_away_from_the_array_is_no_fault_of_the_coefficients(tmp_path):
     assert (result.verdict, result.figures["programmed_mismatch_db"] < -35) == ("pass", True)
 
 
+def test_an_error_of_scale_that_the_verification_shares_is_no_pass(tmp_path):
+    bench = eol_bench()
+    bench["world"].setdefault("axes", {}).setdefault("turntable", {})["scale"] = 1.025
+    result = unit(tmp_path, bench=bench)
+    assert result.verdict == "fail" and result.figures["simulated_truth_mismatch_db"] > -25
+    assert [each["name"] for each in result.limits if each["outcome"] == "fail"] == ["rig_mismatch_db"]
+
+
 def test_a_missing_reflector_is_the_rigs_fault(tmp_path):
     result = unit(tmp_path, reflector_db=-120)
     assert (result.verdict, result.exit_status) == ("error", 3)
