@@ -14,6 +14,7 @@ def replay(recording, out, sequence="angle-sweep", world=None, axes=None, **opti
     instruments = {"radar": {"driver": "replay", "recording": str(recording)}}
     bench = {
         "instruments": instruments | ({"turntable": TURNTABLE} if axes is None else axes),
+        "pivot_m": ["20 mm", "-60 mm", 0],  # as on the bench that made the recording
         "world": world or {},
     }
     parameters = SHORT if sequence == "angle-sweep" else {}

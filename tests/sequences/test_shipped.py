@@ -47,10 +47,10 @@ def test_the_prediction_holds_against_the_world_s_truth_and_the_range_bias_is_ha
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("sparse-scene", "sparse-scene"), ("angle-sweep", "angle-table")]
+    ("name", "method", "points"), [("sparse-scene", "sparse-scene", 22), ("angle-sweep", "angle-table", 40)]
 )
-def test_a_run_cut_short_can_be_calibrated_and_says_so(tmp_path, name, method):
-    run(name, None, tmp_path, **stop_after(22))
+def test_a_run_cut_short_can_be_calibrated_and_says_so(tmp_path, name, method, points):
+    run(name, None, tmp_path, **stop_after(points))
     calibration = hil.calibrate(method, tmp_path)
     assert calibration.trusted
     assert any("incomplete" in warning for warning in calibration.warnings)
