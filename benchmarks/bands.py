@@ -18,6 +18,7 @@ import hil
 from benchmarks.full_wave import DATA, Row, print_rows
 from hil.core.calibration import Calibration
 from hil.core.mismatch import mismatch_per_direction, power_db
+from hil.engine.remembering import forget
 from scenes.bands import BandRange
 from scenes.ranges import LIGHT
 
@@ -34,6 +35,7 @@ _METHODS = ("angle-table", "manifold")
 def seconds(method: str, fields: dict[str, Any]) -> float:
     times = []
     for _ in range(3):
+        forget()
         started = time.process_time()
         hil.calibrate(method, fields)
         times.append(time.process_time() - started)

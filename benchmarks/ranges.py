@@ -12,6 +12,7 @@ import hil
 from benchmarks.full_wave import DATA, Row, print_rows
 from hil.core.calibration import Calibration
 from hil.core.mismatch import mismatch_db
+from hil.engine.remembering import forget
 from scenes.ranges import Range
 
 _HIDDEN = {
@@ -31,6 +32,7 @@ class Trial:
     @classmethod
     def of(cls, scene: Range, method: str) -> "Trial":
         fields = scene.fields()
+        forget()
         started = time.process_time()
         calibration = hil.calibrate(method, fields)
         seconds = time.process_time() - started

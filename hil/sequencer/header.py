@@ -7,6 +7,7 @@ import platform
 import uuid
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ def make_header(plan: Plan, rig: Rig, serial: str | None) -> dict[str, Any]:
         "versions": {
             "hil": VERSION,
             "python": platform.python_version(),
-            **{name: metadata.version(name) for name in ("numpy", "scipy")},
+            **{name: _installed(name) for name in ("numpy", "scipy")},
         },
         "sequence": _source(sequence.name, sequence.document, sequence.folder),
         "bench": _source(bench.name, bench.document, bench.folder),
@@ -110,6 +111,11 @@ def keep_inputs(folder: RunFolder, plan: Plan) -> None:
         path = folder.inputs / Path(name).name
         if not path.exists() or not path.stat().st_size:
             path.write_bytes(content)
+
+
+@cache
+def _installed(distribution: str) -> str:
+    return metadata.version(distribution)
 
 
 def _source(name: str, document: Document, folder: Path) -> dict[str, str]:

@@ -204,17 +204,11 @@ def test_the_analyser_does_not_see_the_radars_channel_gains(tmp_path):
 @pytest.mark.parametrize(
     ("sequence", "on", "seed"),
     [
-        *(
-            (name, on, 3)
-            for name in ("s-parameters", "pattern-sweep", "transmit-coupling")
-            for on in (None, "vna-lab")
-        ),
+        *((name, "vna-lab", 3) for name in ("s-parameters", "pattern-sweep", "transmit-coupling")),
         ("pattern-sweep", "angle-sweep-sim", 1),
     ],
 )
-def test_the_shipped_sequences_pass(sequence, on, seed, tmp_path):
+def test_the_shipped_sequences_pass_on_other_benches_than_their_own(sequence, on, seed, tmp_path):
     result, _ = run(sequence, on, tmp_path, seed=seed)
     assert (result.verdict, result.retries) == ("pass", 0), (result.error, result.problems)
     assert result.figures["mismatch_db"] < result.figures["uncalibrated_mismatch_db"] - 12
-    if (sequence, on) == ("s-parameters", None):
-        assert result.figures["rho_phase_deg"] == pytest.approx(-9.3, abs=1.5)

@@ -6,6 +6,7 @@ import yaml
 
 import hil
 from hil.bench.shipped import find
+from support.campaigns import stop_after
 from support.cli import hil_command
 
 pytestmark = pytest.mark.filterwarnings("ignore::hil.HilWarning")
@@ -19,31 +20,30 @@ def run(sequence, out, bench="radar-lab", **options):
     return hil.run(sequence, bench, out=out, report=False, seed=3, **SHORT[sequence], **options)
 
 
-@pytest.mark.parametrize("sequence", SHORT)
-def test_a_dry_run_passes_and_agrees_with_the_simulated_instruments(tmp_path, sequence):
-    rehearsed, simulated = (
-        run(sequence, tmp_path / "dry", dry_run=True),
-        run(sequence, tmp_path / "sim", simulate=True),
-    )
-    assert (rehearsed.verdict, rehearsed.retries, simulated.verdict) == ("pass", 0, "pass")
-    assert rehearsed.figures["mismatch_db"] == pytest.approx(simulated.figures["mismatch_db"], abs=0.5)
-    ours, theirs = (hil.load_capture(result.folder).samples for result in (rehearsed, simulated))
-    assert np.linalg.norm(ours - theirs) < 0.01 * np.linalg.norm(theirs)
+def agreeing_samples(rehearsed, sequence, out):
+    """The simulated run is cut short at its last point, since equal samples need no second solve."""
+    simulated = run(sequence, out, simulate=True, **stop_after(rehearsed.points_total))
+    assert (rehearsed.verdict, rehearsed.retries) == ("pass", 0)
     assert (rehearsed.folder / "inputs" / "radar-radar-lab.cfg").is_file()
+    for dataset in ("check", "main"):
+        ours, theirs = (
+            hil.load_capture(each.folder, dataset=dataset).samples for each in (rehearsed, simulated)
+        )
+        assert np.linalg.norm(ours - theirs) < 0.01 * np.linalg.norm(theirs)
+    return ours
 
 
-def test_a_resumed_dry_run_gives_the_samples_of_an_unbroken_one(tmp_path):
-    control = hil.Control()
-    broken = run(
-        "angle-sweep",
-        tmp_path / "broken",
-        dry_run=True,
-        control=control,
-        on_progress=lambda progress: progress.points_done == 35 and control.abort(),
+def test_a_dry_run_of_a_sparse_scene_passes_and_agrees_with_the_simulated_instruments(tmp_path):
+    agreeing_samples(run("sparse-scene", tmp_path / "dry", dry_run=True), "sparse-scene", tmp_path / "sim")
+
+
+def test_so_does_one_of_a_sweep_and_resuming_changes_no_sample(tmp_path):
+    unbroken = agreeing_samples(
+        run("angle-sweep", tmp_path / "dry", dry_run=True), "angle-sweep", tmp_path / "sim"
     )
+    broken = run("angle-sweep", tmp_path / "broken", dry_run=True, **stop_after(35))
     assert broken.state == "aborted" and hil.resume(broken.folder, report=False).verdict == "pass"
-    unbroken = run("angle-sweep", tmp_path / "unbroken", dry_run=True)
-    assert np.array_equal(*(hil.load_capture(result.folder).samples for result in (broken, unbroken)))
+    assert np.array_equal(hil.load_capture(broken.folder).samples, unbroken)
 
 
 def test_it_calibrates_without_its_card(tmp_path):

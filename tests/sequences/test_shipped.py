@@ -8,6 +8,8 @@ from hil.storage.folder import RunFolder
 from hil.storage.run import StoredRun
 from support.campaigns import run, stop_after
 
+RANGE_OFFSETS_M = {"sparse-scene": 0.115, "angle-sweep": 0.3}
+
 
 def test_the_temperature_sweep_holds_between_its_temperatures(tmp_path):
     few = {"temperature_c": [-40, 25, 85], "check_temperature_c": 55, "angles": 13}
@@ -23,27 +25,20 @@ def test_the_temperature_sweep_holds_between_its_temperatures(tmp_path):
 @pytest.mark.parametrize(
     "name", [name for name in shipped("sequence") if name not in ("temperature-sweep", "rig-check")]
 )
-def test_each_passes_on_data_that_it_did_not_fit(tmp_path, name):
+def test_each_passes_on_data_that_it_did_not_fit_and_finds_what_its_world_holds(tmp_path, name):
     result = run(name, None, tmp_path, seed=3)
-    assert (result.state, result.verdict, result.simulated) == ("done", "pass", True)
-    assert result.figures["mismatch_db"] < result.figures["uncalibrated_mismatch_db"] - 10
+    figures = result.figures
+    assert (result.state, result.verdict, result.simulated, result.retries) == ("done", "pass", True, 0)
+    assert figures["mismatch_db"] < figures["uncalibrated_mismatch_db"] - 12
     titles = [
         plot.title for plot in (*run_plots(StoredRun(tmp_path)), *run_evidence(RunFolder(tmp_path)).plots)
     ]
     assert len(set(titles)) == len(titles)
-
-
-@pytest.mark.parametrize(
-    ("name", "settings", "offset_m"), [("sparse-scene", {}, 0.115), ("angle-sweep", {"angles": 29}, 0.3)]
-)
-def test_the_prediction_holds_against_the_world_s_truth_and_the_range_bias_is_half_its_delay(
-    tmp_path, name, settings, offset_m
-):
-    result = run(name, None, tmp_path, **settings)
-    assert result.figures["simulated_truth_mismatch_db"] < min(
-        -35, result.figures["predicted_mismatch_db"] + 4
-    )
-    assert result.calibration.range_bias_m == pytest.approx(offset_m / 2, rel=0.05)
+    if name in RANGE_OFFSETS_M:
+        assert figures["simulated_truth_mismatch_db"] < min(-35, figures["predicted_mismatch_db"] + 4)
+        assert result.calibration.range_bias_m == pytest.approx(RANGE_OFFSETS_M[name] / 2, rel=0.05)
+    if name == "s-parameters":
+        assert figures["rho_phase_deg"] == pytest.approx(-9.3, abs=1.5)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.arrays import Array, RealArray
 from hil.core.direction_layout import nearest
+from hil.engine.remembering import remembered
 
 _NOISE_RATIOS = np.logspace(-9, 2, 34)
 _RATIOS_EACH_WAY = 3
@@ -51,15 +52,10 @@ def tune(
 ) -> Tuning:
     """That under which held-out points are likeliest. `relative` is each point's noise, and `known` their mean."""
     few = _patches(directions)
-    arrays = directions[few], _sketch(columns[few]), relative[few]
-    return _remembered(tuple(np.asarray(each, float).tobytes() for each in arrays), known, coarse)
-
-
-@lru_cache(maxsize=32)
-def _remembered(arrays: tuple[bytes, ...], known: float, coarse: bool) -> Tuning:
-    """A run reads one sweep several times: to stop it, to inspect the unit and to calibrate."""
-    directions, columns, relative = map(np.frombuffer, arrays)
-    return _tune(directions.reshape(-1, 3), columns.reshape(len(relative), -1), relative, known, coarse)
+    directions, columns, relative = (
+        np.asarray(each, float) for each in (directions[few], _sketch(columns[few]), relative[few])
+    )
+    return _tune(directions, columns, relative, known, coarse)
 
 
 def _sketch(columns: RealArray) -> RealArray:
@@ -78,6 +74,7 @@ def _patches(directions: RealArray) -> Array:
     return np.unique(nearest(directions[centres], directions, _PATCH_POINTS)[1])
 
 
+@remembered
 def _tune(
     directions: RealArray, columns: RealArray, relative: RealArray, known: float, coarse: bool
 ) -> Tuning:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hil.arrays import Array, RealArray
+from hil.engine.remembering import remembered
 from hil.engine.sweeps.alignment import split_sides
 from hil.engine.sweeps.rig.explanations import Explanation, Priors
 from hil.engine.sweeps.rig.parameters import (
@@ -74,6 +75,7 @@ class RigFit:
         return max(priced, key=lambda case: case[2])
 
 
+@remembered
 def fit_rig(sweep: Sweep, pivot_m: RealArray | None, is_sound: Array) -> RigFit:
     """The sweep has its angles as the turntable gave them, in the order measured. A stated pivot is kept."""
     turns, sweep = Turns.of(sweep).select(is_sound), sweep.select(is_sound)
