@@ -7,12 +7,11 @@ from hil.captures.units import wrong_unit
 from hil.core.capture import Capture
 from hil.core.geometry import unit_vectors
 from hil.errors import InputError
+from hil.signals.strongest_echo import point_spectra, ranges_m, strongest_echo
 
 _POINTS_EXAMINED = 256
-_CHIRPS_EXAMINED = 8
-_LEAKAGE_BINS = 3
-_MIRROR_RATIO = 10.0
-_CONVINCING_FIT = 0.5
+_MIRROR_RATIO = 10.0  # 10 dB: a receiver's own image lies 20 dB or more below its echo, and noise is even
+_CONVINCING_FIT = 0.5  # of the phases explained, where random ones give about one over the channels
 _CONVINCING_GAIN = 2.5  # the factor by which another description must shrink what is left unexplained
 
 
@@ -28,35 +27,10 @@ def doubts(capture: Capture, check_units: bool = True) -> list[str]:
         notes.append(
             f"{len(silent)} of {capture.points} points hold only zeros, the first at index {silent[0]}."
         )
-    spread = np.unique(np.linspace(0, capture.points - 1, _POINTS_EXAMINED).round().astype(int))
-    if capture.samples is None:
-        responses = capture.at(capture.centre_frequency_hz).echoes()[spread]
-    else:
-        spectra = _spectra(capture, spread)
-        if wrapped := _wrapped(capture.samples[0]):
-            return [*notes, wrapped]
-        if mirrored := _mirrored(capture, spectra):
-            return [*notes, mirrored]
-        responses = _strongest_echo(capture, spectra)
-    if capture.azimuth_deg is not None and capture.elevation_deg is not None:
-        directions = (capture.azimuth_deg[spread], capture.elevation_deg[spread])
-        notes += _angle_doubts(capture, responses, *directions, check_units)
-    return notes
-
-
-def _spectra(capture: Capture, points: Array) -> ComplexArray:
-    """[point, tx, rx, bin], arranged so that a true echo has a positive frequency."""
-    assert capture.chirp is not None
-    window = np.hanning(capture.chirp.samples + 2)[1:-1]
-    flipped = (capture.chirp.slope_hz_per_s < 0) != (capture.phase_convention == "rf")
-    spectra = np.empty((len(points), *capture.data.shape[2:]), np.complex64)
-    for row, point in enumerate(points):
-        echo = capture.data[point, :_CHIRPS_EXAMINED].mean(axis=0, dtype=complex)
-        if capture.background is not None:
-            echo -= capture.background[point, :_CHIRPS_EXAMINED].mean(axis=0, dtype=complex)
-        spectrum = np.fft.fft((echo - echo.mean(axis=-1, keepdims=True)) * window)
-        spectra[row] = np.roll(spectrum[..., ::-1], 1, axis=-1) if flipped else spectrum
-    return spectra / (np.abs(spectra).max() or 1)
+    few = capture.select(slice(None, None, -(-capture.points // _POINTS_EXAMINED)))
+    if few.samples is not None and (misread := _wrapped(few.samples[0]) or _mirrored(few)):
+        return [*notes, misread]
+    return notes + _angle_doubts(few, check_units)
 
 
 def _wrapped(samples: Array) -> str | None:
@@ -68,15 +42,16 @@ def _wrapped(samples: Array) -> str | None:
     return f"The samples are {samples.dtype} and crowd both ends of its range. Read them as signed numbers."
 
 
-def _mirrored(capture: Capture, spectra: ComplexArray) -> str | None:
-    assert capture.chirp is not None
-    power = np.sum(np.abs(spectra) ** 2, axis=(0, 1, 2))
+def _mirrored(capture: Capture) -> str | None:
+    if not np.iscomplexobj(capture.data):
+        return None
+    power = np.sum([np.sum(np.abs(each) ** 2, axis=(0, 1)) for each in point_spectra(capture)], axis=0)
     half = len(power) // 2
     near, far = power[1:half].sum(), power[half + 1 :].sum()
     # Complex samples do reach beyond half the sample rate, and a stated range can show that they are meant to.
-    stated_far = capture.range_m is not None and capture.range_m.mean() > capture.chirp.range_bin_m * half
+    stated_far = capture.range_m is not None and capture.range_m.mean() > ranges_m(capture)[half]
     wrong, right = (near, far) if stated_far else (far, near)
-    if not np.iscomplexobj(capture.data) or wrong <= _MIRROR_RATIO * right:
+    if wrong <= _MIRROR_RATIO * right:
         return None
     return (
         f"I and Q look swapped: the mirror image of the range axis holds {10 * np.log10(wrong / (right or 1e-30)):.0f} "
@@ -85,19 +60,13 @@ def _mirrored(capture: Capture, spectra: ComplexArray) -> str | None:
     )
 
 
-def _strongest_echo(capture: Capture, spectra: ComplexArray) -> ComplexArray:
-    """[point, tx, rx] in the bin that changes most from point to point, which leakage does not."""
-    change = np.var(spectra, axis=0).sum(axis=(0, 1))
-    change[:_LEAKAGE_BINS] = 0
-    usable = len(change) if np.iscomplexobj(capture.data) else len(change) // 2
-    return spectra[..., change[:usable].argmax()]
-
-
-def _angle_doubts(
-    capture: Capture, responses: ComplexArray, azimuth: RealArray, elevation: RealArray, check_units: bool
-) -> list[str]:
-    if len(np.unique(azimuth + 1j * elevation)) < 3 or responses[0].size < 2:
+def _angle_doubts(capture: Capture, check_units: bool) -> list[str]:
+    azimuth, elevation = capture.azimuth_deg, capture.elevation_deg
+    if azimuth is None or elevation is None:
         return []
+    if len(np.unique(azimuth + 1j * elevation)) < 3 or capture.geometry.shape == (1, 1):
+        return []
+    responses = strongest_echo(capture) if capture.chirp else capture.at(capture.centre_frequency_hz).echoes()
     stated = _fit(capture, responses, azimuth, elevation)
 
     def is_better(other_azimuth: RealArray, other_elevation: RealArray) -> bool:

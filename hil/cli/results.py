@@ -136,7 +136,7 @@ def print_records(records: "Sequence[Record]", total: int, as_json: bool) -> Non
 
 
 def _print_statistics(found: "Statistics", as_json: bool) -> None:
-    from hil.report.line import percent
+    from hil.report.templating import percent
 
     if as_json:
         print_json(found.summary())

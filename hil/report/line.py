@@ -5,7 +5,7 @@ from typing import Any
 
 from hil.core.plots import Plot
 from hil.formats.output import PathLike
-from hil.report.templating import percent as percent, write_page
+from hil.report.templating import write_page
 
 
 def write_line_report(

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
+from hil.signals.range_profile import clear_of_leakage, range_spectra
 
-_FALSE_ALARM = 1e-7
+_FALSE_ALARM = 1e-7  # of one comparison, so that noise alone never ends a run
 _WEAKEST_ECHO = 1e-3  # of the strongest one's power: the window's sidelobes lie there
 _WEAKEST_CHANNEL = 0.25  # of the channels' mean: in a null, the least motion is a large change of phase
 _INDEPENDENT_SHARE = 0.25  # the window halves the independent bins, and a median halves them again
 _MOST_CAUTION = 10.0  # beyond this, few values would excuse any change as noise
-_LEAKAGE_BINS = 3
 _SIGMAS = 2.0
 
 
@@ -44,8 +44,8 @@ def compare(earlier: Array, again: Array, once_more: Array) -> Agreement:
         for now, share in (((new + newer) / 2, 1.5), (new, 2.0), (newer, 2.0))
     )
     echoes = power.sum(axis=0)
-    if earlier.ndim == 4 and len(echoes) > 4 * _LEAKAGE_BINS:
-        echoes = echoes[_LEAKAGE_BINS:-_LEAKAGE_BINS]
+    if earlier.ndim == 4:
+        echoes = echoes[clear_of_leakage(len(echoes), np.iscomplexobj(earlier))]
     sigma = np.sqrt(1.5 * noise.mean() / max(2 * echoes.max(), 1e-300))
     return Agreement(
         max(changes),
@@ -95,5 +95,4 @@ def _change_deg(difference: ComplexArray, noise: RealArray, power: RealArray) ->
 def _profiles(values: Array) -> ComplexArray:
     """[channel, range bin]; a radar frame's chirps are averaged first."""
     signals = np.atleast_2d(values.mean(axis=0) if values.ndim == 4 else values)
-    samples = signals.shape[-1]
-    return np.fft.fft(signals.reshape(-1, samples) * np.hanning(samples + 2)[1:-1])
+    return range_spectra(signals.reshape(-1, signals.shape[-1]))

@@ -12,7 +12,7 @@ import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.capture import Capture
-from hil.signals.range_profile import LEAKAGE_BINS, range_window
+from hil.signals.range_profile import LEAKAGE_BINS, range_spectra, range_window, without_offset
 
 _STANDS_OUT = 30.0  # over the noise, which then biases the factor by under 3 %
 _SIGNIFICANT = 9.0  # three standard errors, squared
@@ -78,14 +78,13 @@ def _moments(
 ) -> tuple[RealArray, RealArray, ComplexArray, Array, int]:
     """[point, bin], summed over channels: both powers and their product. Then the leakage's bins, and the channels."""
     count = samples.shape[-1]
-    window = range_window(count)
     bins = np.fft.fftfreq(count, 1 / count)
     # In real samples the lowest bins overlap their mirror images, which a phase step turns the other way.
     used = np.ones(count, bool) if is_complex else bins >= 2
     rows = []
     for frame, empty in zip(samples, background, strict=True):
         ours, theirs = (
-            np.fft.fft((each - (each @ window)[..., None]) * window).reshape(-1, count)[:, used]
+            range_spectra(without_offset(each)).reshape(-1, count)[:, used]
             for each in (frame.mean(axis=0), empty)
         )
         rows.append(
@@ -134,7 +133,7 @@ def _at_dc(samples: Array, background: Array) -> tuple[ComplexArray, RealArray, 
     window = range_window(samples.shape[-1])
     ours = np.array([frame.mean(axis=0) @ window for frame in samples]).reshape(len(samples), -1)
     theirs = (background @ window).reshape(len(background), -1)
-    spectra = (np.abs(np.fft.fft(each * window)) ** 2 for each in (samples[0].mean(axis=0), background[0]))
+    spectra = (np.abs(range_spectra(each)) ** 2 for each in (samples[0].mean(axis=0), background[0]))
     noise = sum(float(np.median(each)) for each in spectra) / np.log(2)
     power, channels = np.sum(np.abs(theirs) ** 2, axis=1), ours.shape[1]
     factors = np.sum(ours * theirs.conj(), axis=1, dtype=complex) / power.clip(1e-300)

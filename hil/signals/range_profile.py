@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.arrays import Array, RealArray
+from hil.arrays import Array, ComplexArray, RealArray
 
 STEPS_PER_BIN = 2
 LEAKAGE_BINS = 2.5
 """Nearer than this, the transmitter's leakage hides any echo."""
 _ABOVE_NOISE = 10.0  # which noise alone, averaged over channels, never reaches
-_FALSE_ALARM = 1e-7
-_SIDELOBE_MARGIN = 10.0
+_FALSE_ALARM = 1e-7  # in each step, and so one in 10,000 profiles
+_SIDELOBE_MARGIN = 10.0  # 10 dB over the Hann window's own sidelobes, for a chirp that is not quite linear
 _DYNAMIC_RANGE = 1e-12
 
 
@@ -21,12 +21,32 @@ def range_window(samples: int) -> RealArray:
     return np.asarray(window / window.sum())
 
 
+def without_offset(samples: Array) -> Array:
+    """Of [..., sample], so that the converter's offset leaves nothing at zero range."""
+    return np.asarray(samples - (samples @ range_window(samples.shape[-1]))[..., None])
+
+
+def range_spectra(samples: Array, steps_per_bin: int = 1) -> ComplexArray:
+    """[..., step] of [..., sample], under the window. For real samples the upper half mirrors the lower."""
+    count = samples.shape[-1]
+    return np.fft.fft(samples * range_window(count), steps_per_bin * count)
+
+
+def clear_of_leakage(samples: int, is_complex: bool, steps_per_bin: int = 1) -> Array:
+    """[step]: where an echo can be told from the leakage and from a mirror image. All, if the chirp is too short."""
+    bins = np.arange(steps_per_bin * samples) / steps_per_bin
+    is_clear = (bins > LEAKAGE_BINS) & (bins < (samples if is_complex else samples / 2) - LEAKAGE_BINS)
+    return np.asarray(is_clear | ~is_clear.any())
+
+
+def range_slack_m(stated_m: float, range_bin_m: float) -> float:
+    """How far from its stated range an echo may lie, by the radar's own delay and a rough measurement."""
+    return max(3 * range_bin_m, 0.3 + 0.15 * stated_m)
+
+
 def hears_anything(samples: Array) -> bool:
     """Whether any range of [point, chirp, tx, rx, sample] stands above the noise. Offsets do not count."""
-    window = range_window(samples.shape[-1])
-    signals = samples.mean(axis=1)
-    spectra = np.fft.fft((signals - (signals @ window)[..., None]) * window)
-    power = np.mean(np.abs(spectra) ** 2, axis=(0, 1, 2))
+    power = np.mean(np.abs(range_spectra(without_offset(samples.mean(axis=1)))) ** 2, axis=(0, 1, 2))
     return bool(power.max() > _ABOVE_NOISE * np.median(power))
 
 

@@ -48,6 +48,7 @@ class Drift:
         self.times_s = np.array([visit.time_s for visit in same])
         signals = np.array([visit.reading.values.mean(axis=0) for visit in same])
         samples = signals.shape[-1]
+        # This window and these bins are part of what a stored run reads as, so they follow no other.
         profiles = np.fft.fft(signals * np.hanning(samples))
         # Near zero range lie offsets that do not drift, and in real samples the mirror image of the leakage.
         last_bin = (samples if np.iscomplexobj(signals) else samples // 2) - _BINS_NEAR_ZERO

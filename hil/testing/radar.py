@@ -17,11 +17,12 @@ from hil.core.measurements import Measurements
 from hil.engine.method import solve
 from hil.errors import InputError
 from hil.instruments.radar import Radar
+from hil.signals.range_profile import range_spectra
 
 
 def _spectra(frame: Array) -> ComplexArray:
     """[tx, rx, range bin] of the chirps' mean."""
-    return np.asarray(np.fft.fft(frame.mean(axis=0) * np.hanning(frame.shape[-1])))
+    return range_spectra(frame.mean(axis=0))
 
 
 def _strongest_bin(frame: Array) -> int:

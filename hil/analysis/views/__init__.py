@@ -5,12 +5,13 @@ import dataclasses
 from hil.analysis.views.layout import layout_plots
 from hil.analysis.views.networks import network_plots
 from hil.analysis.views.patterns import band_plots, pattern_plots
-from hil.analysis.views.ranges import range_plots, strongest_echo
+from hil.analysis.views.ranges import range_plots
 from hil.core.capture import Capture
 from hil.core.coordinates import describe
 from hil.core.measurements import Measurements
 from hil.core.plots import Plot
 from hil.errors import InputError
+from hil.signals.strongest_echo import strongest_echo
 
 __all__ = ["capture_plots", "measurement_plots", "network_plots"]
 

@@ -11,10 +11,10 @@ from hil.errors import InputError
 from hil.formats.raw.streams import Stream
 from hil.formats.text import some_of
 from hil.signals.clipping import shares_at_full_scale
+from hil.signals.range_profile import clear_of_leakage, range_spectra, without_offset
 
 _KEPT_BYTES = 128_000_000
 _BLOCK_BYTES = 4_000_000
-_LEAKAGE_BINS = 3
 _CLEAR_ECHO = 10.0  # times the median bin's power
 _LEAST_COHERENCE = 0.5
 
@@ -147,16 +147,13 @@ class _Watch:
     def see(self, block: Array) -> None:
         self.chirps += len(block)
         self.clipped |= bool(shares_at_full_scale(block, self._full_scale).any())
-        first_channel = block[:, 0, 0]
-        spectra = np.fft.fft(first_channel - first_channel.mean(axis=-1, keepdims=True))
+        spectra = range_spectra(without_offset(block[:, 0, 0]))
         self._spectrum = self._spectrum + spectra.sum(axis=0)
         self._power = self._power + np.sum(np.abs(spectra) ** 2, axis=0)
 
     @property
     def unsteady(self) -> bool:
-        if len(self._power) <= 2 * _LEAKAGE_BINS:
-            return False
-        peak = _LEAKAGE_BINS + int(self._power[_LEAKAGE_BINS:-_LEAKAGE_BINS].argmax())
+        peak = int((self._power * clear_of_leakage(len(self._power), is_complex=True)).argmax())
         steady_power = abs(self._spectrum[peak]) ** 2 / self.chirps
         is_clear = self._power[peak] > _CLEAR_ECHO * np.median(self._power)
         return bool(is_clear and steady_power < _LEAST_COHERENCE * self._power[peak])

@@ -8,7 +8,7 @@ from hil.arrays import Array
 from hil.captures.advice import setting
 from hil.formats.ti.profile import Profile
 from hil.formats.ti.samples import Layout, decode, frame_words
-from hil.signals.range_profile import range_window
+from hil.signals.range_profile import range_spectra
 
 _SHARPER = 1.15  # what an image of each echo at -15 dB costs; a wrong order mostly makes stronger ones
 _ABOVE_NOISE = 3.0
@@ -42,7 +42,6 @@ def doubt_layout(frame: bytes | bytearray, profile: Profile, layout: Layout) -> 
 
 def _sharpness(chirps: Array) -> float:
     """The spectrum's width over that which its power fills, by its entropy: 1 for noise, and N / 3 for one echo."""
-    samples = chirps.shape[-1]
-    power = np.sum(np.abs(np.fft.fft(chirps * range_window(samples), 2 * samples)) ** 2, axis=(0, 1, 2))
+    power = np.sum(np.abs(range_spectra(chirps, 2)) ** 2, axis=(0, 1, 2))
     shares = power[power > 0] / power.sum()
     return float(len(power) * np.exp(np.sum(shares * np.log(shares))))

@@ -16,12 +16,12 @@ from hil.engine.sweeps.sweep import OpenPoint, Sweep
 from hil.errors import InputError
 from hil.signals.background import STEP_OF_2_DB, LevelledBackground, level_background
 from hil.signals.off_peak import off_peak
-from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_window
+from hil.signals.range_profile import LEAKAGE_BINS, RangeProfiles, range_slack_m, range_window, without_offset
 
 _LEAKAGE_STEPS = 12
 _CANDIDATES = 4
-_NOISY_DB = 15.0
-_CLEARLY_STRONGER = 10.0
+_NOISY_DB = 15.0  # one point alone is then no better than an array with 10 deg of error a channel
+_CLEARLY_STRONGER = 10.0  # 10 dB, more than an echo varies with its place between two bins and across a sweep
 _OFFSETS_BINS = np.linspace(-1.5, 1.5, 25)
 
 
@@ -83,8 +83,7 @@ def _windowed(samples: Array, capture: Capture) -> Array:
     assert capture.chirp is not None
     beat = convert_phase(samples, capture.phase_convention, "beat")
     beat = beat if capture.chirp.slope_hz_per_s > 0 else beat[..., ::-1]
-    window = range_window(capture.chirp.samples)
-    return np.asarray((beat - (beat @ window)[..., None]) * window)
+    return np.asarray(without_offset(beat) * range_window(capture.chirp.samples))
 
 
 def _with_room(sweep: Sweep, levelled: LevelledBackground, echo: _Echo) -> Sweep:
@@ -188,7 +187,7 @@ class _Search:
         self.peaks = profiles.peaks(self.pooled)
         leakage_m = max(LEAKAGE_BINS * self.bin_m, aperture_m)
         self.clear_m = leakage_m, self.farthest_m - LEAKAGE_BINS * self.bin_m
-        self.slack_m = max(3 * self.bin_m, 0.3 + 0.15 * self.stated_m)
+        self.slack_m = range_slack_m(self.stated_m, self.bin_m)
         around_m = (
             max(self.stated_m - self.slack_m, min(leakage_m, self.stated_m / 2)),
             self.stated_m + self.slack_m,
