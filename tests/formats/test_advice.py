@@ -128,8 +128,8 @@ def is_sweep(capture):
     )
 
 
-def is_mean(capture):
-    return np.allclose(capture.response, (SWEEP + OTHER) / 2)
+def is_both(capture):
+    return not capture.coordinates and np.allclose(capture.response, np.vstack([SWEEP, OTHER]))
 
 
 def is_ti(capture):
@@ -167,7 +167,7 @@ SITUATIONS = {
     ),
     "an unknown swept column": (
         lambda: table(f"{HEADER},Tilt [deg]", (SWEEP, ",0"), (OTHER, ",20")),
-        is_sweep, is_mean, lambda capture: is_sweep(capture) and capture.elevation_deg.max() == 20,
+        is_sweep, is_both, lambda capture: is_sweep(capture) and capture.elevation_deg.max() == 20,
     ),
     "a column that does not look swept": (unswept_column, is_sweep),
     "a value that was not measured": (

@@ -11,12 +11,17 @@ _FEWEST_VALUES = 20  # with these, noise reaches that share at three standard de
 _MOST_COMPARED = 12
 
 
+def repeat_numbers(slot: Array) -> Array:
+    """[row]: how many earlier rows have its slot."""
+    order = np.argsort(slot, kind="stable")
+    return np.asarray(np.argsort(order) - np.searchsorted(slot[order], slot))
+
+
 def difference_db(values: ComplexArray, place: Array, channel: Array, noise_counts: bool) -> float | None:
     """The largest mismatch of a later sweep with the first, if it is more than noise. Common factors are free."""
     channels = int(channel.max()) + 1
     slot = place * channels + channel
-    order = np.argsort(slot, kind="stable")
-    repeat = np.argsort(order) - np.searchsorted(slot[order], slot)
+    repeat = repeat_numbers(slot)
     if not repeat.any():
         return None
 

@@ -1,4 +1,4 @@
-"""Sorts single readings into [point, frequency, tx, rx], averaging repeats and reporting gaps."""
+"""Sorts single readings into [point, frequency, tx, rx], averaging repeats that agree and reporting gaps."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from hil.arrays import Array, ComplexArray, RealArray
 from hil.captures.labels import Labels, as_text, combined, distinct_within
 from hil.errors import InputError
-from hil.formats.patterns.agreement import difference_db
+from hil.formats.patterns.agreement import difference_db, repeat_numbers
 from hil.formats.patterns.readings import Rows
 from hil.formats.text import some_of
 
@@ -58,10 +58,11 @@ def arrange_rows(
     least = _CLOSE_REPEATS if mostly_differ else _AGREEING_REPEATS
     varied = some_of([f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1])
     place = combined(0 * point, *(each.codes for each in places.values()))
+    are_unlike = True
     if disagreeing := [named(at) for at in np.flatnonzero(repeated & (agreement < least))]:
         notes.append(
-            f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet were "
-            f"averaged. Look for what tells them apart, such as {varied or 'a polarisation'}."
+            f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet are "
+            f"taken as repeats. Look for what tells them apart, such as {varied or 'a polarisation'}."
         )
     elif unlike_db := difference_db(
         rows.values[present], place[present], channel[present], noise_counts=not repeated.any()
@@ -71,10 +72,31 @@ def arrange_rows(
             + (f"If {varied} is a condition, take one value of it with 'select'. " if varied else "")
             + "If the files' names tell an elevation, a frequency or a condition, give a name_pattern."
         )
+    else:
+        are_unlike = False
     if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"].levels)):
         notes.append(f"{rows.name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
-    fields = {name: place.levels[place.codes[first[whole]]] for name, place in places.items()}
-    return {"response": response[whole].reshape(-1, *shape), **fields}
+    points = np.flatnonzero(whole)
+    response = response[points]
+    if are_unlike and repeated.any():
+        points, response = _apart(slot, rows.values[present], counts)
+    fields = {name: place.levels[place.codes[first[points]]] for name, place in places.items()}
+    return {"response": response.reshape(-1, *shape), **fields}
+
+
+def _apart(slot: Array, values: ComplexArray, counts: Array) -> tuple[Array, ComplexArray]:
+    """Each repeat as a point of its own, sweep by sweep, since a mean would hide from the methods how they differ.
+
+    It gives the point that each repeats, and its values. Where only some channels were measured again, those
+    are averaged.
+    """
+    point, channel = np.divmod(slot, counts.shape[1])
+    kept = counts.min(axis=1)[point] > 0
+    repeat = np.minimum(repeat_numbers(slot), counts.min(axis=1)[point] - 1)[kept]
+    own = combined(repeat, point[kept])
+    slot = own * counts.shape[1] + channel[kept]
+    counts = np.bincount(slot).reshape(-1, counts.shape[1])
+    return point[kept][np.unique(own, return_index=True)[1]], _mean(slot, values[kept], counts)[0]
 
 
 def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArray, RealArray]:
@@ -98,11 +120,9 @@ def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArra
     plain, plain_agreement = averaged(values)
     if counts.max() <= 1:
         return plain, plain_agreement
-    order = np.argsort(slot, kind="stable")
-    first = np.searchsorted(slot[order], slot)
-    repeat = np.argsort(order) - first
-    sweep = point * counts.max() + repeat
-    turn = sums(sweep, values.conj() * values[order[first]], sweep.max() + 1)
+    _, firsts, own = np.unique(slot, return_index=True, return_inverse=True)
+    sweep = point * counts.max() + repeat_numbers(slot)
+    turn = sums(sweep, values.conj() * values[firsts[own]], sweep.max() + 1)
     turned, agreement = averaged(values * np.exp(1j * np.angle(turn))[sweep])
     better = (plain_agreement < _AGREEING_REPEATS) & (1 - agreement < (1 - plain_agreement) / 10)
     return np.where(better[:, None], turned, plain), np.where(better, agreement, plain_agreement)

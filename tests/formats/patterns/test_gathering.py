@@ -1,6 +1,7 @@
 """However a pattern is divided among rows, blocks, sheets and files, nothing in it is merged unseen."""
 
 import itertools
+import warnings
 
 import numpy as np
 import openpyxl
@@ -8,6 +9,7 @@ import pytest
 from scipy.io import savemat
 
 import hil
+from hil.core.mismatch import mismatch_db
 from support.cli import hil_command
 from support.user_files import (
     AZIMUTH_DEG,
@@ -92,8 +94,20 @@ def test_what_tells_rows_apart_is_a_coordinate(tmp_path, kind):
 )
 def test_what_only_counts_or_dates_rows_leaves_them_repeats(tmp_path, lines):
     capture, notes = load_with_notes(saved(tmp_path / "a.csv", *lines), **USUAL_ARRAY)
-    np.testing.assert_allclose(capture.response, (FIRST + SECOND) / 2, atol=1e-9)
+    np.testing.assert_allclose(capture.response, np.vstack([FIRST, SECOND]), atol=1e-9)
+    assert not capture.coordinates
     assert "taken as repeats" in notes and "does not look swept" not in notes
+
+
+def test_counted_sweeps_that_differ_are_in_the_prediction_though_one_lacks_a_row(tmp_path):
+    rows = [f"{row},{at}" for at, sweep in enumerate((FIRST, SECOND)) for row in sweep_rows(sweep)]
+    capture = load_with_notes(saved(tmp_path / "a.csv", f"{HEADER},run", *rows[:-1]), **USUAL_ARRAY)[0]
+    assert capture.azimuth_deg.tolist() == [*AZIMUTH_DEG, *AZIMUTH_DEG[:-1]]
+    with warnings.catch_warnings(action="ignore"):
+        calibration = hil.calibrate("angle-table", capture)
+    true_db = mismatch_db(calibration.response(AZIMUTH_DEG), FIRST)
+    (change,) = (term for term in calibration.error_budget if "repeated sweeps" in term.cause)
+    assert change.mismatch_db == pytest.approx(true_db, abs=3)
 
 
 def test_counted_sweeps_that_differ_throughout_are_pointed_out(tmp_path):
@@ -125,10 +139,10 @@ def test_files_that_differ_are_not_repeats_unseen(tmp_path):
     np.testing.assert_allclose(capture.response, SECOND)
 
 
-def test_a_measured_column_is_named_when_its_rows_are_averaged(tmp_path):
+def test_a_measured_column_is_named_when_its_rows_are_taken_as_repeats(tmp_path):
     path = saved(tmp_path / "a.csv", *with_column("SNR", np.random.default_rng(0).normal(30, 2, 72)))
     capture, notes = load_with_notes(path, **USUAL_ARRAY)
-    assert capture.points == 9 and "differ in 'SNR'" in notes
+    assert not capture.coordinates and "differ in 'SNR'" in notes
 
 
 @pytest.mark.parametrize(

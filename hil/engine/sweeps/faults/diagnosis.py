@@ -20,8 +20,8 @@ from hil.engine.sweeps.sweep import Sweep, unit_norm
 _MOST_POINTS, _MOST_ELEMENTS = 48, 64
 _SHARE_OF_CHANCE = 0.55  # of the misfit that noise gives; the measured QCA6310 has 0.15
 _ONE_PLACE_WAVELENGTHS = 0.03  # across which the phase moves by 0.2 rad at most
-_ALIKE = 0.3
-_LOWEST_HZ = 3e3
+_ALIKE = 0.3  # a mismatch between neighbours; noise on even two channels gives 0.5
+_LOWEST_HZ = 3e3  # where radio begins: below it, the number is in GHz or MHz
 
 
 def _spacings(geometry: ArrayGeometry, frequency_hz: float) -> RealArray:
