@@ -47,3 +47,4 @@ steps:
 
 limits:
   mismatch_db: {max: $max_mismatch_db, margin: 2 dB}
+  rig_mismatch_db: {max: $max_mismatch_db, margin: 2 dB} # what verifying on the same turntable cannot show

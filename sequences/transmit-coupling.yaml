@@ -52,3 +52,4 @@ limits:
   passivity: {max: 1.02} # the S-matrix's largest singular value
   reciprocity_db: {max: -35 dB}
   mismatch_db: {max: $max_mismatch_db, margin: 2 dB}
+  rig_mismatch_db: {max: $max_mismatch_db, margin: 2 dB} # what verifying on the same turntable cannot show

@@ -42,5 +42,6 @@ def describe(setup: Configuration, settings: TiSettings) -> RadarDescription:
         stores_calibration=bool(settings.data_port and setup.profiled),
         transmitters=transmitters,
         receivers=profile.receivers,
+        uncorrected_transmitters=tuple(at for at, tx in enumerate(transmitters) if tx not in setup.profiled),
         burst_for=burst_for,
     )

@@ -27,6 +27,8 @@ class RadarDescription:
     transmitters: tuple[int, ...] | None = None
     """The board's own numbers, from 1, of the antennas in a capture, where it has such numbers."""
     receivers: tuple[int, ...] | None = None
+    uncorrected_transmitters: tuple[int, ...] = ()
+    """The indices in a capture of those for which `capture_corrected` gives NaN."""
 
     def capture_seconds(self, chirps: int) -> float:
         return self.seconds_per_capture + chirps * self.seconds_per_chirp

@@ -59,3 +59,8 @@ def test_it_calibrates_without_its_card(tmp_path):
 def test_run_for_real_it_stops_at_its_placeholders(tmp_path):
     outcome = hil_command("run", "angle-sweep", "--bench", "radar-lab", "--out", tmp_path / "run", "--json")
     assert outcome.status == 3 and "placeholder CHANGE-ME-card.invalid" in outcome.json["error"]
+
+
+def test_the_check_tells_that_its_demo_cannot_show_tx2():
+    assert "'unchecked: [TX2]'" in " ".join(hil.check("end-of-line", "radar-lab")["warnings"])
+    assert "TX2" not in " ".join(hil.check("end-of-line", "radar-lab", unchecked=["TX2"])["warnings"])

@@ -7,6 +7,7 @@ from hil.report.run import run_evidence
 from hil.storage.folder import RunFolder
 from hil.storage.run import StoredRun
 from support.campaigns import run, stop_after
+from support.stations import eol_bench
 
 RANGE_OFFSETS_M = {"sparse-scene": 0.115, "angle-sweep": 0.3}
 
@@ -49,3 +50,19 @@ def test_a_run_cut_short_can_be_calibrated_and_says_so(tmp_path, name, method, p
     calibration = hil.calibrate(method, tmp_path)
     assert calibration.trusted
     assert any("incomplete" in warning for warning in calibration.warnings)
+
+
+@pytest.mark.parametrize("has_budget", [True, False])
+def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_path, monkeypatch, has_budget):
+    if not has_budget:
+        monkeypatch.setattr("hil.engine.sweeps.sweep.judged", lambda calibration, *_: calibration)
+    bench = eol_bench()
+    bench["world"].setdefault("axes", {})["turntable"] = {"scale": 1.025}
+    few = {"angles": 9, "span_deg": 48, "check_angles": 6, "check_span_deg": 43, "range_m": 2}
+    result = run("angle-sweep", bench, tmp_path, **few)
+    assert result.figures["simulated_truth_mismatch_db"] > -25 > -35 > result.figures["mismatch_db"]
+    assert [each["name"] for each in result.limits if each["outcome"] == "fail"] == ["rig_mismatch_db"]
+    with pytest.warns(hil.HilWarning):
+        calibration = hil.load_calibration(tmp_path)
+    assert bool(calibration.error_budget) == has_budget
+    assert result.figures["azimuth_scale"] == calibration.figures["azimuth_scale"]

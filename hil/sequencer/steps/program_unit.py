@@ -1,5 +1,6 @@
 """`program-unit`: writes the coefficients to the unit, and proves there that they work."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -11,7 +12,7 @@ from hil.bench.bench import Bench
 from hil.bench.pose import Target, view
 from hil.captures.fields import capture_from_fields
 from hil.core.calibration import Calibration
-from hil.core.channels import name_channels
+from hil.core.channels import element_name, name_channels
 from hil.core.geometry import convert_phase
 from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.engine.sweeps.reading import SweepOptions, read_points
@@ -23,7 +24,9 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
 
 _OFF_BORESIGHT_DEG = 5.0
-_NOT_WORKING_DB = -10.0
+_NOT_WORKING_DB = (
+    -10.0
+)  # 18 deg of error a channel; gains that are ignored leave about the whole of the error
 _CHIRP = ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz")
 _PLACE = ("azimuth_deg", "elevation_deg", "range_m")
 
@@ -45,12 +48,20 @@ class ProgramUnit(Step):
     """Transmitters, such as TX2, that may go unchecked because the unit gives no corrected data of them."""
 
     def check(self, draft: Draft) -> None:
-        if not draft.use("radar", Radar).describe().stores_calibration:
+        radar = draft.use("radar", Radar).describe()
+        if not radar.stores_calibration:
             raise InputError("this radar cannot store coefficients. Remove this step and its limit.")
         if (self.calibration or "") not in draft.calibrations:
             raise InputError("no earlier step makes that calibration. Put a calibrate step before it.")
         if max(self._excused(), default=0) >= (count := draft.bench.geometry.shape[0]):
             raise InputError(f"'unchecked' names a transmitter beyond the array's {count}.")
+        if set(radar.uncorrected_transmitters) - set(self._excused()):
+            names = _names(radar.uncorrected_transmitters)
+            advice = (
+                f"This radar cannot show the coefficients of {names} at work, so every run will end in an error at "
+                f"program-unit. Accept that with 'unchecked: [{names}]' there."
+            )
+            draft.advisers.append(lambda _: [advice])
         seen = view(draft.pose, draft.bench.spec.mount, self.target)
         if np.hypot(seen["azimuth_deg"], seen["elevation_deg"]) > _OFF_BORESIGHT_DEG:
             raise InputError("the array must face the target here. Put 'move: {turntable: 0 deg}' before it.")
@@ -93,7 +104,7 @@ class ProgramUnit(Step):
         if corrected.sum() * shape[1] < 2:
             raise BadPoint("radar", "gave no corrected channels to compare", cure="Check its driver.")
         left_out = np.flatnonzero(~corrected)
-        names = ", ".join(f"TX{index + 1}" for index in left_out)
+        names = _names(left_out)
         if set(left_out) - set(self._excused()):
             raise InstrumentError(
                 "radar",
@@ -141,3 +152,7 @@ class ProgramUnit(Step):
         return power_db(
             float(mismatch_per_direction(left * sweep.predicted(sweep.model()), sweep.response)[0])
         )
+
+
+def _names(transmitters: Iterable[int]) -> str:
+    return ", ".join(element_name("tx", index) for index in transmitters)

@@ -6,6 +6,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hil.analysis.verify import VerifyOptions, verify_capture
+from hil.core.calibration import Calibration
+from hil.core.mismatch import power_db
+from hil.engine.sweeps.reading import lacks_directions, read_sweep
+from hil.engine.sweeps.rig.findings import RIG_FIGURES
 from hil.errors import InputError, suggest
 from hil.formats.calibration_file import CALIBRATION, VERIFICATION
 from hil.schema import validate, within
@@ -14,9 +18,11 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
 from hil.sequencer.steps.calibrate import keep
 
+_LEAST_OF_RIG = 1e-10
+
 
 class Verify(Step):
-    """Records `mismatch_db` and the other figures of `hil verify`."""
+    """Records `mismatch_db` and the other figures of `hil verify`, and `rig_mismatch_db`."""
 
     shorthand = "data"
     uses_bench = False
@@ -58,7 +64,9 @@ class Verify(Step):
             marked = dataclasses.replace(calibration, problems=problems)
             CALIBRATION.write(marked, context.run_folder.calibration(name), overwrite=True)
         figures = {
-            **verification.figures,
+            # The fitted sweep's own say more than those of the few points that verify it.
+            **{key: value for key, value in verification.figures.items() if not key.startswith(RIG_FIGURES)},
+            **rig_figure(context, calibration),
             "mismatch_db": verification.mismatch_db,
             "uncalibrated_mismatch_db": verification.uncalibrated_mismatch_db,
         }
@@ -69,3 +77,19 @@ class Verify(Step):
 
     def activity(self) -> str:
         return "verifying"
+
+
+def rig_figure(context: RunContext, calibration: Calibration) -> dict[str, float]:
+    """The errors of rig and room. Every sweep on this bench shares them, so only the budget knows of them."""
+    budgets = [calibration.error_budget]
+    if not calibration.error_budget:  # Of a method that keeps none, the sweep itself is asked, if it can be.
+        measurements = context.to_fit(str(calibration.provenance.get("dataset", "main")))
+        if lacks_directions(measurements) or measurements.capture is None:
+            return {}
+        try:
+            sweeps = [read_sweep(part) for _, part in measurements.capture.conditions()]
+        except InputError:
+            return {}
+        budgets = [(*sweep.doubts, *sweep.gate_doubts) for sweep in sweeps]
+    power = max(sum(term.power for term in terms if term.source in ("rig", "room")) for terms in budgets)
+    return {"rig_mismatch_db": power_db(max(power, _LEAST_OF_RIG))}

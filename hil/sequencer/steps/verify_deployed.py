@@ -10,8 +10,7 @@ from hil.sequencer.context import RunContext
 from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
 from hil.sequencer.steps.calibrate import score_against_truth
-
-_LEAST_OF_RIG = 1e-10
+from hil.sequencer.steps.verify import rig_figure
 
 
 class VerifyDeployed(Step):
@@ -51,9 +50,8 @@ class VerifyDeployed(Step):
         context.record("deployed_mismatch_db", power_db(min(off, 1.0)))
         context.record("deployed_check_mismatch_db", power_db(float(check.mismatch(deployed.model).mean())))
         context.record("deployed_direction_error_deg", error_deg)
-        # Both sweeps share the rig's errors, so only the budget knows of them.
-        of_rig = sum(term.power for term in calibration.terms if term.source == "rig")
-        context.record("rig_mismatch_db", power_db(max(of_rig, _LEAST_OF_RIG)))
+        for name, value in rig_figure(context, calibration).items():
+            context.record(name, value)
         for name, value in score_against_truth(deployed, context).items():
             context.record(f"deployed_{name}", value)
 

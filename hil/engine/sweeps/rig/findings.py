@@ -19,6 +19,9 @@ from hil.engine.sweeps.sweep import BENCH_LIMIT_DB, OpenPoint, Sweep
 from hil.engine.verdict import USELESS_DB
 
 _AXES = ("azimuth", "elevation")
+RIG_FIGURES: tuple[str, ...] = ("rig_corrections", "pivot_", "tx_rx_gap_")
+RIG_FIGURES += tuple(f"{axis}_{fault}" for axis in _AXES for fault in ("scale", "backlash"))
+"""How the names of the figures begin."""
 _WORTH_SAYING = 10**-4.0
 _SHOWN = 0.5  # a parameter is reported once the data has halved its prior spread
 _PLAUSIBLE_ZERO_DEG, _PLAUSIBLE_PIVOT_M, _PLAUSIBLE_SCALE = 0.5, 0.03, 0.02
