@@ -31,11 +31,15 @@ COMMANDS = {
 SAME_ACCURACY_DB = 0.1
 
 
+def checked_out(commit: str, folder: Path) -> Path:
+    subprocess.run(["git", "clone", "-q", str(ROOT), str(folder)], check=True)
+    subprocess.run(["git", "-C", str(folder), "checkout", "-q", commit], check=True)
+    return folder
+
+
 def released_python(folder: Path) -> str:
     """That of an environment that has the release, and finds everything else where this one does."""
-    source, environment = folder / "source", folder / "environment"
-    subprocess.run(["git", "clone", "-q", str(ROOT), str(source)], check=True)
-    subprocess.run(["git", "-C", str(source), "checkout", "-q", RELEASE], check=True)
+    source, environment = checked_out(RELEASE, folder / "source"), folder / "environment"
     subprocess.run([sys.executable, "-m", "venv", str(environment)], check=True)
     python = str(environment / ("Scripts" if sys.platform == "win32" else "bin") / "python")
     subprocess.run([python, "-m", "pip", "install", "-q", "--no-deps", str(source)], check=True)

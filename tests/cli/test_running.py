@@ -107,8 +107,9 @@ def test_a_real_process_is_paused_signalled_and_resumed(files, tmp_path, number,
             assert hil_command("continue", "run").status == 0
             wait_for(lambda: StoredRun("run").result().state == "running")
             process.stderr.close()  # as when Ctrl-C also ends `tee`
-            process.send_signal(number)
-            process.send_signal(signal.SIGINT)
+            # Held meanwhile, or on a busy machine the second signal may find it already exiting.
+            for each in (signal.SIGSTOP, number, signal.SIGINT, signal.SIGCONT):
+                process.send_signal(each)
             process.wait(60)
         finally:
             process.kill()
