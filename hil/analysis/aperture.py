@@ -31,7 +31,7 @@ from hil.schema import labelled, validate
 from hil.signals.clipping import clipping
 from hil.threads import one_thread
 
-_LEAST_EXPLAINED = 0.8
+_LEAST_EXPLAINED = 0.8  # what is left then lies 6 dB below the targets, and no longer passes for them
 _WORSE_AT_ENDS_DB, _FINE_DB = 10.0, -35.0  # more than the fitted delays scatter, and enough to matter
 
 

@@ -10,7 +10,7 @@ from hil.engine.sweeps.alignment import split_sides
 from hil.engine.sweeps.sweep import Sweep
 
 _BLAMED, _MOST_BLAMED = 0.25, 2  # one channel or a pair is named if it varies four times as much as any other
-_UNMOVED, _SHOULD_HAVE_MOVED = 0.05, 0.5
+_UNMOVED, _SHOULD_HAVE_MOVED = 0.05, 0.5  # mismatches: noise 13 dB down, and a beam turned to its -3 dB
 
 
 def unit_figures(sweep: Sweep) -> dict[str, float | str]:

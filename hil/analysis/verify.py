@@ -19,8 +19,8 @@ from hil.errors import InputError, Problems
 from hil.schema import Schema, labelled, validate
 from hil.units import Metres
 
-_SAME_PLACE_WAVELENGTHS = 0.05
-_SAME_BAND_FRACTION = 0.05
+_SAME_PLACE_WAVELENGTHS = 0.05  # 18 deg of phase: more than rounding, and far less than a swap
+_SAME_BAND_FRACTION = 0.05  # the width of the 77 to 81 GHz band, within which chirps are moved
 _POOR_DB, _FAIR_DB = -10.0, -20.0  # sidelobes that no window lowers; and what an uncalibrated array may have
 _SHORT_DB, _FAR_SHORT_DB = (
     6.0,
@@ -30,7 +30,7 @@ _REPEATABLE_DB, _WILD_DB = (
     -40.0,
     25.0,
 )  # a bench may drift to the first, which excuses a shortfall up to the second
-_EXACT_DB = -60.0
+_EXACT_DB = -60.0  # below what any real array repeats to
 _CAUSE = "It may be of another unit, or the array, its cables or the rig have changed since."
 
 

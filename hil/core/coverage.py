@@ -10,8 +10,8 @@ from hil.arrays import ArrayLike, RealArray
 from hil.core.direction_layout import Cut, arc_deg, nearest
 from hil.core.geometry import angles_deg, direction_arrays, unit_vectors
 
-_ANGLE_SLACK_DEG = 0.5
-_FRACTIONAL_FREQUENCY_SLACK = 0.002
+_ANGLE_SLACK_DEG = 0.5  # for angles that were read back, or moved by the pivot
+_FRACTIONAL_FREQUENCY_SLACK = 0.002  # a frequency given to three digits
 _LEAST_REACH_DEG = 15.0
 
 

@@ -6,8 +6,8 @@ from hil.arrays import ArrayLike, ComplexArray, RealArray
 from hil.core.geometry import steering, unit_vectors
 from hil.errors import InputError
 
-_SINGULAR = 1e8
-_ILL_CONDITIONED, _POORLY_CONDITIONED = 100.0, 20.0
+_SINGULAR = 1e8  # half of the digits of double precision
+_ILL_CONDITIONED, _POORLY_CONDITIONED = 100.0, 20.0  # an analyser's -40 dB of error becomes 0 and -14 dB
 
 
 def impedance_matrix(s: ArrayLike, reference_impedance_ohm: float = 50.0) -> ComplexArray:

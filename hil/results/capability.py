@@ -9,7 +9,7 @@ from hil.arrays import RealArray
 
 _D2 = 1.128  # the mean range of two normal values, in standard deviations
 _FEWEST_TO_JUDGE_DRIFT = 20
-_DRIFT_STANDARD_ERRORS = 4.0
+_DRIFT_STANDARD_ERRORS = 4.0  # which a steady process passes once in 16,000 times
 _FEWEST_FOR_CPK = 30  # with fewer, a true Cpk of 1.33 cannot be told from 1
 
 

@@ -29,7 +29,7 @@ from hil.storage.result import RunResult
 from hil.storage.run import blank_result
 
 T = TypeVar("T")
-DEFAULT_TOLERANCE_DEG = 3.0
+DEFAULT_TOLERANCE_DEG = 3.0  # a step of that much in one channel of eight is a mismatch of -35 dB
 _FIRST_BACK_OFF_S = 0.5
 _LONGEST_BACK_OFF_S = 10.0
 _PAUSE_POLL_S = 0.05

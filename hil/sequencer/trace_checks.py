@@ -12,10 +12,10 @@ Finding = tuple[TraceFlaw, str, str]
 """The flaw, the problem and the cure."""
 
 _LARGEST_PASSIVE = 1.1  # leaves room for an analyser's residual error
-_OPEN_REFLECTION = 0.9
+_OPEN_REFLECTION = 0.9  # under 1 dB of return loss over the whole sweep, which no antenna has
 _DEAD_POWER_RATIO = 1e-4  # to the median element
 _FEWEST_POINTS_TO_TELL_NOISE = 11
-_COHERENCE_OF_A_SIGNAL = 0.5
+_COHERENCE_OF_A_SIGNAL = 0.5  # between neighbouring frequencies: signal and noise are then equal
 
 
 def network_flaws(terminals: Sequence[str], s: ComplexArray) -> Iterator[Finding]:

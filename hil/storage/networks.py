@@ -13,9 +13,9 @@ from hil.storage.conditions import by_condition, columns_of
 from hil.storage.points import Point
 from hil.storage.traces import blocks_of, correction_notes, frequencies_of
 
-_PASSIVE_AT_MOST = 1.02
-_RECIPROCAL_WITHIN_DB = -30.0
-_STEADY_WITHIN = 0.05
+_PASSIVE_AT_MOST = 1.02  # 0.17 dB, for a calibrated analyser's own error
+_RECIPROCAL_WITHIN_DB = -30.0  # 10 dB above a calibrated analyser's own error
+_STEADY_WITHIN = 0.05  # -26 dB, more than a switch's idle loads change a reflection by
 _PAIRS_NAMED = 12
 
 

@@ -11,7 +11,8 @@ from hil.core.calibration import Calibration
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements, SParameters
 from hil.engine.progress import stage
-from hil.engine.s_matrix.ports import NEAR_FREQUENCY, at_frequency
+from hil.engine.s_matrix.ports import NEAR_FREQUENCY, ArrayNetwork, SideName, array_network, at_frequency
+from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.band.joining import joined_over_band
 from hil.engine.sweeps.band.knots import candidates_hz, chosen_knots
@@ -27,9 +28,41 @@ class _Options(Protocol):
     def frequency_hz(self) -> float | None: ...
     @property
     def range_window_m(self) -> tuple[float, float] | None: ...
+    @property
+    def side(self) -> SideName | None: ...
 
 
-def within_network(measurements: Measurements, frequency_hz: float | None) -> Measurements:
+def over_network_band(
+    measurements: Measurements,
+    options: _Options,
+    usual_side: SideName,
+    read: Callable[[Measurements, ArrayNetwork], Sweep],
+    fit: Callable[[Measurements, ArrayNetwork, Sweep | None, bool], Calibration],
+    holds_gains: Callable[[Calibration], bool],
+) -> Calibration:
+    """`fit` takes one frequency's network, its sweep if there is a capture, and whether that is the reference."""
+    measurements = _within_network(measurements, options.frequency_hz)
+    assert measurements.network is not None
+
+    def network_at(frequency_hz: float | None) -> ArrayNetwork:
+        return array_network(measurements, frequency_hz, options.side, usual_side)
+
+    if measurements.capture is None:
+        return _over_own_band(
+            measurements.network,
+            options,
+            lambda at_hz, is_own: fit(measurements, network_at(at_hz), None, is_own),
+        )
+    own = network_at(options.frequency_hz)
+
+    def fit_sweep(sweep: Sweep) -> Calibration:
+        network = network_at(sweep.frequency_hz) if sweep.is_aside else own
+        return fit(measurements, network, merge_repeats(sweep)[0], not sweep.is_aside)
+
+    return _over_shared_band(measurements, read(measurements, own), fit_sweep, holds_gains)
+
+
+def _within_network(measurements: Measurements, frequency_hz: float | None) -> Measurements:
     """With a band's reference frequency inside the S-matrix, or with the one frequency that is asked for."""
     capture, network = measurements.capture, measurements.network
     if capture is None or network is None or not capture.has_band:
@@ -42,7 +75,7 @@ def within_network(measurements: Measurements, frequency_hz: float | None) -> Me
     return dataclasses.replace(measurements, capture=capture)
 
 
-def over_shared_band(
+def _over_shared_band(
     measurements: Measurements,
     sweep: Sweep,
     fit: Callable[[Sweep], Calibration],
@@ -56,7 +89,7 @@ def over_shared_band(
     return over_band(sweep, fit, holds_gains, lambda at_hz: _columns(network, at_hz), _reach_hz(network))
 
 
-def over_own_band(
+def _over_own_band(
     network: SParameters, options: _Options, fit: Callable[[float, bool], Calibration]
 ) -> Calibration:
     """Without a capture. The fit takes a frequency, and whether that is the reference."""

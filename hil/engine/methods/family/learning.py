@@ -25,7 +25,7 @@ from hil.errors import InputError
 MOST_UNITS = 120
 _ENOUGH_UNITS = 15
 _NODES_ON_A_CUT, _NODES_ACROSS = 129, 37
-_LEAST_COVERED = 0.7
+_LEAST_COVERED = 0.7  # of the family's directions; a unit with fewer would be mostly guessed
 
 
 class _Lot:

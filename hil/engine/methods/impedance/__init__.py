@@ -19,10 +19,10 @@ from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import PHASES_DEG, Reference, weighted
 from hil.engine.methods.impedance.waves import read_waves, side_waves
 from hil.engine.model_plots import amplitude_db, gain_plots, matrix_plot, mismatch_plot
-from hil.engine.s_matrix.band import over_own_band, over_shared_band, within_network
-from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
+from hil.engine.s_matrix.band import over_network_band
+from hil.engine.s_matrix.ports import ArrayNetwork, SideName, lacks_network
 from hil.engine.sweeps.advice import advise_sweep
-from hil.engine.sweeps.alignment import merge_repeats, outer
+from hil.engine.sweeps.alignment import outer
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep, closest_wavelengths
@@ -34,28 +34,18 @@ _CURE = "Use manifold or angle-table, which need neither single-mode elements no
 
 
 def _solve(measurements: Measurements, options: ImpedanceOptions) -> Calibration:
-    measurements = within_network(measurements, options.frequency_hz)
-    assert measurements.network is not None
+    plots: list[Plot] = []
 
-    def network_at(frequency_hz: float | None) -> ArrayNetwork:
-        return array_network(measurements, frequency_hz, options.side, "rx")
+    def read(measurements: Measurements, network: ArrayNetwork) -> Sweep:
+        assert measurements.capture is not None
+        waves, drawn = read_waves(measurements.capture, network, _couplings(network, options)[1], options)
+        plots.extend(drawn)
+        return waves
 
-    if measurements.capture is None:
-        return over_own_band(
-            measurements.network,
-            options,
-            lambda at_hz, is_reference: _calibrate(
-                network_at(at_hz), None, options, [] if is_reference else None
-            ),
-        )
-    own = network_at(options.frequency_hz)
-    snapshots, plots = read_waves(measurements.capture, own, _couplings(own, options)[1], options)
+    def fit(_: Measurements, network: ArrayNetwork, sweep: Sweep | None, is_reference: bool) -> Calibration:
+        return _calibrate(network, sweep, options, plots if is_reference else None)
 
-    def fit(sweep: Sweep) -> Calibration:
-        network, drawn = (network_at(sweep.frequency_hz), None) if sweep.is_aside else (own, plots)
-        return _calibrate(network, merge_repeats(sweep)[0], options, drawn)
-
-    return over_shared_band(measurements, snapshots, fit, _holds_gains)
+    return over_network_band(measurements, options, "rx", read, fit, _holds_gains)
 
 
 def _holds_gains(calibration: Calibration) -> bool:

@@ -13,7 +13,7 @@ from hil.engine.model_plots import amplitude_db
 from hil.engine.sweeps.sweep import unit_norm
 
 _PHASES_DEG = np.linspace(-45, 45, 46)
-_RIVAL = 2.0
+_RIVAL = 2.0  # 3 dB: channel imbalance alone can reverse an order as close as that
 
 
 @dataclass(frozen=True, eq=False)

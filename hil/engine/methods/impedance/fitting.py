@@ -12,7 +12,7 @@ from hil.engine.sweeps.fitting.errors import FitError
 
 _BEYOND_COUPLING = 10**-2.5
 """Single-mode elements fit better than this, so a worse fit is channel imbalance."""
-_IMPLAUSIBLE_PHASE_DEG = 45.0
+_IMPLAUSIBLE_PHASE_DEG = 45.0  # five times what Yamada's dipoles give
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from hil.engine.sweeps.reading import read_sweep
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 from hil.errors import InputError
 
-_NO_FIT, _FAIR_FIT, _CLOSE_FIT = 0.1, 0.01, 0.001
+_NO_FIT, _FAIR_FIT, _CLOSE_FIT = 0.1, 0.01, 0.001  # mismatches: 18, 6 and 2 deg of error a channel
 
 
 def read_waves(

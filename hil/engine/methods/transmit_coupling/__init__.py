@@ -1,6 +1,7 @@
 """Coupling between simultaneous codes on transmit, cancelled in the matched filter: Babur et al. 2014."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,9 @@ from hil.engine.methods.transmit_coupling.options import TransmitCouplingOptions
 from hil.engine.methods.transmit_coupling.patterns import fit_patterns
 from hil.engine.methods.transmit_coupling.scan import Scan, code_set
 from hil.engine.model_plots import amplitude_db, matrix_plot, mismatch_plot
-from hil.engine.s_matrix.band import over_own_band, over_shared_band, within_network
+from hil.engine.s_matrix.band import over_network_band
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName, array_network, lacks_network
 from hil.engine.sweeps.advice import advise_table
-from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import channel_parts, separate
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
@@ -47,35 +47,21 @@ def _lacks(measurements: Measurements) -> str | None:
 
 
 def _solve(measurements: Measurements, options: TransmitCouplingOptions) -> Calibration:
-    measurements = within_network(measurements, options.frequency_hz)
-    assert measurements.network is not None
-
-    def network_at(frequency_hz: float | None) -> ArrayNetwork:
-        return array_network(measurements, frequency_hz, options.side, "tx")
-
-    if measurements.capture is None:
-        return over_own_band(
-            measurements.network,
-            options,
-            lambda at_hz, is_reference: _calibrate(
-                measurements, network_at(at_hz), None, options, is_reference
-            ),
-        )
-    own = network_at(options.frequency_hz)
-
-    def fit(sweep: Sweep) -> Calibration:
-        network = network_at(sweep.frequency_hz) if sweep.is_aside else own
-        return _calibrate(measurements, network, merge_repeats(sweep)[0], options, not sweep.is_aside)
-
-    sweep = sweep_to_fit(measurements, options)
-    return over_shared_band(measurements, sweep, fit, lambda _: options.patterns == "embedded")
+    return over_network_band(
+        measurements,
+        options,
+        "tx",
+        lambda measurements, _: sweep_to_fit(measurements, options),
+        partial(_calibrate, options),
+        lambda _: options.patterns == "embedded",
+    )
 
 
 def _calibrate(
+    options: TransmitCouplingOptions,
     measurements: Measurements,
     network: ArrayNetwork,
     sweep: Sweep | None,
-    options: TransmitCouplingOptions,
     has_figures: bool,
 ) -> Calibration:
     """At one frequency."""

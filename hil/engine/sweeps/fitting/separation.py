@@ -14,7 +14,7 @@ from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.fitting.tables import resolves_detail, smoothed_table
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
-_PLAINLY_NOT_NOISE = 10**-2.5
+_PLAINLY_NOT_NOISE = 10**-2.5  # -25 dB, above the noise of any capture fit to calibrate on
 _PRIOR_DEGREES_OF_FREEDOM = 8
 _NOISE_TOLERANCE = 1.5
 

@@ -23,7 +23,7 @@ from hil.engine.sweeps.fitting.validation import folds
 from hil.engine.sweeps.sweep import Sweep
 
 _RIDGES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
-_WORST_CONDITION = 30.0
+_WORST_CONDITION = 30.0  # undoing such a matrix raises noise by up to 30 dB
 _FEWEST_TO_CHOOSE, _FEW_POINTS, _MANY_POINTS = 6, 48, 300
 _RIPPLE_ROUNDS = 3
 _WORTH_LESS_RIDGE = 0.99

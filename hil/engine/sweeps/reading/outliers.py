@@ -11,12 +11,12 @@ from hil.engine.sweeps.fitting.tables import is_coarse
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 
-_MOSTLY_NOISE = 0.6
+_MOSTLY_NOISE = 0.6  # of a point's power: the echo is then weaker than the noise
 _FEWEST_POINTS, _SHORT_SWEEP = 5, 40
 _SUSPECTS = 2
 _GROSS = 0.1  # -10 dB: more than coupling changes between neighbours in a long sweep
 _FAR_BEYOND = 15.0  # times the others' misses, which noise on even two channels reaches once in a million
-_HARMLESS = 1e-3
+_HARMLESS = 1e-3  # -30 dB at one point, within the usual limit even if it is wrong
 
 
 def without_empty_points(sweep: Sweep) -> Sweep:

@@ -26,7 +26,7 @@ GRAVE_SCALE = 0.035
 """5 % is never to pass uncorrected, and an estimate of it may be low by a third."""
 _RIGHT = 10**-3.5  # a grave error of scale is corrected only if less mismatch than this stays in doubt
 _NEGLIGIBLE = 10**-5.5  # below what any real array repeats to
-_CLEAR_GAIN = 5.0
+_CLEAR_GAIN = 5.0  # 7 dB, more than the 5 dB within which a prediction holds
 _ONE_DRAW = 2.0  # one Gaussian error exceeds its variance by 5 dB one time in 13, and twice it one time in 84
 _FEWEST_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 4, 160, 96
 _FREE_ROUNDS, _MOST_ROUNDS = 3, 4

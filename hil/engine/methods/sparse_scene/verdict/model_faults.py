@@ -9,10 +9,10 @@ from hil.engine.methods.sparse_scene.model_choice.roles import same_cell
 from hil.engine.methods.sparse_scene.verdict.fitted_scene import Findings
 from hil.engine.methods.sparse_scene.verdict.wiring import misplaced, miswiring, scale_message
 
-_MOSTLY_UNEXPLAINED = 0.1
-_PARTLY_UNEXPLAINED = 0.01
+_MOSTLY_UNEXPLAINED = 0.1  # -10 dB: it only chooses the words for a result that the budget refuses
+_PARTLY_UNEXPLAINED = 0.01  # -20 dB, the least that shows as a whole per cent
 _WAVERING = 0.08  # mean square relative change of a target's echo along the aperture
-_ASIDE_RAD = 0.005
+_ASIDE_RAD = 0.005  # 10 mm at 2 m, between where the stage and the array see a target
 
 
 def suspects(findings: Findings, is_accurate: bool) -> Iterator[str]:
