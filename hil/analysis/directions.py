@@ -22,11 +22,12 @@ from hil.core.model import ArrayModel
 from hil.core.plots import Plot, Series
 from hil.core.verification import Verification
 from hil.engine.model_plots import amplitude_db, direction_axis, mismatch_plot
-from hil.engine.sweeps.alignment import in_phase, merge_repeats
+from hil.engine.sweeps.alignment import in_phase
 from hil.engine.sweeps.band.aligning import some
 from hil.engine.sweeps.band.knots import shares_of_band
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import checked, read_points
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.rig.parameters import corrected
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 

@@ -14,9 +14,9 @@ from hil.core.mismatch import power_db
 from hil.core.plots import Plot, Series
 from hil.engine.method import Method, find_method, solve
 from hil.engine.progress import stage
-from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 from hil.schema import labelled, validate

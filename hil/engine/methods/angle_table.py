@@ -15,7 +15,7 @@ from hil.core.model import ArrayModel, SideModel
 from hil.engine.method import Method
 from hil.engine.model_plots import table_plots
 from hil.engine.sweeps.advice import advise_table
-from hil.engine.sweeps.alignment import common_vector, in_phase, merge_repeats, outer
+from hil.engine.sweeps.alignment import common_vector, in_phase, outer
 from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting import ripple
 from hil.engine.sweeps.fitting.errors import FitError
@@ -30,6 +30,7 @@ from hil.engine.sweeps.fitting.tables import (
 )
 from hil.engine.sweeps.fitting.validation import folds, held_out_mismatch, mismatch_where_held_out
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError

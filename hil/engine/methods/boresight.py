@@ -9,11 +9,11 @@ from hil.core.measurements import Measurements
 from hil.engine.method import Method
 from hil.engine.methods.average import CURE, fit_gains
 from hil.engine.sweeps.advice import advise_sweep
-from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting.errors import FitError
 from hil.engine.sweeps.fitting.separation import noise_share
 from hil.engine.sweeps.reading import SweepOptions, lacks_directions, sweep_to_fit
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.result import calibration_of
 from hil.engine.sweeps.sweep import Sweep
 

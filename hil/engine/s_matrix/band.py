@@ -12,10 +12,10 @@ from hil.core.capture import Capture
 from hil.core.measurements import Measurements, SParameters
 from hil.engine.progress import stage
 from hil.engine.s_matrix.ports import NEAR_FREQUENCY, ArrayNetwork, SideName, array_network, at_frequency
-from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.band.joining import joined_over_band
 from hil.engine.sweeps.band.knots import candidates_hz, chosen_knots
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep
 
 _MOST_PORTS = 32

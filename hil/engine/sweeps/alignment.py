@@ -1,15 +1,11 @@
 """Takes the free common factor out of each point, and splits MIMO responses into their two sides."""
 
-import dataclasses
-
 import numpy as np
 
-from hil.arrays import Array, ComplexArray, RealArray
-from hil.core.direction_layout import SAME_ANGLE_DEG, group_means, group_repeats, nearest
-from hil.core.geometry import angles_deg
-from hil.engine.sweeps.sweep import Sweep, unit_norm
+from hil.arrays import ComplexArray, RealArray
+from hil.core.direction_layout import nearest
+from hil.engine.sweeps.sweep import unit_norm
 
-_MOST_DIRECTIONS = 3000
 _LEAST_OVERLAP = 0.25
 _SMALL = 40
 
@@ -94,39 +90,3 @@ def phase_misfit(response: ComplexArray, ideal: ComplexArray) -> float:
     weighted = weighted / np.maximum(np.abs(weighted).sum(axis=1, keepdims=True), 1e-300)
     phases = np.exp(1j * np.angle(common_vector(weighted)))
     return max(0.0, 1 - float(np.mean(np.abs(overlaps(weighted, phases)) ** 2)))
-
-
-def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
-    """One point for each distinct direction, and the point into which each of the given ones went.
-
-    A held-out point with a twin left in would flatter any cross-validation.
-    """
-    within_deg = SAME_ANGLE_DEG / 2
-    while (labels := group_repeats(sweep.directions, within_deg)).max() >= _MOST_DIRECTIONS:
-        within_deg *= 1.5
-    visits = np.bincount(labels)
-    if visits.max() == 1:
-        return sweep, labels
-    firsts = np.unique(labels, return_index=True)[1]
-    residual = sweep.residual()
-    residual = in_phase(residual, residual[firsts][labels])
-    means = group_means(residual, labels)
-    noise = sweep.noise
-    if noise is None and np.mean(visits > 1) >= 0.25:
-        scatter = np.sum(np.abs(residual - means[labels]) ** 2) / np.sum(visits - 1)
-        noise = np.full(len(sweep), scatter)
-    merged = sweep.select(firsts)
-    azimuth_deg, elevation_deg = angles_deg(group_means(sweep.directions, labels))
-    moved = visits > 1
-    merged = dataclasses.replace(
-        merged,
-        azimuth_deg=np.where(
-            moved & (np.abs(elevation_deg) < 89.9), azimuth_deg.round(9), merged.azimuth_deg
-        ),
-        elevation_deg=np.where(moved, elevation_deg.round(9), merged.elevation_deg),
-        noise=None if noise is None else group_means(noise, labels) / visits,
-    )
-    if sweep.rates is not None and sweep.rate_noise is not None:
-        rates, rate_noise = group_means(sweep.rates, labels), group_means(sweep.rate_noise, labels) / visits
-        merged = dataclasses.replace(merged, rates=rates, rate_noise=rate_noise)
-    return dataclasses.replace(merged, response=means * merged.predicted(merged.model())), labels

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from support.sweeps import Board, calibrate, mismatch_on
+import hil
+from hil.core.mismatch import mismatch_db
+from support.sweeps import LIGHT, Board, calibrate, complex_noise, line, mismatch_on, towards
 
 AZIMUTH_DEG = np.linspace(-60, 60, 25)
 STEP = np.array([0, 0.1, -0.1j, 0.05])
@@ -26,3 +28,17 @@ def test_a_gross_change_is_not_trusted_and_noise_is_no_change():
     assert "between repeated sweeps" in " ".join(twice(Board.ti(), np.array([0, 1, -1, 0]) * 0.9j).problems)
     steady = twice(Board.ti(), 0)
     assert steady.warnings == () and steady.predicted_mismatch_db < -48
+
+
+def test_a_cable_that_changed_counts_though_it_does_not_show_in_the_middle_of_the_band():
+    band_hz, rx_m = np.linspace(9e9, 11e9, 5), line(4, 0.015)
+    paths_m = towards(AZIMUTH_DEG[::2]) @ rx_m.T
+    before = np.exp(2j * np.pi / LIGHT * band_hz[:, None] * paths_m[:, None])
+    after = before * np.exp(-2j * np.pi * np.outer(band_hz - 10e9, [0, 0, 1e-10, 0]))
+    response = np.vstack([before, after])
+    fields = {"frequency_hz": band_hz, "rx_positions_m": rx_m, "azimuth_deg": np.tile(AZIMUTH_DEG[::2], 2)}
+    noise = 0.003 * complex_noise(np.random.default_rng(0), response.shape)
+    calibration = calibrate("angle-table", hil.load_capture(fields | {"response": response + noise}))
+    true_db = mismatch_db(calibration.response(AZIMUTH_DEG[::2], frequency_hz=11e9), after[:, -1, None])
+    assert true_db > -20
+    assert calibration.figures["worst_predicted_mismatch_db"] == pytest.approx(true_db, abs=2)

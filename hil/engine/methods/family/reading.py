@@ -12,8 +12,9 @@ from hil.core.geometry import convert_phase
 from hil.core.measurements import Measurements
 from hil.engine.methods.family.deviations import table_of
 from hil.engine.methods.family.members import other_array
-from hil.engine.sweeps.alignment import in_phase, merge_repeats
+from hil.engine.sweeps.alignment import in_phase
 from hil.engine.sweeps.reading import SweepOptions, read_sweep
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.rig.parameters import PARTS
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError

@@ -13,8 +13,9 @@ from hil.engine.methods.impedance.direction import Found, find_azimuth
 from hil.engine.methods.impedance.options import ImpedanceOptions
 from hil.engine.methods.impedance.rho import Reference
 from hil.engine.s_matrix.ports import ArrayNetwork, SideName
-from hil.engine.sweeps.alignment import common_vector, merge_repeats, split_sides
+from hil.engine.sweeps.alignment import common_vector, split_sides
 from hil.engine.sweeps.reading import read_sweep
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 from hil.errors import InputError
 

@@ -12,7 +12,7 @@ from hil.engine.method import Method, PlannedCapture
 from hil.engine.methods.manifold.options import ManifoldOptions
 from hil.engine.model_plots import matrix_plot, table_plots
 from hil.engine.sweeps.advice import advise_table
-from hil.engine.sweeps.alignment import merge_repeats, outer
+from hil.engine.sweeps.alignment import outer
 from hil.engine.sweeps.band.fitting import over_band
 from hil.engine.sweeps.fitting.coupling import condition
 from hil.engine.sweeps.fitting.separation import channel_parts, separate
@@ -20,6 +20,7 @@ from hil.engine.sweeps.fitting.side import Side
 from hil.engine.sweeps.fitting.tables import sparsity_warnings
 from hil.engine.sweeps.fitting.validation import mismatch_where_held_out
 from hil.engine.sweeps.reading import lacks_directions, sweep_to_fit
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.result import calibration_of, single_direction
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError

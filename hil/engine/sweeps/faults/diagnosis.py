@@ -12,9 +12,10 @@ from hil.core.budget import ErrorTerm
 from hil.core.direction_layout import nearest
 from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S, ArrayGeometry
 from hil.core.mismatch import mismatch_per_direction, power_db
-from hil.engine.sweeps.alignment import common_vector, merge_repeats, phase_misfit
+from hil.engine.sweeps.alignment import common_vector, phase_misfit
 from hil.engine.sweeps.faults.channels import erratic_channels, miswired_elements
 from hil.engine.sweeps.faults.slips import slips
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep, unit_norm
 
 _MOST_POINTS, _MOST_ELEMENTS = 48, 64

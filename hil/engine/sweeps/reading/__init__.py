@@ -10,15 +10,14 @@ from hil.arrays import RealArray
 from hil.core.capture import Capture
 from hil.core.measurements import Measurements
 from hil.engine.progress import stage
-from hil.engine.sweeps.alignment import merge_repeats
 from hil.engine.sweeps.band.findings import second_path, with_gate_findings
 from hil.engine.sweeps.band.gating import gated
 from hil.engine.sweeps.faults.channels import channel_levels
 from hil.engine.sweeps.faults.diagnosis import with_diagnosis
-from hil.engine.sweeps.faults.repeats import with_repeats_in_doubt
 from hil.engine.sweeps.reading.echoes import with_echoes
 from hil.engine.sweeps.reading.near_field import with_spreading
 from hil.engine.sweeps.reading.outliers import leaving_out, outliers, without_empty_points
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.rig.findings import with_findings
 from hil.engine.sweeps.rig.fit import fit_rig
 from hil.engine.sweeps.rig.parameters import corrected, stated_rig
@@ -115,7 +114,7 @@ def checked(points: Sweep, pivot_m: RealArray | None, keeps_outliers: bool = Fal
         # What is fitted to a wrong description means nothing, and would garble the words for it.
         plain = with_diagnosis(leaving_out(corrected(points, stated_rig(pivot_m)), is_left_out))
         return plain if len(plain.problems) > len(points.problems) else sweep
-    return with_findings(with_repeats_in_doubt(sweep), fit, pivot_m is not None)
+    return with_findings(sweep, fit, pivot_m is not None)
 
 
 def read_sweep(capture: Capture, window_m: tuple[float, float] | None = None) -> Sweep:

@@ -5,9 +5,10 @@ import numpy as np
 from hil.arrays import Array
 from hil.core.direction_layout import nearest
 from hil.core.mismatch import mismatch_per_direction
-from hil.engine.sweeps.alignment import aligned, merge_repeats
+from hil.engine.sweeps.alignment import aligned
 from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.fitting.tables import is_coarse
+from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
 
