@@ -9,6 +9,7 @@ from hil.storage.run import StoredRun
 from support.campaigns import run, stop_after
 from support.stations import eol_bench
 
+FEW = {"angles": 9, "span_deg": 48, "check_angles": 6, "check_span_deg": 43, "range_m": 2}
 RANGE_OFFSETS_M = {"sparse-scene": 0.115, "angle-sweep": 0.3}
 
 
@@ -58,11 +59,18 @@ def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_p
         monkeypatch.setattr("hil.engine.sweeps.sweep.judged", lambda calibration, *_: calibration)
     bench = eol_bench()
     bench["world"].setdefault("axes", {})["turntable"] = {"scale": 1.025}
-    few = {"angles": 9, "span_deg": 48, "check_angles": 6, "check_span_deg": 43, "range_m": 2}
-    result = run("angle-sweep", bench, tmp_path, **few)
+    result = run("angle-sweep", bench, tmp_path, **FEW)
     assert result.figures["simulated_truth_mismatch_db"] > -25 > -35 > result.figures["mismatch_db"]
     assert [each["name"] for each in result.limits if each["outcome"] == "fail"] == ["rig_mismatch_db"]
     with pytest.warns(hil.HilWarning):
         calibration = hil.load_calibration(tmp_path)
     assert bool(calibration.error_budget) == has_budget
     assert result.figures["azimuth_scale"] == calibration.figures["azimuth_scale"]
+
+
+def test_nor_is_a_wall_beside_a_radar_s_path(tmp_path):
+    bench = eol_bench()
+    bench["world"]["surfaces"] = [{"side": "right", "distance_m": 0.4, "reflection": 0.2}]
+    result = run("angle-sweep", bench, tmp_path, **FEW)
+    assert result.figures["simulated_truth_mismatch_db"] > -28 > result.figures["mismatch_db"]
+    assert [each["name"] for each in result.limits if each["outcome"] == "fail"] == ["rig_mismatch_db"]

@@ -11,6 +11,10 @@ from hil.core.model import ArrayModel
 
 MEAN_SQUARE_OFFSET = 1 / 12
 """Of a frequency from the band's middle, in spans."""
+OVER_CHIRP = (
+    "variation over the chirp beyond each channel's delay and gain slope, from coupling or a second path"
+)
+"""The cause of what the fit leaves. A verification scores the chirp's middle, and so cannot show it."""
 _DEVIATES = 4.0  # by which a part must stand above its noise
 _NOISE_TOLERANCE = 1.5
 _OUTLIER = 10.0

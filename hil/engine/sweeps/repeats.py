@@ -8,12 +8,15 @@ from hil.arrays import Array, ComplexArray, RealArray
 from hil.core.budget import ErrorTerm
 from hil.core.direction_layout import SAME_ANGLE_DEG, group_means, group_repeats, nearest
 from hil.core.geometry import angles_deg
-from hil.engine.sweeps.alignment import in_phase, overlaps
+from hil.engine.sweeps.alignment import in_phase
+from hil.engine.sweeps.chirp_band import MEAN_SQUARE_OFFSET
+from hil.engine.sweeps.repeat_changes import FEW_REPEATED, lone_change, shared_change
 from hil.engine.sweeps.sweep import Sweep
 
 _MOST_DIRECTIONS = 3000
-_SIGMAS = 4.0  # which noise passes in under one sweep of a hundred, and then adds less than its own power
-_ROUNDING = 1e-12
+_READ_BACK_DEG = 0.25  # a positioner returns to within this, its backlash included
+_CLEAR_STEP_DEG = 4 * _READ_BACK_DEG
+_POLE_DEG = 89.9
 _WORTH_SAYING = 1e-4  # -40 dB, to which a bench may drift
 
 
@@ -23,9 +26,7 @@ def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
     A held-out point with a twin left in would flatter any cross-validation. Where repeats differ beyond noise,
     their mean is the array as it never was, and that goes into the budget.
     """
-    within_deg = SAME_ANGLE_DEG / 2
-    while (labels := group_repeats(sweep.directions, within_deg)).max() >= _MOST_DIRECTIONS:
-        within_deg *= 1.5
+    labels = _same_directions(sweep.directions)
     visits = np.bincount(labels)
     if visits.max() == 1:
         return sweep, labels
@@ -43,7 +44,7 @@ def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
     merged = dataclasses.replace(
         merged,
         azimuth_deg=np.where(
-            moved & (np.abs(elevation_deg) < 89.9), azimuth_deg.round(9), merged.azimuth_deg
+            moved & (np.abs(elevation_deg) < _POLE_DEG), azimuth_deg.round(9), merged.azimuth_deg
         ),
         elevation_deg=np.where(moved, elevation_deg.round(9), merged.elevation_deg),
         noise=None if noise is None else group_means(noise, labels) / visits,
@@ -52,41 +53,47 @@ def merge_repeats(sweep: Sweep) -> tuple[Sweep, Array]:
         rates, rate_noise = group_means(sweep.rates, labels), group_means(sweep.rate_noise, labels) / visits
         merged = dataclasses.replace(merged, rates=rates, rate_noise=rate_noise)
     merged = dataclasses.replace(merged, response=means * merged.predicted(merged.model()))
-    # In each mean's own phase, so that directions can be compared.
-    departures = (in_phase(residual, means[labels]) - means[labels]) * np.exp(-1j * np.angle(means[labels]))
-    again = moved[labels]
-    change = _shared_power(departures[again], np.cumsum(moved)[labels[again]] - 1, merged.directions[moved])
-    return _with_change(merged, change) if change else merged, labels
-
-
-def _with_change(sweep: Sweep, power: float) -> Sweep:
-    cure = "If something was changed between them, calibrate each apart. If not, let the array warm up first."
-    term = ErrorTerm.of("rig", power, "a change between repeated sweeps", cure)
+    # At a pole the array is turned about the probe's axis between visits, and no other direction is like that.
+    change = _change(sweep, residual, merged, labels, moved & (np.abs(elevation_deg) < _POLE_DEG))
+    if not change:
+        return merged, labels
+    cure = (
+        "If something was changed between them, calibrate each apart. If not, let the array warm up first, and "
+        "approach every angle from the same side."
+    )
+    term = ErrorTerm.of("rig", change, "a change between repeated sweeps", cure)
     text = f"The repeats differ by more than noise: they lie {term.mismatch_db:.0f} dB from their mean."
-    return sweep.doubting(term, [text] * (power > _WORTH_SAYING))
+    return merged.doubting(term, [text] * (change > _WORTH_SAYING)), labels
 
 
-def _shared_power(departures: ComplexArray, labels: Array, directions: RealArray) -> float:
-    """The part of the repeats' scatter that points the same way in neighbouring directions, whatever their order.
+def _same_directions(directions: RealArray) -> Array:
+    """Where the steps are wide, angles that were read back a little apart are the same."""
+    labels = group_repeats(directions, _READ_BACK_DEG)
+    if 0 < labels.max() < min(len(labels) - 1, _MOST_DIRECTIONS):
+        distinct = directions[np.unique(labels, return_index=True)[1]]
+        if nearest(distinct, distinct, 2)[0][:, 1].min() >= _CLEAR_STEP_DEG:
+            return labels
+    within_deg = SAME_ANGLE_DEG / 2
+    while (labels := group_repeats(directions, within_deg)).max() >= _MOST_DIRECTIONS:
+        within_deg *= 1.5
+    return labels
 
-    The squared cosine between two draws of noise in F dimensions averages 1/F, with a variance under 2/F^2.
-    A share s that both have raises it to s^2 + (1 - s^2)/F.
-    """
-    if len(directions) < 2:
+
+def _change(sweep: Sweep, residual: ComplexArray, merged: Sweep, labels: Array, is_repeated: Array) -> float:
+    """The mismatch between the mean and the array at any one visit, over a chirp's band if there is one."""
+    points, repeated = np.flatnonzero(is_repeated[labels]), np.flatnonzero(is_repeated)
+    if not len(points):
         return 0.0
-    powers = overlaps(departures, departures).real
-    firsts = np.unique(labels, return_index=True)[1]
-    lasts = len(labels) - 1 - np.unique(labels[::-1], return_index=True)[1]
-    neighbour = nearest(directions, directions, 2)[1][labels, 1]
-    partners = firsts[neighbour], lasts[neighbour]
-    alike = sum(float(np.sum(overlaps(departures, departures[each]).real ** 2)) for each in partners)
-    sizes = np.bincount(labels, powers * powers[np.array(partners)].sum(axis=0))
-    if powers.mean() < _ROUNDING or not sizes.any():
-        return 0.0
-    # An element of a MIMO array may waver as a whole, so its channels do not count as dimensions of their own.
-    by_chance = 1 / (2 * max(sum(departures.shape[1:]) - 2, 1))
-    excess = alike / sizes.sum() - by_chance
-    # Two directions may be each other's neighbour, which doubles the variance.
-    if excess <= _SIGMAS * 2 * by_chance * np.linalg.norm(sizes) / sizes.sum():
-        return 0.0
-    return float(np.sqrt(excess / (1 - by_chance)) * powers.mean())
+    means = group_means(residual, labels)[labels[points]]
+    departures = (in_phase(residual[points], means) - means) * np.exp(-1j * np.angle(means))
+    own, directions = np.searchsorted(repeated, labels[points]), merged.directions[repeated]
+    change = shared_change(departures, own, directions)
+    if not change and len(repeated) <= FEW_REPEATED:
+        change = max(
+            lone_change(departures[own == at], label, merged) for at, label in enumerate(repeated.tolist())
+        )
+    if sweep.rates is None or merged.rates is None:
+        return change
+    rates, shares = sweep.rates[points] - merged.rates[labels[points]], np.abs(means) ** 2
+    rates -= np.sum(shares * rates, axis=(1, 2), keepdims=True) / shares.sum(axis=(1, 2), keepdims=True)
+    return change + MEAN_SQUARE_OFFSET * shared_change(rates * np.abs(means), own, directions)

@@ -18,7 +18,7 @@ from hil.core.mismatch import mismatch_per_direction, power_db
 from hil.core.model import ArrayModel
 from hil.core.plots import Plot
 from hil.engine.model_plots import delay_plots, prediction_plot
-from hil.engine.sweeps.chirp_band import MEAN_SQUARE_OFFSET, fit_over_chirp
+from hil.engine.sweeps.chirp_band import MEAN_SQUARE_OFFSET, OVER_CHIRP, fit_over_chirp
 from hil.engine.sweeps.choices import Choices
 from hil.engine.verdict import USELESS_DB, judged, miss
 
@@ -242,8 +242,8 @@ class Sweep:
             ErrorTerm.of(
                 "model",
                 fit.left,
-                "variation over the chirp beyond each channel's delay and gain slope",
-                "Use a narrower chirp, or manifold with model=coupling.",
+                OVER_CHIRP,
+                "Cover walls and floor near the path, use a narrower chirp, or manifold with model=coupling.",
             ),
         ]
         calibration = dataclasses.replace(

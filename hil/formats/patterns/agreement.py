@@ -6,8 +6,7 @@ from hil.arrays import Array, ComplexArray
 
 _MATTERS = 10**-3.5  # averaging then moves each sweep by -41 dB, which a good calibration shows
 _PLAINLY_UNLIKE = 0.02  # no usable measurement is that noisy
-_MOSTLY_STEADY = 0.5  # of the difference; noise has none in common with the next direction
-_FEWEST_VALUES = 20  # with these, noise reaches that share at three standard deviations
+_SIGMAS = 3.5  # of what noise has in common with the next direction, in the largest of a dozen comparisons
 _MOST_COMPARED = 12
 
 
@@ -48,5 +47,5 @@ def _beyond_noise(one: ComplexArray, other: ComplexArray, noise_counts: bool) ->
     power = np.sum(np.abs(left) ** 2)
     share = float(power / np.sum(np.abs(one) ** 2))
     in_common = np.vdot(left[1:], left[:-1]).real
-    is_steady = both.sum() - kept.sum() >= _FEWEST_VALUES and in_common > _MOSTLY_STEADY * power
+    is_steady = in_common * np.sqrt(2 * (both.sum() - kept.sum())) > _SIGMAS * power
     return share if is_steady or (noise_counts and share > _PLAINLY_UNLIKE) else 0.0

@@ -85,9 +85,9 @@ def arrange_rows(
 
 
 def _apart(slot: Array, values: ComplexArray, counts: Array) -> tuple[Array, ComplexArray]:
-    """Each repeat as a point of its own, sweep by sweep, since a mean would hide from the methods how they differ.
+    """Each repeat as a point of its own, in the order of the rows: the point that it repeats, and its values.
 
-    It gives the point that each repeats, and its values. Where only some channels were measured again, those
+    A mean would hide from the methods how they differ. Where only some channels were measured again, those
     are averaged.
     """
     point, channel = np.divmod(slot, counts.shape[1])
@@ -96,7 +96,9 @@ def _apart(slot: Array, values: ComplexArray, counts: Array) -> tuple[Array, Com
     own = combined(repeat, point[kept])
     slot = own * counts.shape[1] + channel[kept]
     counts = np.bincount(slot).reshape(-1, counts.shape[1])
-    return point[kept][np.unique(own, return_index=True)[1]], _mean(slot, values[kept], counts)[0]
+    firsts = np.unique(own, return_index=True)[1]
+    order = np.argsort(firsts)
+    return point[kept][firsts[order]], _mean(slot, values[kept], counts)[0][order]
 
 
 def _mean(slot: Array, values: ComplexArray, counts: Array) -> tuple[ComplexArray, RealArray]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from hil.analysis.verify import VerifyOptions, verify_capture
 from hil.core.calibration import Calibration
 from hil.core.mismatch import power_db
+from hil.engine.sweeps.chirp_band import OVER_CHIRP
 from hil.engine.sweeps.reading import lacks_directions, read_sweep
 from hil.engine.sweeps.rig.findings import RIG_FIGURES
 from hil.errors import InputError, suggest
@@ -80,7 +81,7 @@ class Verify(Step):
 
 
 def rig_figure(context: RunContext, calibration: Calibration) -> dict[str, float]:
-    """The errors of rig and room. Every sweep on this bench shares them, so only the budget knows of them."""
+    """What verifying cannot show, since every sweep on this bench shares it. Only the budget knows of it."""
     budgets = [calibration.error_budget]
     if not calibration.error_budget:  # Of a method that keeps none, the sweep itself is asked, if it can be.
         measurements = context.to_fit(str(calibration.provenance.get("dataset", "main")))
@@ -91,5 +92,8 @@ def rig_figure(context: RunContext, calibration: Calibration) -> dict[str, float
         except InputError:
             return {}
         budgets = [(*sweep.doubts, *sweep.gate_doubts) for sweep in sweeps]
-    power = max(sum(term.power for term in terms if term.source in ("rig", "room")) for terms in budgets)
+    power = max(
+        sum(term.power for term in terms if term.source in ("rig", "room") or term.cause == OVER_CHIRP)
+        for terms in budgets
+    )
     return {"rig_mismatch_db": power_db(max(power, _LEAST_OF_RIG))}

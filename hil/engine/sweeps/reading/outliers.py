@@ -8,6 +8,7 @@ from hil.core.mismatch import mismatch_per_direction
 from hil.engine.sweeps.alignment import aligned
 from hil.engine.sweeps.fitting.smoothing import Smoother
 from hil.engine.sweeps.fitting.tables import is_coarse
+from hil.engine.sweeps.repeat_changes import FEW_REPEATED
 from hil.engine.sweeps.repeats import merge_repeats
 from hil.engine.sweeps.sweep import Sweep
 from hil.errors import InputError
@@ -43,7 +44,10 @@ def outliers(sweep: Sweep) -> Array:
     kept = np.flatnonzero(~is_outlier)
     distinct, labels = merge_repeats(sweep.select(kept))
     if _FEWEST_POINTS <= len(distinct) <= _SHORT_SWEEP:
-        is_outlier[kept] = labels == _unpredictable(distinct)
+        is_missed = labels == _unpredictable(distinct)
+        # A direction that alone was measured again may show a drift, which leaving it out would hide.
+        is_revisit = is_missed.sum() > 1 and np.sum(np.bincount(labels) > 1) <= FEW_REPEATED
+        is_outlier[kept] = is_missed & (not is_revisit)
     return is_outlier
 
 
