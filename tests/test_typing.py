@@ -7,10 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hil
 import hil.analysis
+from scenes.sparse import Scene
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRIPT = """
@@ -44,6 +46,20 @@ def test_the_names_that_checkers_see_are_those_that_load(module):
 @pytest.mark.parametrize("name", [name for name in hil.__all__ if inspect.isfunction(getattr(hil, name))])
 def test_each_function_has_an_example(name):
     assert ">>> " in getattr(hil, name).__doc__
+
+
+@pytest.fixture(scope="module")
+def example_names():
+    capture = hil.load_capture(Scene(3, samples=64, targets=4, positions=20, aperture_m=0.5).fields())
+    names = {name: getattr(hil.analysis, name) for name in hil.analysis.__all__}
+    return names | {"capture": capture, "calibration": hil.calibrate("sparse-scene", capture)}
+
+
+@pytest.mark.filterwarnings("ignore::hil.HilWarning")
+@pytest.mark.parametrize("name", hil.analysis.__all__)
+def test_the_example_of_each_analysis_function_gives_numbers(name, example_names):
+    (example,) = re.findall(r">>> (.*)", example_names[name].__doc__)
+    assert name in example and np.isfinite(eval(example, dict(example_names))).all()
 
 
 @pytest.mark.typing

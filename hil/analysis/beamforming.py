@@ -27,6 +27,8 @@ def beam_pattern(
     Without a taper it is the matched filter. With one, [tx, rx], the coupling is undone and each channel
     divided by its response in the scanned direction. Values equal to the response give 1 in its direction.
     `phase_convention` is that of the values.
+
+    >>> beam_pattern(calibration, calibration.response(20)[0], range(-60, 61))
     """
     channels = _channels(calibration, values)
     response = calibration.response(
@@ -49,7 +51,10 @@ def beam_pattern(
 
 
 def hamming_taper(calibration: Calibration) -> RealArray:
-    """[tx, rx]: a Hamming window along each axis of the virtual array, shared by channels at one place."""
+    """[tx, rx]: a Hamming window along each axis of the virtual array, shared by channels at one place.
+
+    >>> beam_pattern(calibration, calibration.response(20)[0], range(-60, 61), taper=hamming_taper(calibration))
+    """
     geometry = calibration.model.geometry
     positions_m = geometry.virtual_positions_m.reshape(-1, 3)
     extents_m = np.ptp(positions_m, axis=0)
@@ -62,7 +67,10 @@ def hamming_taper(calibration: Calibration) -> RealArray:
 
 
 def sidelobe_levels(pattern: ArrayLike) -> Sidelobes:
-    """The peak and integrated sidelobes of a beam's amplitudes along one cut."""
+    """`peak_db` and `integrated_db` of the sidelobes of a beam's amplitudes along one cut, against its main lobe.
+
+    >>> sidelobe_levels(beam_pattern(calibration, calibration.response(0)[0], range(-60, 61))).peak_db
+    """
     levels = sidelobes(pattern)
     if levels is None:
         raise InputError("The pattern holds nothing beyond its main lobe. Scan a wider span of angles.")
@@ -79,7 +87,13 @@ def music_spectrum(
     range_m: float | None = None,
     phase_convention: PhaseConvention | None = None,
 ) -> RealArray:
-    """[direction]: the pseudo-spectrum, as a power, of uncorrelated sources in snapshots [snapshot, tx, rx]."""
+    """[direction]: the pseudo-spectrum, as a power, of uncorrelated sources in snapshots [snapshot, tx, rx].
+
+    `sources` is how many there are, and `range_m` their distance if they are near. `phase_convention` is that of
+    the snapshots.
+
+    >>> music_spectrum(calibration, calibration.response([-20, 30]), 2, range(-60, 61))
+    """
     channels = _channels(calibration, snapshots)
     rows = channels.reshape(-1, channels.shape[-2] * channels.shape[-1])
     if not 1 <= sources < rows.shape[1] or sources > len(rows):
@@ -108,6 +122,10 @@ def find_azimuths(
     """The azimuths of MUSIC's highest peaks, rising; fewer than `sources` if they are not resolved.
 
     Each is refined between the scanned azimuths. The scan defaults to the calibration's coverage.
+
+    The other arguments are those of `music_spectrum`.
+
+    >>> find_azimuths(calibration, calibration.response([-20, 30]), sources=2)
     """
     if elevation_deg is None:
         elevation_deg = float(np.clip(0, *calibration.coverage.elevation_deg))

@@ -9,7 +9,7 @@ from hil.core.channels import channel_name, element_numbers
 from hil.core.comparison import Comparison
 from hil.core.plots import Image, Plot, Series
 from hil.engine.methods.family.deviations import of_unit_power
-from hil.engine.model_plots import amplitude_db, direction_axis
+from hil.engine.model_plots import amplitude_db, channel_label, direction_axis
 
 _MOST_LINES = 8
 
@@ -20,7 +20,7 @@ def channel_plots(gains: ComplexArray) -> tuple[Plot, ...]:
         Plot(
             "channels",
             f"Change of {name}",
-            _channel_axis(gains),
+            channel_label(gains),
             label,
             (Series(name, index, values.ravel(), "points"),),
         )
@@ -29,10 +29,6 @@ def channel_plots(gains: ComplexArray) -> tuple[Plot, ...]:
             ("phase", "Phase (deg)", np.angle(gains, deg=True)),
         )
     )
-
-
-def _channel_axis(gains: ComplexArray) -> str:
-    return "Channel" if 1 in gains.shape else f"Virtual channel (1 to {gains.shape[1]} are of TX1)"
 
 
 def direction_plots(
@@ -66,7 +62,7 @@ def direction_plots(
                 "channels",
                 f"Change of {name} over direction",
                 label,
-                _channel_axis(gains),
+                channel_label(gains),
                 image=image,
                 caption=caption,
             )

@@ -37,6 +37,10 @@ def back_project(
     Delays and coupling are undone first, and what depends on direction is divided out pixel by pixel. The window
     tapers both the sweep and the whole synthetic array. An echo of amplitude 1 on a perfect array reads 1.
     `path_offset_m` is the radar's range offset less twice the targets' radius.
+
+    The capture holds samples over stage positions. Without a calibration the array is taken to be perfect.
+
+    >>> back_project(capture, calibration, azimuth_deg=range(-30, 31), range_m=[1.9, 2.0, 2.1])
     """
     if capture.chirp is None or capture.stage_position_m is None:
         raise InputError("An image needs 'samples' and 'stage_position_m'.")

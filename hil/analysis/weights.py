@@ -41,6 +41,11 @@ def low_sidelobe_weights(
     The level is held down at the given (azimuths, elevations), or else along the coverage's azimuths at the
     beam's elevation. The calibration's predicted mismatch is allowed for, so that the weights do not rest
     on cancellations finer than it knows.
+
+    `max_loss_db` is the most that it may cost in signal-to-noise ratio. The result has `weights` [tx, rx],
+    `peak_sidelobe_db` and `loss_db`.
+
+    >>> low_sidelobe_weights(calibration, azimuth_deg=10, main_lobe_deg=50).weights
     """
     import cvxpy
 

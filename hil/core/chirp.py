@@ -10,6 +10,8 @@ from hil.core.geometry import SPEED_OF_LIGHT_M_PER_S
 
 @dataclass(frozen=True)
 class Chirp:
+    """The sampled part of an FMCW sweep."""
+
     start_frequency_hz: float
     """The frequency at the first sample."""
     slope_hz_per_s: float

@@ -17,6 +17,8 @@ _LEAST_REACH_DEG = 15.0
 
 @dataclass(frozen=True)
 class Coverage:
+    """The directions and the band in which a calibration holds."""
+
     azimuth_deg: tuple[float, float]
     """From the first, rising, to the second; the second may pass 180."""
     elevation_deg: tuple[float, float]

@@ -39,7 +39,7 @@ def direction_arrays(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> 
 
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> RealArray:
-    """[direction, 3]"""
+    """[direction, 3] toward these angles, with x along the array, y boresight and z up."""
     azimuth, elevation = np.radians(direction_arrays(azimuth_deg, elevation_deg))
     level = np.cos(elevation)
     return np.stack([np.sin(azimuth) * level, np.cos(azimuth) * level, np.sin(elevation)], axis=-1)

@@ -42,6 +42,8 @@ class SParameters(Shown):
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
+    """What a method is given: a capture, an S-matrix or both, and the array's geometry."""
+
     capture: Capture | None = None
     network: SParameters | None = None
     geometry: ArrayGeometry | None = None

@@ -22,4 +22,10 @@ def power_db(power: float) -> float:
 
 
 def mismatch_db(predicted: ComplexArray, actual: ComplexArray) -> float:
+    """The share of power by which two responses [direction, ...] differ, in dB. Lower is better.
+
+    It is the mean over directions of 1 - |a^H b|^2 / (|a|^2 |b|^2), so a common factor per direction does not count.
+
+    >>> mismatch_db(calibration.response([0, 20]), calibration.response([1, 21]))
+    """
     return power_db(float(mismatch_per_direction(predicted, actual).mean()))

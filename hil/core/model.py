@@ -57,6 +57,8 @@ class SideModel:
 
 @dataclass(frozen=True, eq=False)
 class ArrayModel:
+    """How a real array answers a wave from any direction. Every method fills one in."""
+
     geometry: ArrayGeometry
     frequency_hz: float
     phase_convention: PhaseConvention

@@ -8,6 +8,8 @@ from hil.arrays import RealArray
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """One curve or set of points of a `Plot`."""
+
     label: str
     x: RealArray
     y: RealArray
@@ -18,6 +20,8 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Image:
+    """Values over two axes, for a `Plot`."""
+
     label: str
     """That of the colour bar."""
     x: RealArray
@@ -29,6 +33,8 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
+    """A picture as data, which reports and notebooks draw."""
+
     topic: Literal["measured", "performance", "channels", "coupling", "scene", "residuals"]
     """The report's section."""
     title: str

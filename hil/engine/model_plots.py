@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from hil.arrays import Array, ComplexArray, RealArray
-from hil.core.channels import element_numbers
+from hil.core.channels import element_name, element_numbers
 from hil.core.direction_layout import Cut, arc_deg, unwrapped_deg
 from hil.core.direction_table import DirectionTable
 from hil.core.geometry import unit_vectors
@@ -24,7 +24,7 @@ def gain_plots(gains: ComplexArray, where: str = "") -> tuple[Plot, ...]:
     flat = gains.ravel()
     flat = flat / max(float(np.sqrt(np.mean(np.abs(flat) ** 2))), _FLOOR) * np.exp(-1j * np.angle(flat[0]))
     index = element_numbers(len(flat))
-    x_label = _channel_label(gains)
+    x_label = channel_label(gains)
     return tuple(
         Plot("channels", f"Channel {name}{where}", x_label, label, (Series(name, index, values, "points"),))
         for name, label, values in (
@@ -44,7 +44,7 @@ def delay_plots(delay_s: RealArray | None) -> tuple[Plot, ...]:
         Plot(
             "channels",
             "Channel delay",
-            _channel_label(delay_s),
+            channel_label(delay_s),
             "Delay (ps)",
             (series,),
             caption="Against their mean.",
@@ -52,7 +52,7 @@ def delay_plots(delay_s: RealArray | None) -> tuple[Plot, ...]:
     )
 
 
-def _channel_label(values: Array) -> str:
+def channel_label(values: Array) -> str:
     return "Channel" if 1 in values.shape else f"Virtual channel (1 to {values.shape[1]} are of TX1)"
 
 
@@ -108,7 +108,7 @@ def mismatch_plot(
     return Plot("residuals", title, label, "Mismatch (dB)", tuple(series), caption=caption, figure=figure)
 
 
-def table_plots(title: str, table: DirectionTable) -> tuple[Plot, ...]:
+def table_plots(side: str, title: str, table: DirectionTable) -> tuple[Plot, ...]:
     """How each element's gain and phase move over direction; of a two-axis table, along its middle row."""
     if len(table.values) < 2:
         return ()
@@ -125,15 +125,17 @@ def table_plots(title: str, table: DirectionTable) -> tuple[Plot, ...]:
     plots = []
     for name, y_label, curves in (("gain", "Gain (dB)", gain_db), ("phase", "Phase (deg)", phase_deg)):
         curves = (curves - curves.mean(axis=0)).T
-        heading = f"{title}: {name} over direction"
+        heading = f"{side.upper()} {title}: {name} over direction"
         if len(curves) <= _MOST_LINES:
             series = tuple(
-                Series(f"element {index + 1}", along_deg, curve) for index, curve in enumerate(curves)
+                Series(element_name(side, index), along_deg, curve) for index, curve in enumerate(curves)
             )
             plots.append(Plot("channels", heading, label, y_label, series, caption=caption))
         else:
             even_deg = np.linspace(along_deg[0], along_deg[-1], 181)
             rows = np.array([np.interp(even_deg, along_deg, curve) for curve in curves])
             image = Image(y_label, even_deg, element_numbers(len(curves)), rows)
-            plots.append(Plot("channels", heading, label, "Element", image=image, caption=caption))
+            plots.append(
+                Plot("channels", heading, label, f"{side.upper()} element", image=image, caption=caption)
+            )
     return tuple(plots)

@@ -51,6 +51,8 @@ class AxisSettings(Schema):
 
 
 class StageSettings(AxisSettings):
+    """What a bench says of any linear stage. A driver's settings extend it."""
+
     travel: tuple[_Length, _Length]
     """The lowest and highest position that may be commanded."""
     speed: Annotated[float, quantity("m/s", bare=False), NUMBER_OR_TEXT, Field(gt=0)] = 0.02
@@ -64,6 +66,8 @@ class StageSettings(AxisSettings):
 
 
 class TurntableSettings(AxisSettings):
+    """What a bench says of any turntable. A driver's settings extend it."""
+
     travel: tuple[_Angle, _Angle]
     """The lowest and highest position that may be commanded."""
     speed: Annotated[float, quantity("deg/s", bare=False), NUMBER_OR_TEXT, Field(gt=0)] = 10.0
@@ -78,6 +82,8 @@ class TurntableSettings(AxisSettings):
 
 @dataclass(frozen=True)
 class AxisStatus:
+    """What an axis's controller reports, in metres or degrees."""
+
     position: float
     moving: bool
     homed: bool = True
@@ -231,12 +237,16 @@ class Axis(Instrument):
 
 
 class LinearStage(Axis):
+    """An axis in metres. A driver supplies its primitives, and the base class keeps the rules of a move."""
+
     kind = "stage"
     unit = "m"
     Settings: ClassVar[type[Schema]] = StageSettings
 
 
 class Turntable(Axis):
+    """An axis in degrees. A driver supplies its primitives, and the base class keeps the rules of a move."""
+
     kind = "turntable"
     unit = "deg"
     Settings: ClassVar[type[Schema]] = TurntableSettings

@@ -36,6 +36,8 @@ class Context:
 
 @dataclass(frozen=True)
 class Identity:
+    """Which instrument answered, as a run records it."""
+
     maker: str
     model: str
     serial: str = ""

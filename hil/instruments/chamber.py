@@ -20,6 +20,8 @@ _TOUCHABLE_C = (5.0, 45.0)  # outside these, metal hurts within a minute or gath
 
 
 class ChamberSettings(Schema):
+    """What a bench says of any temperature chamber. A driver's settings extend it."""
+
     limits_c: tuple[Celsius, Celsius]
     """The lowest and highest temperature that may be set: the narrower of the chamber's and the unit's."""
     rest_c: Celsius = ROOM_TEMPERATURE_C

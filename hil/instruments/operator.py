@@ -10,6 +10,8 @@ from hil.errors import InputError
 
 @dataclass(frozen=True)
 class Request:
+    """What an operator is asked to do."""
+
     message: str
     role: str | None = None
     """The instrument that is to be set by hand, if any."""
@@ -18,6 +20,8 @@ class Request:
 
 
 class Operator(ABC):
+    """Whoever answers a run's prompts."""
+
     @abstractmethod
     def ask(self, request: Request) -> str:
         """Returns, with whatever was typed, once the job is done."""

@@ -13,6 +13,8 @@ from hil.instruments.base import Instrument
 
 @dataclass(frozen=True)
 class RadarDescription:
+    """What a radar's captures will be, for checking and timing a plan."""
+
     chirp: Chirp
     is_complex: bool = True
     adc_full_scale: float | None = None
@@ -35,6 +37,8 @@ class RadarDescription:
 
 
 class Radar(Instrument):
+    """An FMCW front end. A driver describes its chirp, and captures raw samples."""
+
     kind = "radar"
 
     @abstractmethod

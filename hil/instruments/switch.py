@@ -39,6 +39,8 @@ SPELT_OUT = BeforeValidator(_spelt_out)
 
 
 class SwitchSettings(Schema):
+    """What a bench says of any RF switch. A driver's settings extend it."""
+
     throws: Mapping[PositiveInt, Annotated[tuple[Lead | None, ...], SPELT_OUT]] = Field(min_length=1)
     """By the analyser's port: where throws 1, 2, ... lead. `null` is a throw that is not used."""
     path: RfPath = Field(default_factory=RfPath)

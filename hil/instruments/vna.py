@@ -30,6 +30,8 @@ def span_text(lowest_hz: float, highest_hz: float) -> str:
 
 @dataclass(frozen=True)
 class FrequencySweep:
+    """One linear sweep of an analyser."""
+
     start_hz: float
     stop_hz: float
     points: int
@@ -78,6 +80,8 @@ class SweepSpec(Schema):
 
 
 class VnaSettings(Schema):
+    """What a bench says of any analyser. A driver's settings extend it."""
+
     ports: int = Field(default=2, ge=1, le=64)
     frequency_range_hz: tuple[Hertz, Hertz] = (9e3, 120e9)
     """What the model can sweep."""
@@ -111,6 +115,8 @@ class VnaSettings(Schema):
 
 @dataclass(frozen=True)
 class VnaDescription:
+    """What an analyser can do, for checking and timing a plan."""
+
     ports: int
     frequency_hz: tuple[float, float]
     max_points: int
@@ -129,6 +135,8 @@ class VnaDescription:
 
 @dataclass(frozen=True, eq=False)
 class Traces:
+    """The S-parameters of one sweep, with the frequencies at which they were measured."""
+
     frequency_hz: RealArray
     values: ComplexArray
     """[parameter, frequency], all from one trigger, in the `rf` convention."""

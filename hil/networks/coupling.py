@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.arrays import ArrayLike, ComplexArray, RealArray
+from hil.arrays import ArrayLike, ComplexArray
 from hil.core.geometry import steering, unit_vectors
 from hil.errors import InputError
 
@@ -11,7 +11,10 @@ _ILL_CONDITIONED, _POORLY_CONDITIONED = 100.0, 20.0  # an analyser's -40 dB of e
 
 
 def impedance_matrix(s: ArrayLike, reference_impedance_ohm: float = 50.0) -> ComplexArray:
-    """Grove 2022, (16)."""
+    """[port, port] in ohms, of the S-matrix [port, port] at one frequency: Grove 2022, (16).
+
+    >>> impedance_matrix([[0.1, 0.2j], [0.2j, 0.1]])
+    """
     scattering = _square(s)
     unit = np.eye(len(scattering))
     return reference_impedance_ohm * (unit + scattering) @ _inverse(unit - scattering)
@@ -44,7 +47,7 @@ def coupling_matrix(
 
 def embedded_patterns(
     s: ArrayLike,
-    positions_m: RealArray,
+    positions_m: ArrayLike,
     frequency_hz: float,
     azimuth_deg: ArrayLike,
     elevation_deg: ArrayLike = 0.0,
@@ -56,6 +59,10 @@ def embedded_patterns(
     """[direction, element] of minimum scatterers, each driven with the rest terminated: Grove 2022, (17)-(19).
 
     `isolated` is the pattern of an element alone, [direction] or [direction, element].
+
+    `s` is [port, port] at `frequency_hz`, and `positions_m` is [port, 3]. The loads default to the reference.
+
+    >>> embedded_patterns([[0.1, 0.2j], [0.2j, 0.1]], [[0, 0, 0], [0.06, 0, 0]], 2.4e9, range(-90, 91))
     """
     coupling = coupling_matrix(s, reference_impedance_ohm, load_impedance_ohm)
     if np.shape(positions_m) != (len(coupling), 3):

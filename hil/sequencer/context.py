@@ -49,6 +49,8 @@ class Findings:
 
 
 class RunContext:
+    """What a running step is given: the open instruments, the data so far, and the way to record figures."""
+
     def __init__(
         self, rig: Rig, journal: Journal, folder: RunFolder, header: dict[str, Any], sequence_folder: Path
     ) -> None:

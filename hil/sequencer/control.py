@@ -33,6 +33,7 @@ class Control:
         self.paused = True
 
     def proceed(self) -> None:
+        """Ends a pause."""
         self.paused = False
 
     def abort(self) -> None:

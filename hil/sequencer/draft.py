@@ -24,6 +24,8 @@ Poses = Callable[[str], list[Mapping[str, float]]]
 
 
 class Draft(ABC):
+    """The plan so far, which a step's `check` reads and adds to. No instrument is open yet."""
+
     def __init__(self, bench: Bench, folder: Path, parameters: Mapping[str, Any]) -> None:
         self.bench, self.folder, self.parameters = bench, folder, dict(parameters)
         self.pose: Mapping[str, float] = {}

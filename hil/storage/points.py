@@ -14,6 +14,8 @@ CHAMBER = "chamber"
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """What a measuring step gives for one point, and the journal keeps."""
+
     kind: str
     """`frame`, `pattern` or `network`: it decides how points are joined into measurements."""
     values: Array

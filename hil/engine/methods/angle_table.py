@@ -91,9 +91,7 @@ def _calibrate(given: Sweep, options: AngleTableOptions) -> Calibration:
         _CURE,
         figures=fit.figures,
         arrays={"azimuth_deg": sweep.azimuth_deg, "elevation_deg": sweep.elevation_deg, **arrays},
-        plots=tuple(
-            plot for name, table in tables.items() for plot in table_plots(f"{name.upper()} table", table)
-        ),
+        plots=tuple(plot for name, table in tables.items() for plot in table_plots(name, "table", table)),
     )
 
 

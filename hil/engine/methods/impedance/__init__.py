@@ -7,6 +7,7 @@ import numpy as np
 from hil.arrays import ComplexArray
 from hil.core.budget import ErrorTerm, unchecked
 from hil.core.calibration import Calibration, Figure
+from hil.core.channels import element_name
 from hil.core.coverage import Coverage
 from hil.core.geometry import convert_phase, steering
 from hil.core.measurements import Measurements
@@ -211,7 +212,7 @@ def _side_plots(network: ArrayNetwork, side: SideName, options: ImpedanceOptions
     )[:, ports]
     shown = np.unique(np.linspace(0, patterns.shape[1] - 1, 8).round().astype(int))
     series = tuple(
-        Series(f"element {index + 1}", azimuth_deg, amplitude_db(patterns[:, index])) for index in shown
+        Series(element_name(side, index), azimuth_deg, amplitude_db(patterns[:, index])) for index in shown
     )
     caption = "Against an element alone, as the S-matrix predicts them for minimum scatterers."
     return [

@@ -64,7 +64,7 @@ def _calibrate(given: Sweep, options: ManifoldOptions) -> Calibration:
         if sweep.is_aside:
             continue
         assert fit.model.pattern is not None
-        plots += table_plots(f"{name.upper()} correction", fit.model.pattern)
+        plots += table_plots(name, "correction", fit.model.pattern)
         if (coupling := fit.model.coupling) is not None:
             arrays[f"{name}_coupling"] = coupling
             relative = coupling / np.diag(coupling)[:, None]

@@ -20,6 +20,8 @@ def replica_weights(radiated: ArrayLike, ideal: ArrayLike, correction: Correctio
 
     `divide` cancels the error at the target exactly. `subtract` is the paper's (24) and (31), which leaves
     its square. `match` has the best signal-to-noise ratio, but doubles errors of amplitude.
+
+    >>> replica_weights(radiated=[[1, 0.9j]], ideal=[[1, 1j]])
     """
     perfect = np.asarray(ideal, complex)
     factor = np.asarray(radiated, complex) / perfect
@@ -35,13 +37,24 @@ def replica_weights(radiated: ArrayLike, ideal: ArrayLike, correction: Correctio
 
 
 def angle_angle(codes: ComplexArray, radiated: ArrayLike, replicas: ArrayLike) -> ComplexArray:
-    """[scan direction, target direction] at the target's range: (11) at zero delay. A perfect array peaks at 1."""
+    """[scan direction, target direction] at the target's range: Babur 2014, (11). A perfect array peaks at 1.
+
+    `codes` is [code, chip]. `radiated` is the weight with which each code leaves toward each target, and
+    `replicas` that which the filter of each scan direction gives it, both [direction, code].
+
+    >>> angle_angle(codes("ideal", 2), radiated=[[1, 0.9j]], replicas=[[1, 1j], [1, -1j]])
+    """
     sent, filters = _weights(codes, radiated), _weights(codes, replicas)
     return np.asarray(filters.conj() @ (codes.conj() @ codes.T) @ sent.T / codes.size)
 
 
 def range_angle(codes: ComplexArray, radiated: ArrayLike, replicas: ArrayLike) -> ComplexArray:
-    """[delay, scan direction] for one target's weights [code]: (11). Delays run from 1 - length to length - 1."""
+    """[delay, scan direction] for one target's weights [code]: Babur 2014, (11).
+
+    Delays run from 1 - length to length - 1 chips. The arguments are otherwise those of `angle_angle`.
+
+    >>> range_angle(codes("cubic-alltop", 2, 31), radiated=[1, 0.9j], replicas=[[1, 1j], [1, -1j]])
+    """
     length = codes.shape[1]
     echo = np.fft.fft(_weights(codes, radiated)[0] @ codes, 2 * length)
     compressed = np.fft.ifft(echo * np.fft.fft(codes, 2 * length).conj())

@@ -17,6 +17,8 @@ def codes(family: CodeFamily, count: int, length: int = 255) -> ComplexArray:
 
     `ideal` codes are exactly orthogonal at zero delay, which is all that the angle-angle cut sees.
     Alltop codes have their least cross-correlation at a prime length.
+
+    >>> codes("cubic-alltop", count=8, length=251)
     """
     if family not in get_args(CodeFamily):
         raise InputError(f"There is no code family '{family}'. {suggest(family, get_args(CodeFamily))}")

@@ -45,6 +45,7 @@ class SweepOptions(Schema):
 
 
 def lacks_directions(measurements: Measurements) -> str | None:
+    """Why a method over directions cannot use this data, or None if it can."""
     capture = measurements.capture
     if capture is None:
         return "It needs samples or responses of a target at known directions."
