@@ -9,6 +9,7 @@ from hil.units import unit_of
 _LABELS = {
     "mismatch_db": "Mismatch on data not fitted",
     "deployed_mismatch_db": "Mismatch as deployed",
+    "rig_mismatch_db": "Mismatch from rig and room",
     "deployed_direction_error_deg": "Worst direction error as deployed",
     "simulated_truth_mismatch_db": "Mismatch to the simulated truth",
     "direction_error_deg": "Worst direction error",

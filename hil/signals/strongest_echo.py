@@ -50,7 +50,7 @@ def strongest_echo(capture: Capture) -> ComplexArray:
     for spectrum in point_spectra(capture):
         total, power = total + spectrum, power + _power(spectrum)
     elevation_deg = 0 if capture.elevation_deg is None else capture.elevation_deg
-    if len(np.unique(np.round(capture.azimuth_deg + 1j * elevation_deg))) >= _FEWEST_DIRECTIONS:
+    if len(np.unique(np.round(capture.azimuth_deg + 1j * elevation_deg, 2))) >= _FEWEST_DIRECTIONS:
         power -= _power(total) / capture.points
     step = int(np.where(allowed, power, -np.inf).argmax())
     # Off the turntable's axis the echo's range follows the direction.

@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 import hil
 from hil.bench.shipped import shipped
@@ -71,6 +72,11 @@ def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_p
 def test_nor_is_a_wall_beside_a_radar_s_path(tmp_path):
     bench = eol_bench()
     bench["world"]["surfaces"] = [{"side": "right", "distance_m": 0.4, "reflection": 0.2}]
-    result = run("angle-sweep", bench, tmp_path, **FEW)
+    result = run("angle-sweep", bench, tmp_path / "run", **FEW)
     assert result.figures["simulated_truth_mismatch_db"] > -28 > result.figures["mismatch_db"]
     assert [each["name"] for each in result.limits if each["outcome"] == "fail"] == ["rig_mismatch_db"]
+    lenient = yaml.safe_load(shipped("sequence")["angle-sweep"].read_text(encoding="utf-8"))
+    del lenient["limits"]["rig_mismatch_db"]
+    assert "give rig_mismatch_db a limit" in " ".join(
+        run(lenient, bench, tmp_path / "lenient", **FEW).warnings
+    )

@@ -58,27 +58,25 @@ def arrange_rows(
     least = _CLOSE_REPEATS if mostly_differ else _AGREEING_REPEATS
     varied = some_of([f"'{name}'" for name, label in rows.labels.items() if len(label.levels) > 1])
     place = combined(0 * point, *(each.codes for each in places.values()))
-    are_unlike = True
+    readings = rows.values[present], place[present], channel[present]
     if disagreeing := [named(at) for at in np.flatnonzero(repeated & (agreement < least))]:
         notes.append(
             f"{rows.name}: the repeated rows at {'/'.join(places)} {some_of(disagreeing)} disagree, yet are "
             f"taken as repeats. Look for what tells them apart, such as {varied or 'a polarisation'}."
         )
-    elif unlike_db := difference_db(
-        rows.values[present], place[present], channel[present], noise_counts=not repeated.any()
-    ):
+    elif unlike_db := difference_db(*readings, noise_counts=not repeated.any()):
         notes.append(
             f"{rows.name}: the sweeps differ at the same directions by {unlike_db:.0f} dB, yet are taken as repeats. "
             + (f"If {varied} is a condition, take one value of it with 'select'. " if varied else "")
             + "If the files' names tell an elevation, a frequency or a condition, give a name_pattern."
         )
-    else:
-        are_unlike = False
     if "azimuth_deg" in places and (skipped := _skipped_angles(places["azimuth_deg"].levels)):
         notes.append(f"{rows.name}: the otherwise even sweep has no rows at azimuth {some_of(skipped)} deg.")
     points = np.flatnonzero(whole)
     response = response[points]
-    if are_unlike and repeated.any():
+    if repeated.any() and (
+        agreement[repeated].mean() < _AGREEING_REPEATS or difference_db(*readings, noise_counts=False)
+    ):
         points, response = _apart(slot, rows.values[present], counts)
     fields = {name: place.levels[place.codes[first[points]]] for name, place in places.items()}
     return {"response": response.reshape(-1, *shape), **fields}

@@ -1,6 +1,7 @@
 """`verify`: scores this run's calibration on a data set that it was not fitted to."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -71,7 +72,8 @@ class Verify(Step):
             "mismatch_db": verification.mismatch_db,
             "uncalibrated_mismatch_db": verification.uncalibrated_mismatch_db,
         }
-        keep(context, self.calibration, figures, verification.problems, verification.warnings)
+        warnings = (*verification.warnings, *_unjudged(context, figures))
+        keep(context, self.calibration, figures, verification.problems, warnings)
 
     def judges_calibration(self) -> bool:
         return self.calibration is None
@@ -80,14 +82,26 @@ class Verify(Step):
         return "verifying"
 
 
+def _unjudged(context: RunContext, figures: Mapping[str, Any]) -> list[str]:
+    """For a sequence that limits the verified mismatch alone."""
+    highest = {limit["name"]: limit["max"] for limit in context.header["limits"]}
+    limit_db, rig_db = highest.get("mismatch_db"), figures.get("rig_mismatch_db")
+    if limit_db is None or rig_db is None or rig_db <= limit_db or "rig_mismatch_db" in highest:
+        return []
+    return [
+        f"The bench's own errors may cost {rig_db:.0f} dB, beyond the limit of {limit_db:g} dB on mismatch_db, and "
+        "verifying on it cannot show them. See the error budget, and give rig_mismatch_db a limit too."
+    ]
+
+
 def rig_figure(context: RunContext, calibration: Calibration) -> dict[str, float]:
     """What verifying cannot show, since every sweep on this bench shares it. Only the budget knows of it."""
     budgets = [calibration.error_budget]
     if not calibration.error_budget:  # Of a method that keeps none, the sweep itself is asked, if it can be.
-        measurements = context.to_fit(str(calibration.provenance.get("dataset", "main")))
-        if lacks_directions(measurements) or measurements.capture is None:
-            return {}
         try:
+            measurements = context.to_fit(str(calibration.provenance.get("dataset", "main")))
+            if lacks_directions(measurements) or measurements.capture is None:
+                return {}
             sweeps = [read_sweep(part) for _, part in measurements.capture.conditions()]
         except InputError:
             return {}

@@ -110,6 +110,16 @@ def test_counted_sweeps_that_differ_are_in_the_prediction_though_one_lacks_a_row
     assert change.mismatch_db == pytest.approx(true_db, abs=3)
 
 
+@pytest.mark.parametrize("snr_db", [12, 30])
+def test_repeats_that_only_noise_parts_are_averaged(tmp_path, snr_db):
+    noise = np.random.default_rng(0).normal(size=(2, *FIRST.shape, 2)) @ [1, 1j] / np.sqrt(2)
+    sweeps = FIRST + 10 ** (-snr_db / 20) * noise
+    path = saved(tmp_path / "a.csv", HEADER, *sweep_rows(sweeps[0]), *sweep_rows(sweeps[1]))
+    np.testing.assert_allclose(
+        load_with_notes(path, **USUAL_ARRAY)[0].response, sweeps.mean(axis=0), atol=1e-5
+    )
+
+
 def test_counted_sweeps_that_differ_throughout_are_pointed_out(tmp_path):
     rows = [f"{row},{at}" for at, sweep in enumerate((FIRST, usual_sweep(40))) for row in sweep_rows(sweep)]
     notes = load_with_notes(saved(tmp_path / "a.csv", f"{HEADER},run", *rows), **USUAL_ARRAY)[1]
