@@ -1,8 +1,11 @@
+import dataclasses
+
 import pytest
 import yaml
 
 import hil
 from hil.bench.shipped import shipped
+from hil.engine.method import solve
 from hil.report.measured import run_plots
 from hil.report.run import run_evidence
 from hil.storage.folder import RunFolder
@@ -54,10 +57,18 @@ def test_a_run_cut_short_can_be_calibrated_and_says_so(tmp_path, name, method, p
     assert any("incomplete" in warning for warning in calibration.warnings)
 
 
-@pytest.mark.parametrize("has_budget", [True, False])
-def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_path, monkeypatch, has_budget):
-    if not has_budget:
-        monkeypatch.setattr("hil.engine.sweeps.sweep.judged", lambda calibration, *_: calibration)
+@pytest.fixture(params=[True, False], ids=["with a budget", "without"])
+def has_budget(request, monkeypatch):
+    """Another's method may keep none."""
+    if not request.param:
+        monkeypatch.setattr(
+            "hil.sequencer.steps.calibrate.solve",
+            lambda *given: dataclasses.replace(solve(*given), error_budget=(), predicted_mismatch_db=None),
+        )
+    return request.param
+
+
+def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_path, has_budget):
     bench = eol_bench()
     bench["world"].setdefault("axes", {})["turntable"] = {"scale": 1.025}
     result = run("angle-sweep", bench, tmp_path, **FEW)
@@ -69,7 +80,7 @@ def test_an_error_of_the_turntable_that_the_verification_shares_is_no_pass(tmp_p
     assert result.figures["azimuth_scale"] == calibration.figures["azimuth_scale"]
 
 
-def test_nor_is_a_wall_beside_a_radar_s_path(tmp_path):
+def test_nor_is_a_wall_beside_a_radar_s_path(tmp_path, has_budget):
     bench = eol_bench()
     bench["world"]["surfaces"] = [{"side": "right", "distance_m": 0.4, "reflection": 0.2}]
     result = run("angle-sweep", bench, tmp_path / "run", **FEW)

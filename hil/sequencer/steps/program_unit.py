@@ -24,9 +24,7 @@ from hil.sequencer.draft import Draft
 from hil.sequencer.step import Name, Step
 
 _OFF_BORESIGHT_DEG = 5.0
-_NOT_WORKING_DB = (
-    -10.0
-)  # 18 deg of error a channel; gains that are ignored leave about the whole of the error
+_NOT_WORKING_DB = -10.0  # 18 deg of error a channel, as when the gains are ignored
 _CHIRP = ("start_frequency_hz", "slope_hz_per_s", "sample_rate_hz")
 _PLACE = ("azimuth_deg", "elevation_deg", "range_m")
 

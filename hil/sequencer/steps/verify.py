@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
 from pydantic import Field
@@ -9,8 +10,8 @@ from pydantic import Field
 from hil.analysis.verify import VerifyOptions, verify_capture
 from hil.core.calibration import Calibration
 from hil.core.mismatch import power_db
+from hil.engine.method import solve
 from hil.engine.sweeps.chirp_band import OVER_CHIRP
-from hil.engine.sweeps.reading import lacks_directions, read_sweep
 from hil.engine.sweeps.rig.findings import RIG_FIGURES
 from hil.errors import InputError, suggest
 from hil.formats.calibration_file import CALIBRATION, VERIFICATION
@@ -96,18 +97,12 @@ def _unjudged(context: RunContext, figures: Mapping[str, Any]) -> list[str]:
 
 def rig_figure(context: RunContext, calibration: Calibration) -> dict[str, float]:
     """What verifying cannot show, since every sweep on this bench shares it. Only the budget knows of it."""
-    budgets = [calibration.error_budget]
-    if not calibration.error_budget:  # Of a method that keeps none, the sweep itself is asked, if it can be.
-        try:
-            measurements = context.to_fit(str(calibration.provenance.get("dataset", "main")))
-            if lacks_directions(measurements) or measurements.capture is None:
-                return {}
-            sweeps = [read_sweep(part) for _, part in measurements.capture.conditions()]
-        except InputError:
-            return {}
-        budgets = [(*sweep.doubts, *sweep.gate_doubts) for sweep in sweeps]
-    power = max(
-        sum(term.power for term in terms if term.source in ("rig", "room") or term.cause == OVER_CHIRP)
-        for terms in budgets
-    )
+    terms = calibration.error_budget
+    if not terms:  # For a method that keeps no budget, a table of the same data tells of the bench.
+        with suppress(InputError):
+            fitted = context.to_fit(str(calibration.provenance.get("dataset", "main")))
+            terms = solve("angle-table", fitted, {}).error_budget
+    if not terms:
+        return {}
+    power = sum(term.power for term in terms if term.source in ("rig", "room") or term.cause == OVER_CHIRP)
     return {"rig_mismatch_db": power_db(max(power, _LEAST_OF_RIG))}
